@@ -1,0 +1,84 @@
+"""Security-constrained unit commitment on linopy and xarray."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from linscuc import _accessor  # noqa: F401  (registers `Dataset.scuc`)
+from linscuc._errors import InputError, InputWarning, SolverError
+
+if TYPE_CHECKING:
+    from linscuc._api import build, refine, solve
+    from linscuc._check import CheckReport, check
+    from linscuc._instance.construct import make_instance
+    from linscuc._instance.validate import validate
+    from linscuc._io.formats import read, write
+    from linscuc._io.matpower import from_matpower
+    from linscuc._io.pypsa import from_pypsa, to_pypsa
+    from linscuc._io.tables import from_tables
+    from linscuc._network.outages import n_minus_1
+    from linscuc._results.report import report
+    from linscuc._studies.bench import bench
+    from linscuc._studies.scenarios import solve_study
+    from linscuc._studies.simulation import simulate
+
+__version__ = "0.1.0"
+
+# Imported on first use: reading a file should not wait for linopy, numba or PyPSA.
+_LAZY = {
+    "make_instance": "linscuc._instance.construct",
+    "validate": "linscuc._instance.validate",
+    "read": "linscuc._io.formats",
+    "write": "linscuc._io.formats",
+    "from_pypsa": "linscuc._io.pypsa",
+    "to_pypsa": "linscuc._io.pypsa",
+    "from_tables": "linscuc._io.tables",
+    "from_matpower": "linscuc._io.matpower",
+    "check": "linscuc._check",
+    "CheckReport": "linscuc._check",
+    "solve": "linscuc._api",
+    "refine": "linscuc._api",
+    "build": "linscuc._api",
+    "n_minus_1": "linscuc._network.outages",
+    "solve_study": "linscuc._studies.scenarios",
+    "simulate": "linscuc._studies.simulation",
+    "bench": "linscuc._studies.bench",
+    "report": "linscuc._results.report",
+}
+
+__all__ = [
+    "CheckReport",
+    "InputError",
+    "InputWarning",
+    "SolverError",
+    "bench",
+    "build",
+    "check",
+    "from_matpower",
+    "from_pypsa",
+    "from_tables",
+    "make_instance",
+    "n_minus_1",
+    "read",
+    "refine",
+    "report",
+    "simulate",
+    "solve",
+    "solve_study",
+    "to_pypsa",
+    "validate",
+    "write",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "examples":
+        return importlib.import_module("linscuc.examples")
+    if name in _LAZY:
+        return getattr(importlib.import_module(_LAZY[name]), name)
+    raise AttributeError(f"module 'linscuc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "examples"])

@@ -1,0 +1,1 @@
+"""The `scuc` accessor."""

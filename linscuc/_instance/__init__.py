@@ -1,0 +1,1 @@
+"""The instance Dataset: its schema, validation and windows."""

@@ -1,0 +1,1 @@
+"""File formats, each read into or written from the schema."""

@@ -1,0 +1,1 @@
+"""Topology, shift and outage factors, and screening. Knows no solver."""

@@ -1,0 +1,1 @@
+"""The solution Dataset, prices, plots and the report."""

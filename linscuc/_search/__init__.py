@@ -1,0 +1,1 @@
+"""The methods that drive a solver over the model."""

@@ -1,0 +1,1 @@
+"""Many solves: scenarios, long simulations and the benchmark."""
