@@ -1,1 +1,52 @@
-"""The `scuc` accessor."""
+"""The `scuc` accessor: the public functions as methods. Each is imported when first called."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+if TYPE_CHECKING:
+    import linopy
+
+    from linscuc._check import CheckReport
+    from linscuc._results.plots import Plots
+
+
+@xr.register_dataset_accessor("scuc")
+class Accessor:
+    """`ds.scuc` on an instance, `solution.scuc.plot` on a solution."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self._ds = ds
+
+    def solve(self, **options: Any) -> xr.Dataset:
+        """The same as `linscuc.solve(ds, **options)`."""
+        from linscuc._api import solve
+
+        return solve(self._ds, **options)
+
+    def build(self, **options: Any) -> linopy.Model:
+        """The same as `linscuc.build(ds)`."""
+        from linscuc._api import build
+
+        return build(self._ds, **options)
+
+    def check(self, solution: xr.Dataset, **options: Any) -> CheckReport:
+        """The same as `linscuc.check(ds, solution)`."""
+        from linscuc._check import check
+
+        return check(self._ds, solution, **options)
+
+    def validate(self) -> xr.Dataset:
+        """The same as `linscuc.validate(ds)`."""
+        from linscuc._instance.validate import validate
+
+        return validate(self._ds)
+
+    @property
+    def plot(self) -> Plots:
+        """Figures of a solution, such as `solution.scuc.plot.dispatch()`."""
+        from linscuc._results.plots import Plots
+
+        return Plots(self._ds)

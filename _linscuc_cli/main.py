@@ -1,0 +1,90 @@
+"""The `linscuc` command: its subcommands, and how a fault becomes an exit code."""
+
+from __future__ import annotations
+
+import gc
+import importlib
+import os
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from _linscuc_cli.output import printable, say
+
+_COMMANDS = {
+    "study": "_linscuc_cli.study",
+    "simulate": "_linscuc_cli.study",
+    "bench": "_linscuc_cli.bench",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        return getattr(importlib.import_module(_COMMANDS[cmd_name]), cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except (click.exceptions.Exit, click.ClickException, click.Abort, BrokenPipeError):
+            raise
+        except Exception as error:
+            code = _exit_code(error)
+            if code is None:
+                raise
+            say(f"error: {str(error) or 'out of memory'}", err=True)
+            ctx.exit(code)
+
+
+def _exit_code(error: Exception) -> int | None:
+    """None for a bug of ours, which keeps its traceback."""
+    from linscuc import InputError, SolverError
+
+    if isinstance(error, InputError | OSError):
+        return 2
+    return 1 if isinstance(error, SolverError | MemoryError) else None
+
+
+def _show_warning(message: Warning | str, *_where: Any, **_named: Any) -> None:
+    say(f"warning: {printable(message)}", err=True)
+
+
+@click.group(
+    "linscuc",
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="linscuc", prog_name="linscuc")
+def cli() -> None:
+    """Security-constrained unit commitment.
+
+    Exit codes: 0 a schedule or a passed check; 1 no schedule or a failed check; 2 bad input.
+    """
+
+
+def _reserve_standard_output() -> None:
+    """Send what native code and child processes print to standard error instead."""
+    ours = os.dup(1)
+    os.dup2(2, 1)
+    sys.stdout = os.fdopen(ours, "w", encoding=sys.stdout.encoding, errors="backslashreplace")
+
+
+def main() -> None:
+    """Run as a process of its own, which lets us tune the interpreter."""
+    if sys.stdout and sys.stderr:
+        _reserve_standard_output()
+    # Imports and JSON make millions of lasting objects, which the collector would walk often.
+    gc.set_threshold(100_000)
+    try:
+        cli(prog_name="linscuc")
+    finally:
+        # Nor need it walk them at exit.
+        gc.freeze()

@@ -1,0 +1,103 @@
+"""Flags that several commands share. `linscuc` itself judges their values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _native_value(text: str) -> bool | int | float | str:
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return text
+
+
+def _native_options(
+    _context: click.Context, _parameter: click.Parameter, pairs: tuple[str, ...]
+) -> dict[str, Any] | None:
+    options = {}
+    for pair in pairs:
+        key, _, value = (part.strip() for part in pair.partition("="))
+        if not key or not value:
+            raise click.BadParameter(f"{pair!r} is not of the form KEY=VALUE")
+        if key in options:
+            raise click.BadParameter(f"{key!r} is given twice")
+        options[key] = _native_value(value)
+    return options or None
+
+
+def _count(flag: str, help: str) -> Callable[[Command], Command]:
+    return click.option(flag, type=int, metavar="N", help=help)
+
+
+_SOLVE_OPTIONS = [
+    click.option(
+        "--method",
+        metavar="auto|relax-and-cut|rolling|full",
+        help="How to search.  [default: auto]",
+    ),
+    click.option(
+        "--security",
+        metavar="cut|filter",
+        help="Add violated flow limits during each solve, or between solves.  [default: cut]",
+    ),
+    click.option("--solver", metavar="highs|gurobi|scip", help="[default: highs]"),
+    click.option(
+        "--gap",
+        type=float,
+        metavar="FRACTION",
+        help="Proven gap to stop at.  [default: 0.001; 0.01 within a window]",
+    ),
+    click.option(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="Return the best schedule found by then.",
+    ),
+    _count("--threads", "[default: all cores]"),
+    _count("--integer-window", "Periods with whole commitments in each window.  [default: 6]"),
+    _count("--relaxed-window", "Relaxed periods of look-ahead after them.  [default: 6]"),
+    _count("--step", "Periods fixed after each window.  [default: 6, at most the integer window]"),
+    click.option(
+        "--refine", is_flag=True, default=None, help="Improve the schedule window by window."
+    ),
+    _count("--refine-width", "Periods in each window of the refinement.  [default: 12]"),
+    _count("--refine-step", "Periods between those windows.  [default: 9]"),
+    click.option(
+        "--refine-gap", type=float, metavar="FRACTION", help="Gap within them.  [default: 0.001]"
+    ),
+    click.option(
+        "--extended-prices",
+        metavar="all|online",
+        help="Also give approximate extended prices, set by all units or by those online.",
+    ),
+    click.option(
+        "--solver-option",
+        "solver_options",
+        multiple=True,
+        metavar="KEY=VALUE",
+        callback=_native_options,
+        help="An option in the solver's own words. May be repeated.",
+    ),
+]
+
+
+def solve_options(command: Command) -> Command:
+    """Add a flag for each option of `linscuc.solve`, passed as its keyword; None when unset."""
+    for option in reversed(_SOLVE_OPTIONS):
+        command = option(command)
+    return command
+
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary."
+)
+quiet_option = click.option("--quiet", is_flag=True, help="Show no progress and no summary.")
