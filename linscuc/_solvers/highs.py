@@ -1,0 +1,309 @@
+"""HiGHS, through highspy."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from math import inf
+from typing import Any
+
+import highspy
+import numpy as np
+from highspy import HighsModelStatus as Model
+from highspy import HighsStatus
+from scipy import sparse
+
+from linscuc._errors import InputError, SolverError, did_you_mean
+from linscuc._solvers import programs
+from linscuc._solvers.interface import Basis, Outcome, Program, Rows, Settings, Status
+from linscuc._solvers.screen import Screen
+from linscuc._solvers.tree import Limits, NativeSolver
+from linscuc._solvers.warm import NativeLP
+from linscuc._solvers.worker import Deadline, Worker
+
+# The bare binding: `highspy.Highs` is a reference cycle, which would hold memory after a solve.
+_Highs: Any = highspy._core._Highs
+_Event = highspy.cb.HighsCallbackType
+
+_STATUS = {
+    Model.kOptimal: Status.OPTIMAL,
+    Model.kInfeasible: Status.INFEASIBLE,
+    Model.kUnbounded: Status.UNBOUNDED,
+    Model.kUnboundedOrInfeasible: Status.UNBOUNDED,
+    Model.kObjectiveBound: Status.STOPPED,
+    Model.kObjectiveTarget: Status.STOPPED,
+    Model.kTimeLimit: Status.STOPPED,
+    Model.kIterationLimit: Status.STOPPED,
+    Model.kSolutionLimit: Status.STOPPED,
+    Model.kInterrupt: Status.STOPPED,
+    Model.kHighsInterrupt: Status.STOPPED,
+}
+_NATIVE_BASIS = np.array([highspy.HighsBasisStatus(int(status)) for status in Basis], dtype=object)
+_SERIAL_DUAL_SIMPLEX = {"solver": "simplex", "simplex_strategy": 1, "threads": 1}
+# What to try from scratch, in turn, when a solve ends in numerical trouble.
+_LP_RETRIES = ({}, {"presolve": "off", "simplex_strategy": 4}, {"solver": "ipm"})
+_MIP_RETRY = {"presolve": "off"}
+
+
+class HighsSolver(NativeSolver):
+    cuts_in_tree = False
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        _check_options(settings.options)
+
+    def lp(self, program: Program) -> HighsLP:
+        return HighsLP(program, self.settings)
+
+    def _branch(self, program: Program, limits: Limits, screen: Screen) -> Outcome:
+        options = {"mip_rel_gap": float(limits.gap), "threads": self._threads(limits)}
+        options |= self.settings.options
+        if limits.nodes is not None:
+            options |= {"mip_max_nodes": int(limits.nodes), "threads": 1}
+        for attempt in (options, options | _MIP_RETRY):
+            tree = _Tree(_load(program, attempt, program.integer), limits.deadline, screen)
+            if (outcome := tree.solve()) is not None:
+                return outcome
+        raise _failure(tree.highs)
+
+
+class _Tree:
+    """One MIP run. HiGHS takes no lazy rows, so the run ends when an incumbent needs some."""
+
+    def __init__(self, highs: Any, deadline: Deadline, screen: Screen) -> None:
+        self.highs = highs
+        self._deadline = deadline
+        self._screen = screen
+        self._loaded = len(screen.found)
+        self._worker = Worker(deadline)
+        self._bound = -inf
+
+    def solve(self) -> Outcome | None:
+        """None if HiGHS failed."""
+        highs = self.highs
+        _set(highs, time_limit=min(self._deadline.remaining, _get(highs, "time_limit")))
+        if (start := self._screen.best) is not None:
+            index = np.arange(len(start), dtype=np.int32)
+            # It refuses a start that is outside its tolerances, and then does without.
+            highs.setSolution(len(start), index, start)
+        _ok(highs.setCallback(self._on_event, None), "set a callback")
+        for event in (_Event.kCallbackMipImprovingSolution, _Event.kCallbackMipInterrupt):
+            _ok(highs.startCallback(event), "start a callback")
+        code = self._worker.run(self._run, lambda: _interrupt(highs))
+        if code is None:
+            return Outcome(Status.STOPPED, bound=self._bound)
+        status, info = _STATUS.get(highs.getModelStatus()), highs.getInfo()
+        if code == HighsStatus.kError or status is None:
+            return None
+        feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        if status is Status.OPTIMAL and not feasible:
+            return None
+        searched = info.valid and info.mip_node_count >= 0
+        return Outcome(
+            status,
+            _array(highs.getSolution().col_value) if feasible else None,
+            bound=info.mip_dual_bound if searched else -inf,
+            iterations=max(info.simplex_iteration_count, 0),
+        )
+
+    def _run(self) -> HighsStatus:
+        try:
+            return self.highs.run()
+        finally:
+            self.highs.setCallback(None, None)
+
+    def _on_event(self, event: int, message: str, out: Any, into: Any, data: None) -> None:
+        try:
+            if event == int(_Event.kCallbackMipInterrupt):
+                self._bound = out.mip_dual_bound
+                into.user_interrupt = self._worker.halted or len(self._screen.found) > self._loaded
+            else:
+                point = np.array(out.mip_solution)  # a copy: HiGHS reuses the buffer
+                self._worker.ask(lambda: self._screen.judge(point))
+        except BaseException as error:
+            self._worker.fail(error)
+
+
+class HighsLP(NativeLP):
+    def __init__(self, program: Program, settings: Settings) -> None:
+        super().__init__(program, settings)
+        options = {**_SERIAL_DUAL_SIMPLEX, **settings.options}
+        options["allow_unbounded_or_infeasible"] = False
+        self._highs = _load(programs.loadable(program), options, np.zeros(len(program.cost)))
+        self._native_seconds = _get(self._highs, "time_limit")
+        # The optimal point, for as long as the model is the one that it solves.
+        self._values: np.ndarray | None = None
+
+    def _add_rows(self, rows: Rows) -> None:
+        self._values = None
+        entries = _entries(rows.matrix)
+        _ok(self._highs.addRows(len(rows.lower), rows.lower, rows.upper, *entries), "add rows")
+
+    def _add_columns(
+        self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, matrix: sparse.csc_array
+    ) -> None:
+        self._values = None
+        _ok(self._highs.addCols(len(cost), cost, lower, upper, *_entries(matrix)), "add columns")
+
+    def _bound_columns(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._values = None
+        code = self._highs.changeColsBounds(len(index), index.astype(np.int32), lower, upper)
+        _ok(code, "change column bounds")
+
+    def _bound_rows(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._values = None
+        code = self._highs.changeRowsBounds(len(index), index.astype(np.int32), lower, upper)
+        _ok(code, "change row bounds")
+
+    def _basis(self) -> tuple[np.ndarray, np.ndarray]:
+        highs = self._highs
+        basis = highs.getBasis()
+        if not basis.valid:
+            raise SolverError("HiGHS has no basis: the last solve was not optimal")
+        if self._values is None or not highs.getNumNz():
+            return _statuses(basis.col_status), _statuses(basis.row_status)
+        # Reading the statuses makes an object for each; the basic set comes as one array.
+        code, basic = highs.getBasicVariables()
+        _ok(code, "give its basis")
+        columns = self.columns.nearest(self._values)
+        rows = self.rows.nearest(_array(highs.getSolution().row_value))
+        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = Basis.BASIC
+        return columns, rows
+
+    def _suggest_basis(self, columns: np.ndarray, rows: np.ndarray) -> None:
+        self._values = None
+        if not self._highs.getNumNz():
+            return
+        basis = highspy.HighsBasis()
+        basis.col_status = _NATIVE_BASIS[columns].tolist()
+        basis.row_status = _NATIVE_BASIS[rows].tolist()
+        basis.alien = True
+        if self._highs.setBasis(basis) == HighsStatus.kError:
+            _ok(self._highs.clearSolver(), "forget a basis")
+
+    def _solve(self, deadline: Deadline, cutoff: float) -> Outcome:
+        highs, self._values = self._highs, None
+        _set(highs, objective_bound=float(cutoff))
+        if (outcome := self._attempt(deadline, cutoff)) is not None:
+            return outcome
+        for retry in _LP_RETRIES:
+            usual = {name: _get(highs, name) for name in retry}
+            _ok(highs.clearSolver(), "forget a basis")
+            _set(highs, **retry)
+            outcome = self._attempt(deadline, cutoff)
+            self._wait()
+            _set(highs, **usual)
+            if outcome is not None:
+                return outcome
+        raise _failure(highs)
+
+    def _attempt(self, deadline: Deadline, cutoff: float) -> Outcome | None:
+        """None if HiGHS failed."""
+        highs = self._highs
+        # For an LP the limit counts the time of all runs together.
+        _set(highs, time_limit=highs.getRunTime() + min(deadline.remaining, self._native_seconds))
+        code = self._run(deadline, highs.run, lambda: _interrupt(highs))
+        if code is None:
+            return Outcome(Status.STOPPED)
+        native, info = highs.getModelStatus(), highs.getInfo()
+        status, iterations = _STATUS.get(native), max(info.simplex_iteration_count, 0)
+        if code == HighsStatus.kError or status is None or native == Model.kUnboundedOrInfeasible:
+            return Outcome(Status.STOPPED) if deadline.passed else None
+        if status is not Status.OPTIMAL:
+            bound = cutoff if native == Model.kObjectiveBound else -inf
+            return Outcome(status, bound=bound, iterations=iterations)
+        solution, objective = highs.getSolution(), info.objective_function_value
+        self._values = _array(solution.col_value)
+        duals = _array(solution.row_dual)
+        return Outcome(status, self._values.copy(), objective, objective, duals, iterations)
+
+
+def _load(program: Program, options: Mapping[str, Any], integer: np.ndarray) -> Any:
+    highs, rows = _Highs(), program.rows
+    _set(highs, **{"output_flag": False, **options})
+    count, starts, indices, values = _entries(rows.matrix)
+    code = highs.passModel(
+        len(program.cost),
+        len(rows.lower),
+        count,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        float(program.offset),
+        program.cost,
+        program.lower,
+        program.upper,
+        rows.lower,
+        rows.upper,
+        starts,
+        indices,
+        values,
+        integer.astype(np.int32),
+    )
+    _ok(code, "load the model")
+    return highs
+
+
+def _check_options(options: Mapping[str, Any]) -> None:
+    faults = []
+    for name, value in options.items():
+        highs = _Highs()
+        _set(highs, output_flag=False)
+        if highs.getOptionType(str(name))[0] == HighsStatus.kError:
+            hint = did_you_mean(name, dir(highspy.HighsOptions))
+            faults.append(f"HiGHS has no option {name!r}{hint}")
+        elif not _accepts(highs, name, value):
+            faults.append(
+                f"HiGHS refuses {value!r} for its option {name} (default {_get(highs, name)!r})"
+            )
+    if faults:
+        raise InputError(faults, "solver_options")
+
+
+def _accepts(highs: Any, name: str, value: object) -> bool:
+    return isinstance(value, str | int | float | np.generic) and (
+        highs.setOptionValue(name, _plain(value)) != HighsStatus.kError
+    )
+
+
+def _plain(value: object) -> object:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _set(highs: Any, /, **options: Any) -> None:
+    for name, value in options.items():
+        _ok(highs.setOptionValue(name, _plain(value)), f"set its option {name} to {value!r}")
+
+
+def _get(highs: Any, name: str) -> Any:
+    return highs.getOptionValue(name)[1]
+
+
+def _interrupt(highs: Any) -> None:
+    """Presolve and simplex call nobody back, but they do watch the time limit."""
+    _set(highs, time_limit=0.0)
+
+
+def _ok(code: HighsStatus, action: str) -> None:
+    # A warning only says that entries too small to matter were dropped.
+    if code == HighsStatus.kError:
+        raise SolverError(f"HiGHS could not {action}")
+
+
+def _failure(highs: Any) -> SolverError:
+    return SolverError(
+        f"HiGHS failed with status '{highs.modelStatusToString(highs.getModelStatus())}', also "
+        "when restarted; the solver option output_flag=True shows its log"
+    )
+
+
+def _entries(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Any, ...]:
+    starts, indices = (a.astype(np.int32, copy=False) for a in (matrix.indptr, matrix.indices))
+    return matrix.nnz, starts, indices, matrix.data
+
+
+def _array(values: list[float]) -> np.ndarray:
+    return np.fromiter(values, float, len(values))
+
+
+def _statuses(native: list[Any]) -> np.ndarray:
+    codes = np.fromiter(map(int, native), np.int8, len(native))
+    return np.where(codes > Basis.UPPER, np.int8(Basis.LOWER), codes)

@@ -1,0 +1,99 @@
+"""Arithmetic on programmes that needs no solver."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import inf
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from linscuc._errors import SolverError
+from linscuc._solvers.interface import Program, Rows
+
+FEASIBILITY = 1e-6
+# Bounds that cross by less than this are taken to be equal.
+_ROUND_OFF = 1e-9
+
+Matrix = TypeVar("Matrix", sparse.csr_array, sparse.csc_array)
+
+
+def canonical(matrix: Matrix) -> Matrix:
+    """The matrix without repeated entries, which solvers refuse."""
+    require_finite(matrix.data, "coefficient")
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    return matrix
+
+
+def require_finite(values: np.ndarray, what: str) -> None:
+    if not np.isfinite(values).all():
+        raise SolverError(f"the model has a {what} that is infinite or NaN")
+
+
+def crossed(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Where no number lies within the bounds."""
+    if np.isnan(lower).any() or np.isnan(upper).any():
+        raise SolverError("the model has a bound that is NaN")
+    return (lower > upper + _ROUND_OFF) | (lower == inf) | (upper == -inf)
+
+
+def uncrossed(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Bounds that every solver will load; they differ from those given only where these cross."""
+    lower = np.where(lower == inf, 0.0, lower)
+    return lower, np.maximum(lower, np.where(upper == -inf, 0.0, upper))
+
+
+def loadable_rows(rows: Rows) -> Rows:
+    return Rows(canonical(sparse.csr_array(rows.matrix)), *uncrossed(rows.lower, rows.upper))
+
+
+def loadable(program: Program) -> Program:
+    require_finite(program.cost, "cost")
+    lower, upper = uncrossed(program.lower, program.upper)
+    return replace(program, lower=lower, upper=upper, rows=loadable_rows(program.rows))
+
+
+def has_crossed_bounds(program: Program) -> bool:
+    rows = program.rows
+    return bool(
+        crossed(program.lower, program.upper).any() or crossed(rows.lower, rows.upper).any()
+    )
+
+
+def with_rows(program: Program, more: list[Rows]) -> Program:
+    if not more:
+        return program
+    blocks = [program.rows, *more]
+    rows = Rows(
+        sparse.vstack([block.matrix for block in blocks], format="csr"),
+        np.concatenate([block.lower for block in blocks]),
+        np.concatenate([block.upper for block in blocks]),
+    )
+    return replace(program, rows=rows)
+
+
+def within(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> bool:
+    return bool(((values >= lower - FEASIBILITY) & (values <= upper + FEASIBILITY)).all())
+
+
+def is_feasible(program: Program, point: np.ndarray) -> bool:
+    rows, whole = program.rows, point[program.integer]
+    return (
+        bool(np.isfinite(point).all())
+        and within(point, program.lower, program.upper)
+        and within(whole, np.round(whole), np.round(whole))
+        and within(rows.matrix @ point, rows.lower, rows.upper)
+    )
+
+
+def with_integers_fixed(program: Program, start: np.ndarray) -> Program | None:
+    """The programme with the start's whole values fixed; None if it has none, or one is barred."""
+    value = np.round(np.where(np.isfinite(start), start, np.nan))
+    fixed = program.integer & (np.abs(start - value) <= 10 * FEASIBILITY)
+    if not fixed.any() or not within(value[fixed], program.lower[fixed], program.upper[fixed]):
+        return None
+    lower, upper = np.where(fixed, value, program.lower), np.where(fixed, value, program.upper)
+    return replace(program, lower=lower, upper=upper, integer=program.integer & (lower < upper))
