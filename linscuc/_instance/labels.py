@@ -1,0 +1,108 @@
+"""Labels of dimensions, and the variables that refer to them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from linscuc._errors import InputError
+from linscuc._instance.schema import SCHEMA
+
+NONE, UNKNOWN = -1, -2
+
+# Dimensions that only number the entries of ragged data. They need no labels.
+PADDED_DIMS = ("point", "start_category", "lost_line", "lost_generator")
+LABELLED_DIMS = tuple(
+    dict.fromkeys(d for field in SCHEMA.values() for d in field.dims if d not in PADDED_DIMS)
+)
+
+
+def positions(ds: xr.Dataset, variable: str) -> np.ndarray:
+    """Position of each label that `variable` holds in the dimension it refers to; -1 for ''."""
+    dim = str(SCHEMA[variable].refers_to)
+    values = ds[variable].to_numpy()
+    found = locate(values, ds.get_index(dim) if dim in ds.dims else pd.Index([]))
+    if (found == UNKNOWN).any():
+        raise InputError(f"{variable} names {values[found == UNKNOWN][0]!r}, which is no {dim}")
+    return found
+
+
+def locate(values: np.ndarray, labels: pd.Index) -> np.ndarray:
+    """Position of each value among the labels, else NONE if it is blank, else UNKNOWN.
+
+    Labels are compared as text, since padding and files turn the label 3 into 3.0 or "3".
+    """
+    place = {as_text(label): i for i, label in enumerate(labels.tolist())}
+    place[""] = NONE
+    found = [place.get(as_text(value), UNKNOWN) for value in values.ravel().tolist()]
+    return np.array(found, dtype=np.intp).reshape(values.shape)
+
+
+def as_text(label: Any) -> str:
+    """One spelling for all the forms that a label takes; '' for a missing one."""
+    if isinstance(label, str):
+        return label
+    if isinstance(label, bytes):
+        return decode(label)
+    if label is None or label is pd.NA or label is pd.NaT:
+        return ""
+    if isinstance(label, float | np.floating):
+        if np.isnan(label):
+            return ""
+        if float(label).is_integer():
+            return str(int(label))
+    return str(label)
+
+
+def decode(label: bytes) -> str:
+    try:
+        return label.decode()
+    except UnicodeDecodeError:
+        return label.decode("latin-1")
+
+
+def plain_objects(values: np.ndarray) -> np.ndarray:
+    """Text as an object array of `str`: numpy's fixed-width strings truncate silently."""
+    values = values.astype(object)
+    if values.size == 0 or pd.api.types.infer_dtype(values.ravel(), skipna=False) == "string":
+        return values
+    for place, value in np.ndenumerate(values):
+        if isinstance(value, bytes):
+            values[place] = decode(value)
+    return values
+
+
+def plain_index(index: pd.Index) -> pd.Index:
+    """The same labels, with text as `str` objects and numbers or dates in their own type."""
+    if isinstance(index, pd.MultiIndex):
+        return index
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return index
+    values = np.asarray(index)
+    if values.dtype.kind in "iuf":
+        return pd.Index(values)
+    values = plain_objects(values)
+    kind = pd.api.types.infer_dtype(values, skipna=False)
+    if kind == "integer":
+        return pd.Index(values.tolist())
+    if kind in ("datetime", "date"):
+        zones = {str(getattr(value, "tzinfo", None)) for value in values}
+        if len(zones) == 1 or "None" not in zones:
+            # Fixed offsets differ across a clock change, and only UTC can hold them all.
+            return pd.DatetimeIndex(pd.to_datetime(values, utc=len(zones) > 1))
+    return pd.Index(values, dtype=object, tupleize_cols=False)
+
+
+def show(value: Any) -> str:
+    """A label or a value as a message quotes it."""
+    if isinstance(value, np.generic) and value.dtype.kind not in "mM":
+        value = value.item()
+    if isinstance(value, float):
+        return "NaN" if np.isnan(value) else f"{value:.10g}"
+    text = repr(value) if isinstance(value, str | bytes) else str(value)
+    return text if len(text) <= 80 else f"{text[:77]}..."

@@ -1,0 +1,33 @@
+"""Limits on the size of input, far above real use. They are tested before anything is allocated."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping
+
+from linscuc._instance.schema import SCHEMA
+
+MAX_FILE_BYTES = 2**30  # of a text file, on disk and after decompression
+MAX_NESTING = 32
+MAX_PERIODS = 100_000
+MAX_ITEMS = 5_000_000
+MAX_VALUES = 500_000_000  # of one variable, once it is broadcast
+MAX_DATASET_BYTES = 8 * 2**30  # of a netCDF file that is loaded whole
+MAX_MAGNITUDE = 1e15
+
+
+def size_faults(sizes: Mapping[Hashable, int]) -> list[str]:
+    """Why an instance with dimensions of these sizes is too large, if it is."""
+    faults = []
+    for dim, size in sizes.items():
+        if dim == "time" and size > MAX_PERIODS:
+            faults.append(f"the horizon has {size:,} periods; the limit is {MAX_PERIODS:,}")
+        elif size > MAX_ITEMS:
+            faults.append(f"dimension {dim!r} has {size:,} items; the limit is {MAX_ITEMS:,}")
+    if faults:
+        return faults
+    for dims in dict.fromkeys(field.dims for field in SCHEMA.values()):
+        count = math.prod(sizes.get(dim, 1) for dim in dims)
+        if count > MAX_VALUES:
+            return [f"{' x '.join(dims)} makes {count:,} values; the limit is {MAX_VALUES:,}"]
+    return []

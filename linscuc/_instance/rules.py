@@ -1,0 +1,204 @@
+"""Rules that relate variables to each other."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from linscuc._instance.draft import Draft, Place
+from linscuc._instance.labels import locate, show
+from linscuc._instance.solution_schema import TOLERANCE_MW
+
+# Real files round their costs, so a slope may lie this far below an earlier one ($/MWh).
+SLOPE_TOLERANCE = 1e-5
+
+_FLOAT32_EPS = float(np.finfo(np.float32).eps)
+_MIN_MAX = (
+    ("p_min", "p_max"),
+    ("interface_min", "interface_max"),
+    ("link_min", "link_max"),
+    ("level_min", "level_max"),
+    ("end_level_min", "end_level_max"),
+    ("charge_min", "charge_max"),
+    ("discharge_min", "discharge_max"),
+)
+
+
+def apply_rules(draft: Draft) -> None:
+    for low, high in _MIN_MAX:
+        _min_below_max(draft, low, high)
+    _commitment(draft)
+    _initial_state(draft)
+    if not draft.faulty & {"curve_mw", "curve_cost"}:
+        _cost_curves(draft)
+    if not draft.faulty & {"start_cost", "start_delay"}:
+        _start_categories(draft)
+    _reserve_tree(draft)
+    _line_ends(draft)
+    _storage_levels(draft)
+    _units_that_never_start(draft)
+
+
+def _min_below_max(draft: Draft, low: str, high: str) -> None:
+    above = draft[low] > draft[high]
+    if above.any():
+        rounding = np.isclose(draft[low], draft[high], rtol=_FLOAT32_EPS, atol=1e-9)
+        draft.report(low, above & ~rounding, lambda at: f"at most {draft.quote(high, at)}")
+        draft[low] = np.where(above, draft[high], draft[low])
+
+
+def _commitment(draft: Draft) -> None:
+    committable = draft["committable"][:, np.newaxis]
+    if not draft.faulty & {"p_min", "committable"}:
+        draft.report("p_min", committable & (draft["p_min"] < 0), "0 or more if committable")
+    off = draft["fixed_commitment"] == 0
+    must_run = f"the unit not to be fixed off while {draft.word('must_run')} is set"
+    draft.report("fixed_commitment", off & draft["must_run"], must_run)
+    if "committable" not in draft.faulty:
+        draft.report("fixed_commitment", off & ~committable, "1 or NaN if not committable")
+
+
+def _initial_state(draft: Draft) -> None:
+    off = draft["initial_status"] < 0
+    power = draft["initial_power"]
+    if "initial_status" not in draft.faulty:
+        draft.report(
+            "initial_power",
+            off & (np.abs(power) > TOLERANCE_MW),
+            lambda at: f"0, since {draft.quote('initial_status', at)} says that the unit is off",
+        )
+    draft["initial_power"] = np.where(off, 0.0, power)
+
+
+def _cost_curves(draft: Draft) -> None:
+    mw, cost = _along_padding(draft, "curve_mw", "curve_cost")
+    absent = np.isnan(mw)
+    draft.report("curve_mw", absent & ~np.isnan(cost), f"one for each {draft.word('curve_cost')}")
+    draft.report("curve_cost", ~absent & np.isnan(cost), f"one for each {draft.word('curve_mw')}")
+    draft.report("curve_mw", _gaps(absent & np.isnan(cost)), "NaN only after the last point")
+
+    width, rise = _steps(mw), _steps(cost)
+    draft.report("curve_mw", width < 0, lambda at: f"at least {_before(draft, 'curve_mw', at)}")
+    draft.report(
+        "curve_cost",
+        (width == 0) & (np.abs(rise) > SLOPE_TOLERANCE),
+        lambda at: f"{_before(draft, 'curve_cost', at)}, which has the same output",
+    )
+
+    width[~(width > 0) | (width < 0).any(axis=1, keepdims=True)] = np.nan
+    with np.errstate(over="ignore", invalid="ignore"):
+        slope = rise / width
+        doubt = _resolution(mw, cost) * (np.abs(cost) + np.abs(slope * mw)) / width
+        steepest = np.fmax.accumulate(slope - doubt, axis=1)
+        falls = slope + doubt < steepest - SLOPE_TOLERANCE
+
+    def convex(at: Place) -> str:
+        before = np.nanmax(slope[at[0], : at[1], at[2]])
+        return f"a convex curve, but the slope falls from {before:.8g} to {slope[at]:.8g} $/MWh"
+
+    draft.report("curve_cost", falls, convex)
+
+
+def _resolution(*curves: np.ndarray) -> float:
+    """Relative rounding of the data: a straight line kept as float32 is no longer straight."""
+    single = any(np.array_equal(c, c.astype(np.float32), equal_nan=True) for c in curves)
+    return _FLOAT32_EPS if single else 0.0
+
+
+def _start_categories(draft: Draft) -> None:
+    cost, delay = _along_padding(draft, "start_cost", "start_delay")
+    absent = np.isnan(cost)
+    missing = _gaps(absent)
+    missing[:, 0] = absent[:, 0]
+    draft.report("start_cost", missing, "a number; NaN only pads the end")
+    each = f"one for each {draft.word('start_cost')}"
+    draft.report("start_delay", np.isnan(delay) & ~absent, each)
+    draft["start_delay"] = np.where(absent, np.nan, delay)
+    draft.report(
+        "start_delay",
+        _steps(draft["start_delay"]) <= 0,
+        lambda at: f"more than {_before(draft, 'start_delay', at)}",
+    )
+    last = ~absent & np.pad(absent[:, 1:], ((0, 0), (0, 1)), constant_values=True)
+    dearest = np.fmax.accumulate(cost, axis=1)
+    draft.report(
+        "start_cost",
+        last & (cost < dearest),
+        lambda at: f"the last category to be the dearest, but another costs {show(dearest[at])}",
+    )
+
+
+def _along_padding(draft: Draft, *names: str) -> list[np.ndarray]:
+    """The variables in one shape, with their padded second axis at its full length."""
+    shape = np.broadcast_shapes(*(draft[name].shape for name in names))
+    shape = (shape[0], draft.shape(names[0])[1], *shape[2:])
+    return [np.broadcast_to(draft[name], shape) for name in names]
+
+
+def _steps(values: np.ndarray) -> np.ndarray:
+    """Each entry of the padded axis less the one before it; NaN for the first."""
+    return np.diff(values, axis=1, prepend=np.nan)
+
+
+def _gaps(absent: np.ndarray) -> np.ndarray:
+    """Absent entries of the padded axis that a present one follows."""
+    return absent & np.logical_or.accumulate(~absent[:, ::-1], axis=1)[:, ::-1]
+
+
+def _before(draft: Draft, name: str, at: Place) -> str:
+    return f"the one before ({show(draft.value(name, (at[0], at[1] - 1, *at[2:])))})"
+
+
+def _reserve_tree(draft: Draft) -> None:
+    products = draft.labels["product"]
+    if products.empty:
+        return
+    parent = locate(np.broadcast_to(draft["reserve_parent"], len(products)), products)
+    flexiramp = np.broadcast_to(draft["reserve_kind"] == "flexiramp", len(products))
+    nested = (parent >= 0) & (flexiramp | flexiramp[parent])
+    draft.report("reserve_parent", nested, "no parent: flexiramp cannot be nested")
+    # After more steps than there are products, only a walk that circles is still under way.
+    ancestor = parent
+    for _ in range(len(products).bit_length()):
+        ancestor = np.where(ancestor >= 0, ancestor[ancestor], ancestor)
+    draft.report("reserve_parent", ancestor >= 0, "a chain of parents that ends, not a cycle")
+
+
+def _line_ends(draft: Draft) -> None:
+    loop = (draft["line_from"] == draft["line_to"]) & (draft["line_to"] != "")
+    draft.report("line_to", loop, f"a bus other than {draft.word('line_from')}")
+
+
+def _storage_levels(draft: Draft) -> None:
+    if 0 in draft.shape("level_max"):
+        return
+    draft.report(
+        "end_level_min",
+        draft["end_level_min"] > draft["level_max"][:, -1] + TOLERANCE_MW,
+        lambda at: f"at most the last {draft.quote('level_max', (*at, -1))}",
+    )
+    draft.report(
+        "end_level_max",
+        draft["end_level_max"] < draft["level_min"][:, -1] - TOLERANCE_MW,
+        lambda at: f"at least the last {draft.quote('level_min', (*at, -1))}",
+    )
+    overfull = draft["initial_level"] > draft["level_max"].max(axis=1) + TOLERANCE_MW
+    if stores := _names(draft, "storage", overfull & ~draft["cyclic"]):
+        draft.warnings.append(
+            f"{stores}: {draft.word('initial_level')} is above {draft.word('level_max')}"
+        )
+
+
+def _units_that_never_start(draft: Draft) -> None:
+    stuck = draft["start_limit"] < draft["p_min"].min(axis=1) - TOLERANCE_MW
+    if units := _names(draft, "generator", stuck & draft["committable"]):
+        draft.warnings.append(
+            f"{units} can never start: {draft.word('start_limit')} is below {draft.word('p_min')}"
+        )
+
+
+def _names(draft: Draft, dim: str, chosen: np.ndarray, shown: int = 10) -> str:
+    labels = draft.labels[dim]
+    names = labels[np.broadcast_to(chosen, len(labels))]
+    texts = [show(name) for name in names]
+    more = f" and {len(texts) - shown:,} more" if len(texts) > shown else ""
+    return f"{dim} {', '.join(texts[:shown])}{more}" if texts else ""

@@ -1,0 +1,136 @@
+"""The frame of an instance: its format version, variable names, dimensions and labels."""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import numbers
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from linscuc._errors import InputError
+from linscuc._instance import periods
+from linscuc._instance.labels import LABELLED_DIMS, PADDED_DIMS, as_text, plain_index, show
+from linscuc._instance.limits import size_faults
+from linscuc._instance.schema import FORMAT_VERSION, SCHEMA
+
+_SHOWN = 10
+
+
+def require_known_format(ds: xr.Dataset, source: str | None) -> None:
+    version = ds.attrs.get("linscuc_format", FORMAT_VERSION)
+    if not isinstance(version, numbers.Real) or version not in range(1, 1000):
+        raise InputError(f"linscuc_format is {show(version)}; expected {FORMAT_VERSION}", source)
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"linscuc_format is {show(version)}, which is newer than this release reads "
+            f"({FORMAT_VERSION}); upgrade linscuc",
+            source,
+        )
+
+
+def require_instance(ds: object, source: str | None) -> None:
+    """Refuse what is no instance at all, or too large to look into."""
+    if not isinstance(ds, xr.Dataset):
+        hint = "; read a file with linscuc.read" if isinstance(ds, str) else ""
+        raise InputError(f"expected an xarray Dataset, not {type(ds).__name__}{hint}", source)
+    require_known_format(ds, source)
+    kind = str(ds.attrs.get("linscuc_kind", "instance"))
+    if kind != "instance":
+        raise InputError(f"expected an instance, but this is a {kind}", source)
+    known = (*LABELLED_DIMS, *PADDED_DIMS)
+    if faults := size_faults({dim: size for dim, size in ds.sizes.items() if dim in known}):
+        raise InputError(faults, source)
+
+
+def tidy(ds: xr.Dataset, source: str | None = None) -> xr.Dataset:
+    """The same data with plain labels on every dimension, and periods in order. Loads nothing."""
+    coords = {}
+    for dim in (*LABELLED_DIMS, "scenario"):
+        if dim in ds.variables and ds.variables[dim].dims not in ((), (dim,)):
+            along = ", ".join(map(str, ds.variables[dim].dims))
+            raise InputError(f"{dim} is the name of a dimension, but lies along {along}", source)
+        if isinstance(ds.indexes.get(dim), pd.MultiIndex):
+            raise InputError(f"{dim} has a MultiIndex; expected one plain label an item", source)
+        if dim in ds.dims:
+            coords[dim] = plain_index(ds[dim].to_index())
+        elif dim in ds.variables and dim != "scenario":  # left by `.sel`
+            coords[dim] = plain_index(pd.Index(np.atleast_1d(ds.variables[dim].values)))
+    if "time" not in coords:
+        coords["time"] = pd.Index([0])
+    attrs = {dim: ds.variables[dim].attrs for dim in coords if dim in ds.variables}
+    ds = ds.drop_vars(list(attrs)).assign_coords(
+        {dim: xr.Variable(dim, index, attrs.get(dim)) for dim, index in coords.items()}
+    )
+    order = periods.chronological_order(coords["time"])
+    return ds if order is None else ds.isel(time=order)
+
+
+def dimension_labels(ds: xr.Dataset) -> dict[str, pd.Index]:
+    """The labels of every dimension of the schema, those that a tidy Dataset implies included."""
+    implied = {"bus": ["b1"], "product": ["r1"] if "reserve_requirement" in ds.variables else []}
+    labels = {
+        dim: ds.indexes[dim] if dim in ds.dims else pd.Index(implied.get(dim, []), dtype=object)
+        for dim in LABELLED_DIMS
+    }
+    return labels | {dim: pd.RangeIndex(max(ds.sizes.get(dim, 1), 1)) for dim in PADDED_DIMS}
+
+
+def frame_faults(ds: xr.Dataset) -> Iterator[str]:
+    """The faults in the names and labels of a tidy Dataset."""
+    for name in map(str, ds.variables):
+        if meant := _meant_variable(name, ds):
+            yield (
+                f"unknown variable {name!r}; did you mean {meant!r}? "
+                "(a variable of your own needs a name less like it)"
+            )
+    labels = dimension_labels(ds)
+    for dim in ("generator", "bus", "time"):
+        if labels[dim].empty:
+            yield f"there is no {dim}; expected a dimension {dim!r} with at least one item"
+    for dim in (*LABELLED_DIMS, "scenario"):
+        if dim in ds.dims:
+            yield from _label_faults(dim, ds.indexes[dim])
+    if labels["time"].is_unique and periods.wraps_round(labels["time"]):
+        yield (
+            "the labels of time fall back once, so their order is in doubt; "
+            "number the periods in rising order, or use datetimes"
+        )
+
+
+def _label_faults(dim: str, labels: pd.Index) -> Iterator[str]:
+    if labels.dtype == object and labels.inferred_type != "string":
+        for label in labels:
+            if as_text(label) and not isinstance(label, str | numbers.Real):
+                yield f"{dim} has the label {show(label)}; expected text, a number or a datetime"
+                return
+    texts = labels if periods.is_clock(labels) else pd.Index(map(as_text, labels.tolist()))
+    blank = np.asarray(texts.isna() | (texts == ""))
+    for i in np.flatnonzero(blank)[:_SHOWN]:
+        yield f"{dim} number {i + 1} has no label"
+    naive = isinstance(labels, pd.DatetimeIndex) and labels.tz is None
+    hint = "; if the clocks go back then, give the times a zone or use UTC" if naive else ""
+    for label in labels[texts.duplicated() & ~blank].unique()[:_SHOWN]:
+        yield f"{dim} {show(label)} appears more than once; expected unique labels{hint}"
+
+
+def _meant_variable(name: str, ds: xr.Dataset) -> str | None:
+    """The schema variable that an unknown name is probably meant to be."""
+    if name in SCHEMA or name in ds.dims or name in ("scenario", "scenario_weight"):
+        return None
+    # `min_up_time` is a mistake on its own; `load_forecast` beside `load` is not.
+    longer = (known for known in SCHEMA if name.lower().startswith(known))
+    return _misspelt(name) or next((known for known in longer if known not in ds.variables), None)
+
+
+@functools.lru_cache(maxsize=1024)
+def _misspelt(name: str) -> str | None:
+    spellings = {known.replace("_", ""): known for known in (*SCHEMA, "scenario_weight")}
+    letters = re.sub(r"[\W_]", "", name.lower())
+    close = difflib.get_close_matches(letters, spellings, n=1, cutoff=0.85)
+    close += [spelling for spelling in spellings if sorted(spelling) == sorted(letters)]
+    return spellings[close[0]] if close else None
