@@ -1,0 +1,57 @@
+"""The schedule in a solved Egret model of a PGLib-UC instance, under UnitCommitment.jl's keys."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from linscuc._io.ucjl.section import Json, Reading, Section
+
+# Egret's PGLib-UC parser appends these to the names of the units.
+_SUFFIXES = {"thermal": "_T", "renewable": "_R"}
+
+
+def is_solution(data: Json) -> bool:
+    return isinstance(data.get("elements"), dict) and isinstance(data.get("system"), dict)
+
+
+def as_ucjl(data: Json, source: str | None) -> Json:
+    reading = Reading(source)
+    elements = Section.single(reading, "elements", data["elements"])
+    _refuse_other_models(data, elements)
+    reading.raise_faults()
+
+    units = elements.child("generator", required=True)
+    kinds = units.choice("generator_type", list(_SUFFIXES))
+    reading.raise_faults()
+    if all(name.endswith(_SUFFIXES[kind]) for name, kind in zip(units.names, kinds, strict=True)):
+        units.names = [name[:-2] for name in units.names]
+    thermal, renewable = units.subset(kinds == "thermal"), units.subset(kinds == "renewable")
+    solution = {
+        "Is on": _series(thermal, "commitment"),
+        "Thermal production (MW)": _series(thermal, "pg"),
+        "Profiled production (MW)": _series(renewable, "pg"),
+        "Reserve (MW)": _series(thermal.subset(thermal.has("rg")), "rg"),
+        "Summary": {"Solver: Objective value ($)": data["system"].get("total_cost")},
+    }
+    reading.conclude()
+    return solution
+
+
+def _refuse_other_models(data: Json, elements: Section) -> None:
+    if "total_cost" not in data["system"]:
+        elements.reading.faults.append(
+            "an Egret model is read only as a solution, and this one has no 'total_cost'"
+        )
+    for key in ("branch", "dc_branch", "storage"):
+        if elements.mapping(key):
+            elements.fault(
+                0, f"{key!r} is not supported; expected the model of a PGLib-UC instance"
+            )
+
+
+def _series(units: Section, key: str) -> Json:
+    def accepts(value: Any) -> bool:
+        return isinstance(value, dict) and "values" in value
+
+    series = units.column(key, None, accepts, "a time series", {"values": []})
+    return {name: each["values"] for name, each in zip(units.names, series, strict=True)}
