@@ -21,6 +21,15 @@ from linscuc._instance.schema import FORMAT_VERSION, SCHEMA
 _SHOWN = 10
 
 
+def kind_of(ds: xr.Dataset) -> str:
+    """What the Dataset holds. Some xarray operations drop attributes, so the content may tell."""
+    if "linscuc_kind" in ds.attrs:
+        return str(ds.attrs["linscuc_kind"])
+    if "p_max" in ds.variables or not {"commitment", "trace_phase"} & ds.variables.keys():
+        return "instance"
+    return "study" if "scenario" in ds.dims else "solution"
+
+
 def require_known_format(ds: xr.Dataset, source: str | None) -> None:
     version = ds.attrs.get("linscuc_format", FORMAT_VERSION)
     if not isinstance(version, numbers.Real) or version not in range(1, 1000):
@@ -39,8 +48,7 @@ def require_instance(ds: object, source: str | None) -> None:
         hint = "; read a file with linscuc.read" if isinstance(ds, str) else ""
         raise InputError(f"expected an xarray Dataset, not {type(ds).__name__}{hint}", source)
     require_known_format(ds, source)
-    kind = str(ds.attrs.get("linscuc_kind", "instance"))
-    if kind != "instance":
+    if (kind := kind_of(ds)) != "instance":
         raise InputError(f"expected an instance, but this is a {kind}", source)
     known = (*LABELLED_DIMS, *PADDED_DIMS)
     if faults := size_faults({dim: size for dim, size in ds.sizes.items() if dim in known}):
@@ -59,7 +67,7 @@ def tidy(ds: xr.Dataset, source: str | None = None) -> xr.Dataset:
         if dim in ds.dims:
             coords[dim] = plain_index(ds[dim].to_index())
         elif dim in ds.variables and dim != "scenario":  # left by `.sel`
-            coords[dim] = plain_index(pd.Index(np.atleast_1d(ds.variables[dim].values)))
+            coords[dim] = plain_index(pd.Index(np.asarray(ds.variables[dim].data).ravel()))
     if "time" not in coords:
         coords["time"] = pd.Index([0])
     attrs = {dim: ds.variables[dim].attrs for dim in coords if dim in ds.variables}

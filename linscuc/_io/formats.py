@@ -16,6 +16,7 @@ from typing import Any
 import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean
+from linscuc._instance.structure import kind_of
 from linscuc._io.files import (
     PathLike,
     as_path,
@@ -96,7 +97,6 @@ def output_suffix(path: PathLike) -> str:
 
 def _to_json(ds: xr.Dataset, target: str) -> dict[str, Any]:
     from linscuc._io import ucjl
-    from linscuc._io.netcdf import kind_of
 
     kind = kind_of(ds)
     if kind not in ("instance", "solution") or "scenario" in ds.dims:

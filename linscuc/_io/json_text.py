@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from linscuc._errors import InputError
+from linscuc._errors import InputError, warn
 from linscuc._instance.limits import MAX_NESTING
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
@@ -43,13 +43,25 @@ def parse_json(text: str, source: str | None = None) -> Any:
         return result
 
     try:
-        data = json.loads(text, object_pairs_hook=mapping, parse_constant=constant)
+        data = _decode(
+            json.JSONDecoder(object_pairs_hook=mapping, parse_constant=constant), text, source
+        )
     except json.JSONDecodeError as error:
         raise InputError(_syntax_fault(error), source) from None
     except ValueError:
         raise InputError("the JSON holds an integer of thousands of digits", source) from None
     if flawed:
         raise InputError(_flaws(data, ()), source)
+    return data
+
+
+def _decode(decoder: json.JSONDecoder, text: str, source: str | None) -> Any:
+    data, end = decoder.raw_decode(text, len(text) - len(text.lstrip()))
+    rest = text[end:].lstrip()
+    if rest.strip("} \t\r\n"):
+        raise json.JSONDecodeError("more follows the end", text, len(text) - len(rest))
+    if rest:  # published files have this, since Julia's parser stops at the first value
+        warn(f"{source or 'JSON'}: ignored a stray '}}' after the end")
     return data
 
 
