@@ -35,12 +35,16 @@ _STATUS = {
     Model.kIterationLimit: Status.STOPPED,
     Model.kSolutionLimit: Status.STOPPED,
     Model.kInterrupt: Status.STOPPED,
-    Model.kHighsInterrupt: Status.STOPPED,
+    Model.kHighsInterrupt: Status.STOPPED,  # type: ignore[attr-defined]
 }
 _NATIVE_BASIS = np.array([highspy.HighsBasisStatus(int(status)) for status in Basis], dtype=object)
 _SERIAL_DUAL_SIMPLEX = {"solver": "simplex", "simplex_strategy": 1, "threads": 1}
 # What to try from scratch, in turn, when a solve ends in numerical trouble.
-_LP_RETRIES = ({}, {"presolve": "off", "simplex_strategy": 4}, {"solver": "ipm"})
+_LP_RETRIES: tuple[dict[str, Any], ...] = (
+    {},
+    {"presolve": "off", "simplex_strategy": 4},
+    {"solver": "ipm"},
+)
 _MIP_RETRY = {"presolve": "off"}
 
 

@@ -35,13 +35,13 @@ def require_finite(values: np.ndarray, what: str) -> None:
 
 def crossed(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """Where no number lies within the bounds."""
-    if np.isnan(lower).any() or np.isnan(upper).any():
-        raise SolverError("the model has a bound that is NaN")
     return (lower > upper + _ROUND_OFF) | (lower == inf) | (upper == -inf)
 
 
 def uncrossed(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Bounds that every solver will load; they differ from those given only where these cross."""
+    if np.isnan(lower).any() or np.isnan(upper).any():
+        raise SolverError("the model has a bound that is NaN")
     lower = np.where(lower == inf, 0.0, lower)
     return lower, np.maximum(lower, np.where(upper == -inf, 0.0, upper))
 
@@ -54,6 +54,13 @@ def loadable(program: Program) -> Program:
     require_finite(program.cost, "cost")
     lower, upper = uncrossed(program.lower, program.upper)
     return replace(program, lower=lower, upper=upper, rows=loadable_rows(program.rows))
+
+
+def with_whole_bounds(program: Program) -> Program:
+    integer = np.asarray(program.integer, dtype=bool)
+    lower = np.where(integer, np.ceil(program.lower - FEASIBILITY), program.lower)
+    upper = np.where(integer, np.floor(program.upper + FEASIBILITY), program.upper)
+    return replace(program, lower=lower, upper=upper, integer=integer)
 
 
 def has_crossed_bounds(program: Program) -> bool:

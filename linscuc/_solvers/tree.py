@@ -39,7 +39,7 @@ class NativeSolver(Solver):
         separate: Separator | None = None,
     ) -> Outcome:
         limits = Limits(gap, Deadline.after(seconds, self.settings.stop), nodes)
-        program = replace(program, integer=np.asarray(program.integer, dtype=bool))
+        program = programs.with_whole_bounds(program)
         if start is not None:
             start = np.array(start, dtype=float)
         outcome = self._search(program, limits, Screen(program, separate), start)
