@@ -14,6 +14,11 @@ import click
 from _linscuc_cli.output import printable, say
 
 _COMMANDS = {
+    "solve": "_linscuc_cli.solve",
+    "example": "_linscuc_cli.solve",
+    "check": "_linscuc_cli.tools",
+    "convert": "_linscuc_cli.tools",
+    "report": "_linscuc_cli.tools",
     "study": "_linscuc_cli.study",
     "simulate": "_linscuc_cli.study",
     "bench": "_linscuc_cli.bench",

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from linscuc._errors import require
+
 if TYPE_CHECKING:
     import linopy
 
@@ -47,6 +49,7 @@ class Accessor:
     @property
     def plot(self) -> Plots:
         """Figures of a solution, such as `solution.scuc.plot.dispatch()`."""
+        require("matplotlib", "plot")
         from linscuc._results.plots import Plots
 
         return Plots(self._ds)

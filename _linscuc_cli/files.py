@@ -1,0 +1,46 @@
+"""The files that a command is given: the right kind going in, and a safe place to write."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_KINDS = {
+    "instance": "an instance",
+    "solution": "a solution",
+    "study": "a study",
+    "bench": "a benchmark",
+}
+
+
+def read_kind(path: str, *kinds: str) -> xr.Dataset:
+    """Read a file that has to hold one of `kinds`."""
+    import linscuc
+    from linscuc._io.netcdf import kind_of
+
+    ds = linscuc.read(path)
+    if (kind := kind_of(ds)) not in kinds:
+        expected = " or ".join(_KINDS[kind] for kind in kinds)
+        raise linscuc.InputError(f"holds {_KINDS.get(kind, kind)}; expected {expected}", path)
+    return ds
+
+
+def prepare_output(path: str, inputs: Sequence[str] = ()) -> None:
+    """Refuse, before any work is done, a path that `linscuc.write` could not or must not write."""
+    from linscuc._io.files import ensure_writable
+    from linscuc._io.formats import output_suffix
+
+    output_suffix(path)
+    ensure_writable(path)
+    protect_inputs(path, inputs)
+
+
+def protect_inputs(path: str, inputs: Sequence[str]) -> None:
+    from linscuc import InputError
+    from linscuc._io.files import as_path
+
+    if any(as_path(path).resolve() == as_path(other).resolve() for other in inputs):
+        raise InputError("is also the input, which would be lost; choose another output", path)

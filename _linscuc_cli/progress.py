@@ -1,0 +1,72 @@
+"""The progress of a solve on standard error: live on a terminal, plain lines in a log."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from _linscuc_cli.output import printable, say
+
+if TYPE_CHECKING:
+    from linscuc._results.trace import Step
+
+_RECENT_STEPS = 8
+
+
+@contextmanager
+def show_progress(title: str, *, quiet: bool) -> Iterator[Callable[[Step], None] | None]:
+    """Yield the `progress` argument for `linscuc.solve`."""
+    if quiet:
+        yield None
+    elif sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+        with _live_table(printable(title)) as show:
+            yield show
+    else:
+        yield _log_line
+
+
+def _cells(step: Step) -> dict[str, str]:
+    """The step's figures by heading; empty where one is not known yet."""
+
+    def known(value: float, form: str) -> str:
+        return format(value, form) if math.isfinite(value) else ""
+
+    return {
+        "cost": known(step.cost, ",.0f"),
+        "bound": known(step.bound, ",.0f"),
+        "rows added": f"{step.rows:,}",
+    }
+
+
+def _log_line(step: Step) -> None:
+    figures = ", ".join(f"{name} {value}" for name, value in _cells(step).items() if value)
+    say(f"{step.seconds:7.1f} s  {step.phase}: {figures}", err=True)
+
+
+@contextmanager
+def _live_table(title: str) -> Iterator[Callable[[Step], None]]:
+    from rich.console import Console, Group
+    from rich.live import Live
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+    from rich.table import Column, Table
+
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
+    heading = TextColumn("{task.description}", markup=False)
+    clock = Progress(SpinnerColumn(), heading, TimeElapsedColumn(), console=console)
+    clock.add_task(title, total=None)
+    steps: list[Step] = []
+
+    def show(step: Step) -> None:
+        steps.append(step)
+        figures = (Column(name, justify="right") for name in (*_cells(step), "time"))
+        table = Table("step", *figures, box=None, header_style="dim")
+        for recent in steps[-_RECENT_STEPS:]:
+            table.add_row(recent.phase, *_cells(recent).values(), f"{recent.seconds:.1f} s")
+        live.update(Group(clock, table), refresh=True)
+
+    with Live(clock, console=console, transient=True, redirect_stdout=False) as live:
+        yield show

@@ -1,0 +1,149 @@
+"""`linscuc solve` and `linscuc example`."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from _linscuc_cli.files import prepare_output, read_kind
+from _linscuc_cli.options import json_option, quiet_option, solve_options
+from _linscuc_cli.output import print_json, printable, say
+from _linscuc_cli.progress import show_progress
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_output_option = click.option(
+    "-o", "--output", metavar="OUT.nc|OUT.json", help="Write the solution to this file."
+)
+
+
+@click.command()
+@click.argument("instance")
+@_output_option
+@json_option
+@quiet_option
+@solve_options
+def solve(instance: str, output: str | None, **flags: Any) -> None:
+    """Find a secure schedule for an instance.
+
+    INSTANCE is in any format that linscuc reads. Ctrl-C ends the search with the best schedule so
+    far.
+    """
+    if output is not None:
+        prepare_output(output, inputs=[instance])
+    _solve_and_tell(lambda: read_kind(instance, "instance"), Path(instance).name, output, **flags)
+
+
+@click.command()
+@click.option("--buses", type=int, metavar="N", default=118, show_default=True)
+@click.option("--periods", type=int, metavar="N", default=24, show_default=True)
+@click.option("--seed", type=int, metavar="N", default=0, show_default=True)
+@click.option("--save-instance", metavar="IN.nc|IN.json", help="Also write the instance.")
+@_output_option
+@json_option
+@quiet_option
+@solve_options
+def example(
+    buses: int, periods: int, seed: int, save_instance: str | None, output: str | None, **flags: Any
+) -> None:
+    """Generate a congested network and solve it."""
+    import linscuc
+
+    if save_instance is not None:
+        prepare_output(save_instance)
+    if output is not None:
+        prepare_output(output, inputs=[save_instance] if save_instance else [])
+
+    def generate() -> xr.Dataset:
+        ds = linscuc.examples.generate(buses=buses, periods=periods, seed=seed)
+        if save_instance is not None:
+            linscuc.write(ds, save_instance)
+        return ds
+
+    _solve_and_tell(generate, f"a generated network of {buses:,} buses", output, **flags)
+
+
+def _solve_and_tell(
+    load: Callable[[], xr.Dataset],
+    name: str,
+    output: str | None,
+    as_json: bool,
+    quiet: bool,
+    **options: Any,
+) -> None:
+    from _linscuc_cli.summary import summary_fields, summary_text
+    from linscuc._results.verdict import has_schedule
+
+    solution = _solve(load, name, quiet, options)
+    with _deaf_to_ctrl_c():
+        try:
+            written = output is not None and _write(solution, output)
+        finally:
+            # Even on a full disk, the outcome of the search is not lost.
+            if as_json:
+                print_json(summary_fields(solution))
+            elif not quiet:
+                say(summary_text(solution))
+            if (as_json or quiet) and not has_schedule(solution):
+                say(summary_text(solution), err=True)
+        if written and not quiet:
+            say(f"Wrote {printable(output)}", err=True)
+    sys.exit(0 if has_schedule(solution) else 1)
+
+
+def _solve(
+    load: Callable[[], xr.Dataset], name: str, quiet: bool, given: dict[str, Any]
+) -> xr.Dataset:
+    """A solution in every case but bad input, if only one that says why it has no schedule."""
+    import xarray as xr
+
+    import linscuc
+    from linscuc._options import Options
+
+    options = Options.parse(given)
+    began = time.perf_counter()
+    try:
+        # Gurobi prints its banner through Python's standard output.
+        with redirect_stdout(sys.stderr), show_progress(f"Solving {name}", quiet=quiet) as progress:
+            return linscuc.solve(load(), progress=progress, **given)
+    except KeyboardInterrupt:
+        why = {"stopped": "interrupt"}
+    except linscuc.SolverError as error:
+        why = {"message": f"the solve failed: {error}"}
+    spent = {"seconds": time.perf_counter() - began}
+    run = {"method": options.method, "solver": options.solver}
+    return xr.Dataset(attrs={"status": "no_solution", **why, **spent, **run})
+
+
+def _write(solution: xr.Dataset, output: str) -> bool:
+    """Without a schedule, only netCDF has something to hold: the trace and the conflict."""
+    import linscuc
+    from linscuc._results.verdict import has_schedule
+
+    if not has_schedule(solution) and not (solution.data_vars and output.lower().endswith(".nc")):
+        say(f"warning: there is no schedule, so {printable(output)} was not written", err=True)
+        return False
+    linscuc.write(solution, output)
+    return True
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """An impatient second Ctrl-C must not cost the schedule that the first one asked for."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,122 @@
+"""What all figures share: axes made without pyplot, colours, the time axis and safe labels."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import dates, ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
+
+from linscuc._results.verdict import label
+
+INK, BLUE, RED, AMBER, GREY, PALE = "#1c2430", "#2f6db3", "#c62f2f", "#d9922b", "#8a94a3", "#edf0f4"
+# Small enough that the type stays legible when a phone shows the whole figure.
+SIZE = (5.4, 3.7)
+_LONGEST_NAME = 22
+
+
+class NotebookFigure(Figure):
+    """A figure that a notebook shows even if pyplot has never been used."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=110)
+
+
+def png(figure: Figure, dpi: int) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=dpi)
+    return image.getvalue()
+
+
+def open_axes(ax: Axes | None, title: str) -> Axes:
+    if ax is None:
+        ax = NotebookFigure(figsize=SIZE, layout="constrained").add_subplot()
+        ax.spines[["top", "right"]].set_visible(False)
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
+    return ax
+
+
+def figure_of(ax: Axes) -> Figure:
+    return ax.figure.figure
+
+
+def plain(name: Any) -> str:
+    """A name for a figure: short, on one line, and never read as a formula."""
+    text = "".join(c if c.isprintable() else " " for c in label(name))
+    if len(text) > _LONGEST_NAME:
+        half = _LONGEST_NAME // 2
+        text = f"{text[:half]}…{text[1 - half :]}"
+    return text.replace("$", r"\$")
+
+
+def legend_below(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
+    # matplotlib may hide an entry that starts with an underscore.
+    names = [f" {name}" if name.startswith("_") else name for _, name in entries]
+    widest = max(map(len, names))
+    ax.legend(
+        [artist for artist, _ in entries],
+        names,
+        loc="upper center",
+        bbox_to_anchor=(0.45, 0),
+        bbox_transform=offset_copy(ax.transAxes, figure_of(ax), y=-28, units="points"),
+        ncols=4 if widest <= 9 else 3 if widest <= 16 else 2,
+        frameon=False,
+        fontsize="small",
+        handlelength=1.2,
+        columnspacing=1.2,
+    )
+
+
+def group_thousands(ax: Axes) -> None:
+    ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
+
+
+def durations(solution: xr.Dataset) -> np.ndarray:
+    return (
+        solution["duration"].to_numpy()
+        if "duration" in solution
+        else np.ones(solution.sizes["time"])
+    )
+
+
+def time_axis(ax: Axes, solution: xr.Dataset) -> np.ndarray:
+    """Label the x axis with the user's times, and return the edges of the periods on it."""
+    times = solution["time"].to_numpy()
+    if times.dtype.kind == "M":
+        starts = dates.date2num(times)
+        edges = np.append(starts, starts[-1] + durations(solution)[-1] / 24)
+        if (np.diff(edges) > 0).all():
+            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+            ax.xaxis.set_major_locator(locator)
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            ax.set_xlim(edges[0], edges[-1])
+            return edges
+    # Labels that are not a clock, or one that turns back: each period gets the same width.
+    ax.xaxis.set_major_locator(
+        ticker.MaxNLocator(
+            6 if times.dtype.kind in "iu" else 3, integer=True, steps=[1, 2, 3, 6, 10]
+        )
+    )
+    ax.xaxis.set_major_formatter(lambda x, _: plain(times[int(x)]) if 0 <= x < len(times) else "")
+    ax.set(xlabel="Period", xlim=(0, len(times)))
+    return np.arange(len(times) + 1.0)
+
+
+def band(ax: Axes, edges: np.ndarray, low: np.ndarray, high: np.ndarray, **style: Any) -> Artist:
+    """Fill between two series that hold their value through each period."""
+    return ax.fill_between(edges, _held(low), _held(high), step="post", linewidth=0, **style)
+
+
+def steps(ax: Axes, edges: np.ndarray, values: np.ndarray, **style: Any) -> Artist:
+    return ax.step(edges, _held(values), where="post", **style)[0]
+
+
+def _held(values: np.ndarray) -> np.ndarray:
+    return np.append(values, values[-1])
