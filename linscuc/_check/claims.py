@@ -1,0 +1,102 @@
+"""Compares what a solution says of itself with what its decisions give."""
+
+from __future__ import annotations
+
+import math
+from numbers import Real
+
+import numpy as np
+import xarray as xr
+
+from linscuc._check.audit import Audit
+from linscuc._check.network import Flows
+from linscuc._check.report import Fault
+from linscuc._check.schedule import Schedule, aligned, shape_problem
+from linscuc._instance.solution_schema import SOLUTION_SCHEMA, TOLERANCE_MW
+
+_RELATIVE_COST = 1e-6
+
+
+def check_claims(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows: Flows) -> None:
+    """A claim that is absent or NaN is not made, and so not checked."""
+    _check_arrays(audit, solution, schedule, flows)
+    _check_totals(audit, solution, schedule, flows)
+    _check_cost(audit, solution)
+
+
+def _check_arrays(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows: Flows) -> None:
+    # Flows are known only up to the imbalance, which another tool may put on another bus.
+    loose = TOLERANCE_MW + flows.imbalance
+    weights = np.maximum(np.abs(audit["interface_weight"]).sum(axis=1, keepdims=True), 1)
+    for name, truth, tolerance in [
+        ("start", schedule.start, TOLERANCE_MW),
+        ("stop", schedule.stop, TOLERANCE_MW),
+        ("flow", flows.base, loose),
+        ("overflow", flows.worst.overflow, loose),
+        ("interface_flow", flows.interface, loose * weights),
+        ("interface_overflow", flows.interface_overflow, loose * weights),
+    ]:
+        if name not in solution.variables or not truth.size:
+            continue
+        if problem := shape_problem(audit, solution, name):
+            audit.fault(Fault("shape", problem, name))
+            continue
+        dims, unit, _ = SOLUTION_SCHEMA[name]
+        error = np.abs(aligned(audit, solution, name) - truth)
+        words = f"the stated {name} is wrong" + (f" by {{}} {unit}" if unit else "")
+        audit.forbid(f"claimed_{name}", dims, error, words, tolerance)
+
+
+def _check_totals(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows: Flows) -> None:
+    overflow = np.concatenate([over[over > 0] for over in flows.overflows])
+    worst, secure = float(overflow.max(initial=0)), _stated(audit, solution, "secure")
+    if secure > 0 and worst > TOLERANCE_MW:
+        words = f"is said to be secure, but a limit is passed by {worst:,.6g} MW"
+        _false_claim(audit, "secure", f"the schedule {words}", worst)
+    elif secure == 0 and worst < TOLERANCE_MW / 2:
+        _false_claim(audit, "secure", "the schedule is said not to be secure, but it is")
+
+    shed = np.abs(schedule.shed[schedule.shed != 0])
+    for name, amounts in [("overflow_mw", overflow), ("shed_mw", shed)]:
+        stated, total = _stated(audit, solution, name), float(amounts.sum())
+        if (error := abs(stated - total)) > TOLERANCE_MW * (1 + amounts.size):
+            _false_claim(audit, name, f"{name} is stated as {stated:g}, but is {total:g}", error)
+
+
+def _check_cost(audit: Audit, solution: xr.Dataset) -> None:
+    objective, bound, gap, extension = (
+        _stated(audit, solution, name) for name in ("objective", "bound", "gap", "extension_cost")
+    )
+    extension = 0.0 if math.isnan(extension) else extension
+    cost = audit.cost + extension
+    turnover = 1 + abs(extension) + sum(map(abs, audit.costs.values()))
+    tolerance = _RELATIVE_COST * turnover + audit.cost_of_noise
+
+    if (error := abs(objective - cost)) > tolerance:
+        words = f"the objective is stated as {objective:,.10g}, but the schedule costs {cost:,.10g}"
+        _false_claim(audit, "objective", words, error)
+    if bound - cost > tolerance:
+        words = f"the lower bound {bound:,.10g} is above the schedule's cost, {cost:,.10g}"
+        _false_claim(audit, "bound", words, bound - cost)
+    if cost - bound > max(gap, 0) * max(abs(cost), abs(bound), 1) + tolerance:
+        words = f"the gap is stated as {gap:g}, but cost {cost:,.10g} and bound {bound:,.10g}"
+        _false_claim(audit, "gap", words + " lie further apart")
+
+    status = str(solution.attrs.get("status"))
+    if status == "optimal" and not math.isfinite(bound):
+        _false_claim(audit, "status", "the status is optimal, but no bound proves it")
+    elif status in ("infeasible", "no_solution"):
+        _false_claim(audit, "status", f"the status is {status}, but there is a schedule")
+
+
+def _stated(audit: Audit, solution: xr.Dataset, name: str) -> float:
+    value = solution.attrs.get(name)
+    if isinstance(value, Real | np.bool_):
+        return float(value)
+    if value is not None:
+        _false_claim(audit, name, f"{name} is {value!r}; expected a number")
+    return math.nan
+
+
+def _false_claim(audit: Audit, name: str, words: str, amount: float | None = None) -> None:
+    audit.fault(Fault(f"claimed_{name}", words, amount=amount))

@@ -1,0 +1,100 @@
+"""The worst flow on each line over all outages, exact and without a matrix of outage factors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from linscuc._check import kernels
+from linscuc._check.factors import Factors
+from linscuc._check.grid import sum_by
+from linscuc._check.outages import Outages
+from linscuc._check.transfers import Restatement
+from linscuc._instance.solution_schema import TOLERANCE_MW
+
+_BASE_CASE = -1
+
+
+@dataclass(frozen=True)
+class Loadings:
+    """The worst so far: `overflow` by line and time; `loading` and its `outage` by line."""
+
+    overflow: np.ndarray
+    loading: np.ndarray
+    outage: np.ndarray
+
+    @classmethod
+    def of(cls, flow: np.ndarray, limit: np.ndarray) -> Loadings:
+        """Those of the base case."""
+        lines = len(flow)
+        worst = cls(np.zeros(flow.shape), np.zeros(lines), np.full(lines, _BASE_CASE, np.int64))
+        worst.include(flow, limit, _BASE_CASE)
+        return worst
+
+    def include(self, flow: np.ndarray, limit: np.ndarray, outage: int) -> None:
+        size = np.abs(flow)
+        np.maximum(self.overflow, size - limit, out=self.overflow)
+        loading = (size / np.maximum(limit, TOLERANCE_MW)).max(axis=1)
+        worse = loading > self.loading * (1 + 1e-9)
+        self.loading[worse], self.outage[worse] = loading[worse], outage
+
+    def outage_names(self, contingencies: pd.Index) -> np.ndarray:
+        labels = contingencies.tolist()
+        return np.array(["" if at == _BASE_CASE else str(labels[at]) for at in self.outage], object)
+
+
+def analyse(
+    worst: Loadings,
+    outages: Outages,
+    injection: np.ndarray,
+    production: np.ndarray,
+    flow: np.ndarray,
+    threads: int,
+) -> None:
+    """Raise `worst` by the flows after every studied outage."""
+    grid, limit = outages.grid, outages.ds["emergency_limit"].values
+    monitored = np.flatnonzero(np.isfinite(limit).any(axis=1))
+    if not monitored.size or not outages.studied.any():
+        return
+    factors = Factors(grid, threads)
+    restated = Restatement(outages, factors, production, flow)
+    nodes, pools = factors.ground + 1, restated.pools
+
+    def screen(blocks: list[np.ndarray]) -> None:
+        angle = np.empty((nodes if pools is None else nodes + grid.islands, kernels.BLOCK))
+        for block in blocks:
+            factors.solve_angles(block, angle)
+            if pools is not None:
+                angle[nodes:] = pools @ angle[:nodes]
+            kernels.screen(
+                block,
+                angle,
+                grid.susceptance[block],
+                restated.transfers,
+                flow,
+                np.ascontiguousarray(limit[block]),
+                TOLERANCE_MW,
+                worst.overflow,
+                worst.loading,
+                worst.outage,
+            )
+
+    factors.each_block(monitored, screen)
+    for outage in restated.fragile:
+        worst.include(_rebuilt_flows(outages, outage, injection, production), limit, outage)
+
+
+def _rebuilt_flows(
+    outages: Outages, outage: int, injection: np.ndarray, production: np.ndarray
+) -> np.ndarray:
+    """The flows after an outage, from a network built without its lines; theirs are zero."""
+    grid, lost, shift = outages.grid, outages.lines(outage), outages.ds["phase_shift"].values
+    label = outages.ds.get_index("contingency").tolist()[outage]
+    remaining = grid.without(lost, f"the network after contingency {label!r}")
+    change = sum_by(outages.unit_bus, outages.redispatch(outage, production), grid.buses)
+    kept = np.delete(np.arange(len(shift)), lost)
+    flow = np.zeros(shift.shape)
+    flow[kept] = remaining.flows(injection + change, shift[kept])
+    return flow

@@ -1,0 +1,77 @@
+"""Sensitivities of the intact network, a block of lines at a time, from its sparse factors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from scipy import sparse
+
+from linscuc._check import kernels
+from linscuc._check.grid import Grid
+from linscuc._check.kernels import BLOCK, Triangle
+
+_BLOCKS_PER_TASK = 8
+
+
+def _triangle(matrix: sparse.sparray) -> Triangle:
+    below = sparse.tril(matrix, -1, format="csc")
+    # Unsigned, so that the kernels need not allow for negative indices.
+    return Triangle(below.indptr.astype(np.uint64), below.indices.astype(np.uint32), below.data)
+
+
+class Factors:
+    """Angles are held by `node`: a bus's place in the factors, or `ground` for a reference."""
+
+    def __init__(self, grid: Grid, threads: int) -> None:
+        self.grid, self.threads, self.ground = grid, threads, len(grid.free)
+        lu = grid.lu
+        self._pivots = lu.U.diagonal()
+        self._left = _triangle(lu.L)
+        self._right = _triangle(lu.U.T @ sparse.diags_array(1 / self._pivots))
+        self._row, self.node = np.full((2, grid.buses), self.ground, np.int64)
+        self._row[grid.free], self.node[grid.free] = lu.perm_r, lu.perm_c
+
+    def each_block(self, lines: np.ndarray, work: Callable[[list[np.ndarray]], None]) -> None:
+        """Cut `lines` into blocks, and give `work` a few blocks at a time, on several threads."""
+        # Lines that are close in the factors reach the same rows.
+        ends = np.minimum(self.node[self.grid.tail[lines]], self.node[self.grid.head[lines]])
+        lines = lines[np.argsort(ends, kind="stable")]
+        blocks = [lines[at : at + BLOCK] for at in range(0, len(lines), BLOCK)]
+        tasks = [blocks[i : i + _BLOCKS_PER_TASK] for i in range(0, len(blocks), _BLOCKS_PER_TASK)]
+        if len(tasks) == 1 or self.threads == 1:
+            list(map(work, tasks))
+            return
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            list(pool.map(work, tasks))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def detour_share(self, lines: np.ndarray) -> np.ndarray:
+        """The share of a transfer between each line's ends that takes other paths."""
+        tail, head, reactance = self.grid.tail, self.grid.head, np.zeros(len(self.grid.tail))
+
+        def work(blocks: list[np.ndarray]) -> None:
+            x, y = np.zeros((2, self.ground + 1, BLOCK))
+            reached = np.zeros(self.ground + 1, bool)
+            for block in blocks:
+                a, b, product = tail[block], head[block], np.zeros(BLOCK)
+                kernels.forward(self._left, self._row[a], self._row[b], x, reached)
+                kernels.forward(self._right, self.node[a], self.node[b], y, reached)
+                kernels.drain_product(x, y, self._pivots, reached, product)
+                reactance[block] = product[: len(block)]
+
+        self.each_block(np.unique(lines), work)
+        return 1 - self.grid.susceptance[lines] * reactance[lines]
+
+    def solve_angles(self, block: np.ndarray, angle: np.ndarray) -> None:
+        """Fill `angle`, by node and line of `block`, for a unit transfer between the line's ends.
+
+        The matrix is symmetric, so these also tell how any transfer moves that line's flow.
+        """
+        plus, minus = self._row[self.grid.tail[block]], self._row[self.grid.head[block]]
+        angle.fill(0)
+        kernels.forward(self._left, plus, minus, angle, np.zeros(self.ground + 1, bool))
+        kernels.backward(self._right, self._pivots, angle)

@@ -1,0 +1,71 @@
+"""The rules and penalties of the network: balance, lines and interfaces."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linscuc._check.audit import Audit, outside
+from linscuc._check.contingency import Loadings, analyse
+from linscuc._check.grid import Grid, sum_by
+from linscuc._check.outages import Outages
+from linscuc._check.schedule import Schedule
+from linscuc._instance.labels import positions
+
+
+@dataclass(frozen=True)
+class Flows:
+    """What a schedule does to the network."""
+
+    base: np.ndarray
+    worst: Loadings
+    interface: np.ndarray
+    interface_overflow: np.ndarray
+    studied: np.ndarray
+    imbalance: np.ndarray
+
+    @property
+    def overflows(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.worst.overflow, self.interface_overflow
+
+
+def check_network(audit: Audit, schedule: Schedule, threads: int) -> Flows:
+    grid, injection = Grid.of(audit.ds), _injection(audit, schedule)
+    imbalance = _check_balance(audit, grid, injection)
+
+    base = grid.flows(injection, audit["phase_shift"])
+    outages = Outages(audit.ds, grid)
+    worst = Loadings.of(base, audit["normal_limit"])
+    analyse(worst, outages, injection, schedule.production, base, threads)
+    words = "is overloaded by {} MW at worst"
+    audit.penalise("line_limit", "line", worst.overflow, audit["overflow_penalty"], words)
+
+    interface = audit["interface_weight"] @ base
+    beyond = np.maximum(outside(interface, audit["interface_min"], audit["interface_max"]), 0)
+    words = "flow is {} MW outside its limits"
+    audit.penalise("interface_limit", "interface", beyond, audit["interface_penalty"], words)
+    return Flows(base, worst, interface, beyond, outages.studied, imbalance)
+
+
+def _injection(audit: Audit, schedule: Schedule) -> np.ndarray:
+    injection = schedule.shed - audit["load"]
+    for place, power in [
+        ("generator_bus", schedule.production),
+        ("storage_bus", schedule.discharge - schedule.charge),
+        ("bid_bus", -schedule.bid_served),
+        ("link_from", -schedule.link_flow),
+        ("link_to", audit["link_efficiency"] * schedule.link_flow),
+    ]:
+        if power.size:
+            injection += sum_by(positions(audit.ds, place), power, len(injection))
+    return injection
+
+
+def _check_balance(audit: Audit, grid: Grid, injection: np.ndarray) -> np.ndarray:
+    """Check each island, named by its first bus, and return each period's worst imbalance."""
+    surplus = sum_by(grid.reference[grid.island], injection, len(injection))
+    dims = ("bus", "time")
+    audit.forbid("balance", dims, surplus, "its island has {} MW more supply than demand")
+    audit.forbid("balance", dims, -surplus, "its island has {} MW less supply than demand")
+    return np.abs(surplus).max(axis=0)

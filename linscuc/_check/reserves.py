@@ -1,0 +1,79 @@
+"""The rules and penalties of reserve."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from linscuc._check.audit import Audit
+from linscuc._check.schedule import Schedule
+from linscuc._instance.labels import positions
+from linscuc._instance.solution_schema import TOLERANCE_MW
+
+_GT = ("generator", "time")
+_PGT = ("product", "generator", "time")
+
+
+def spinning_reserve(audit: Audit, schedule: Schedule) -> np.ndarray:
+    """Each unit's sum over the spinning products."""
+    return schedule.reserve[audit["reserve_kind"] == "spinning"].sum(axis=0)
+
+
+def check_reserves(audit: Audit, schedule: Schedule) -> float:
+    """Check what is provided and what is required, and return the total shortfall."""
+    if not audit.ds.sizes["product"]:
+        return 0.0
+    flexiramp = audit["reserve_kind"] == "flexiramp"
+    _check_provision(audit, schedule)
+    if flexiramp.any():
+        _check_flexiramp(audit, schedule, flexiramp)
+
+    required, penalty = audit["reserve_requirement"], audit["reserve_penalty"]
+    up = np.maximum(required - _with_descendants(audit, schedule.reserve.sum(axis=1)), 0)
+    down = np.maximum(required - schedule.reserve_down.sum(axis=1), 0) * flexiramp[:, None]
+    audit.penalise("reserve_requirement", "product", up, penalty, "is {} MW short")
+    audit.penalise("reserve_requirement", "product", down, penalty, "is {} MW short downwards")
+    return float(up[up > TOLERANCE_MW].sum() + down[down > TOLERANCE_MW].sum())
+
+
+def _check_provision(audit: Audit, schedule: Schedule) -> None:
+    up, down = schedule.reserve, schedule.reserve_down
+    kind, barred = audit["reserve_kind"][:, None, None], ~audit["reserve_eligible"][:, :, None]
+    offline, either = kind == "non-spinning", np.maximum(up, down)
+    capacity = audit["non_spinning_capacity"][:, None] * ~schedule.on
+
+    def forbid(rule: str, excess: np.ndarray, words: str) -> None:
+        audit.forbid(rule, _PGT, excess, words)
+
+    forbid("reserve_negative", -np.minimum(up, down), "reserve is {} MW below zero")
+    forbid("reserve_eligible", either * barred, "provides {} MW, but is not eligible")
+    forbid("reserve_kind", down * (kind != "flexiramp"), "{} MW downwards, but not flexiramp")
+    forbid("reserve_while_off", either * (~offline & ~schedule.on), "provides {} MW while off")
+    forbid(
+        "non_spinning_capacity",
+        (up - capacity) * offline,
+        "provides {} MW more than its non-spinning capacity, which is 0 while it is on",
+    )
+
+
+def _check_flexiramp(audit: Audit, schedule: Schedule, flexiramp: np.ndarray) -> None:
+    up, down = schedule.reserve[flexiramp].sum(axis=0), schedule.reserve_down[flexiramp].sum(axis=0)
+    power, duration = schedule.production, audit["duration"]
+    headroom = audit["p_max"] - power - spinning_reserve(audit, schedule)
+    for rule, held, room, words in [
+        ("flexiramp_up", up, headroom, "its room below the maximum"),
+        ("flexiramp_up", up, audit["ramp_up"] * duration, "its ramp"),
+        ("flexiramp_down", down, power - audit["p_min"], "its room above the minimum"),
+        ("flexiramp_down", down, audit["ramp_down"] * duration, "its ramp"),
+    ]:
+        excess = np.where(schedule.on & (held > 0), held - room, 0)
+        audit.forbid(rule, _GT, excess, "provides {} MW more than " + words)
+
+
+def _with_descendants(audit: Audit, provided: np.ndarray) -> np.ndarray:
+    """Each product's provision, plus that of every product nested in it."""
+    parent, total = positions(audit.ds, "reserve_parent"), provided.copy()
+    for product, ancestor in enumerate(parent):
+        while ancestor >= 0:
+            total[ancestor] += provided[product]
+            ancestor = parent[ancestor]
+    return total
