@@ -1,0 +1,197 @@
+"""A long horizon as a rolling day-ahead simulation."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from linscuc._api import run
+from linscuc._errors import InputError
+from linscuc._instance.labels import show
+from linscuc._instance.schema import FORMAT_VERSION
+from linscuc._instance.structure import frame_faults, tidy
+from linscuc._instance.validate import validate
+from linscuc._instance.window import advance, open_cycles, window
+from linscuc._options import Options
+from linscuc._search.memory import NetworkMemory
+from linscuc._studies.day import keep_day
+from linscuc._studies.fingerprint import fingerprint, settings_digest
+from linscuc._studies.inputs import Source, load, open_instance
+from linscuc._studies.progress import Progress, track
+from linscuc._studies.stack import SCHEDULED
+from linscuc._studies.store import Store
+from linscuc._studies.timeline import Timeline
+
+
+def simulate(
+    instance: Source,
+    *,
+    day_length: int = 24,
+    look_ahead: int = 12,
+    directory: str | os.PathLike[str] | None = None,
+    progress: Progress = None,
+    extend: Callable[..., Any] | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Solve a long horizon day by day, each day from the state in which the last one ended.
+
+    Args:
+        instance: An instance or its path. Lazy data and netCDF files are read a day at a time.
+        day_length: Periods kept from each solve.
+        look_ahead: Periods after them that each solve also sees.
+        directory: Where each day is saved as it ends; by default a temporary folder. A rerun
+            solves only the days that are missing there, or whose input, state or options differ.
+        progress: True for a bar on standard error, or a function `f(done, total, name, status)`.
+        extend: As for `solve`; it is applied to each day with its look-ahead.
+        **options: Those of `solve`, for each day.
+
+    Returns:
+        One solution, whose arrays are read from the days' files on demand. Its status is
+        "feasible" and it has no bound. If a day has no schedule, or after Ctrl-C, it holds the days
+        before, its objective is NaN, and `status` and `message` say what happened.
+    """
+    began = time.perf_counter()
+    settings = Options.parse(options)
+    _require_counts(day_length, look_ahead)
+    given = open_instance(instance)
+    horizon = _open_horizon(given)
+    periods = horizon.sizes["time"]
+    timeline = Timeline(Store(directory))
+    days = _Days(day_length, settings, extend, settings_digest(settings, extend), timeline.store)
+
+    ending = xr.Dataset(attrs={"status": "feasible"})
+    with track(progress, "Days", math.ceil(periods / day_length)) as tell:
+        try:
+            for number, start in enumerate(range(0, periods, day_length), start=1):
+                ds = load(window(horizon, start, start + day_length + look_ahead))
+                day, path, reused = days.solve(number, ds)
+                if day.attrs["status"] not in SCHEDULED:
+                    ending = _dead_end(day, number, ds, given)
+                    tell(f"day {number}", day.attrs["status"])
+                    break
+                timeline.add(day, path, reused)
+                horizon = _carry_state(horizon, start, day)
+                tell(f"day {number}", day.attrs["window_status"])
+        except KeyboardInterrupt:
+            if timeline.periods < periods:
+                ending.attrs = {"status": "no_solution", "stopped": "interrupt"}
+
+    solution = timeline.solution(horizon["time"]).assign(ending.data_vars)
+    solution.attrs = _attributes(timeline, periods, settings, ending.attrs)
+    return solution.assign_attrs(seconds=time.perf_counter() - began)
+
+
+@dataclass
+class _Days:
+    """Solves days on one network, or finds them solved."""
+
+    length: int
+    options: Options
+    extend: Callable[..., Any] | None
+    digest: str
+    store: Store
+    memory: NetworkMemory = field(default_factory=NetworkMemory)
+
+    def solve(self, number: int, ds: xr.Dataset) -> tuple[xr.Dataset, Path, bool]:
+        """The day without its look-ahead, its file, and whether an earlier run wrote that."""
+        path = self.store.path(f"day {number:04}", fingerprint(ds, f"{self.digest} {self.length}"))
+        if (saved := self.store.load(path)) is not None:
+            return saved, path, True
+        ds = _validate_day(ds, number)
+        solution = run(ds, self.options, extend=self.extend, memory=self.memory)
+        if solution.attrs["stopped"] == "interrupt":
+            raise KeyboardInterrupt  # the solve caught it first
+        if solution.attrs["status"] not in SCHEDULED:
+            return solution, path, False
+        day = keep_day(ds, solution, self.length, self.options.thread_count)
+        self.store.save(path, day)
+        return day, path, False
+
+
+def _validate_day(ds: xr.Dataset, number: int) -> xr.Dataset:
+    try:
+        return validate(ds)
+    except InputError as error:
+        raise InputError(error.faults, f"day {number}") from None
+
+
+def _require_counts(day_length: Any, look_ahead: Any) -> None:
+    if faults := [
+        f"{name} is {value!r}; expected a whole number of periods, at least {least}"
+        for name, value, least in (("day_length", day_length, 1), ("look_ahead", look_ahead, 0))
+        if isinstance(value, bool) or not isinstance(value, Integral) or value < least
+    ]:
+        raise InputError(faults)
+
+
+def _open_horizon(ds: xr.Dataset) -> xr.Dataset:
+    """The instance, with all that depends on the whole horizon written out."""
+    if "scenario" in ds.dims:
+        raise InputError("the instance has scenarios; simulate one with .sel(scenario=...)")
+    ds = tidy(ds)
+    if faults := list(frame_faults(ds)):
+        raise InputError(faults)
+    # One period shows the faults of names and types. Values are judged as each day is loaded.
+    ends = ["end_level_min", "end_level_max"]
+    validate(load(ds.isel(time=slice(1)).drop_vars(ends, errors="ignore")))
+    horizon = open_cycles(window(ds, 0, ds.sizes["time"]))
+    return horizon.assign(_timeless(horizon))
+
+
+def _carry_state(horizon: xr.Dataset, start: int, day: xr.Dataset) -> xr.Dataset:
+    """The horizon with the state after a day. It is not cut, since lazy cuts would pile up."""
+    rest = advance(window(horizon, start, horizon.sizes["time"]), day)
+    return horizon.assign(_timeless(rest))
+
+
+def _timeless(ds: xr.Dataset) -> dict[Any, xr.Variable]:
+    return dict(load(ds.drop_dims("time")).data_vars.variables)
+
+
+def _dead_end(day: xr.Dataset, number: int, ds: xr.Dataset, given: xr.Dataset) -> xr.Dataset:
+    """The conflict and the outcome of a simulation whose day has no schedule."""
+    status = day.attrs["status"]
+    what = "is infeasible" if status == "infeasible" else "has no schedule"
+    message = f"day {number}, from time {show(ds.indexes['time'][0])}, {what}"
+    # Only the first day is free of our own choices, and not even that with a cyclic store.
+    if number > 1 and status == "infeasible":
+        status, message = "no_solution", f"{message} from the state that earlier days left"
+    elif "cyclic" in given and given["cyclic"].any():
+        status = "no_solution"
+    if day.attrs["message"]:
+        message += f": {day.attrs['message']}"
+    conflict = {name: day[name] for name in day.data_vars if "conflict" in day[name].dims}
+    attrs = {"status": status, "message": message, "stopped": day.attrs["stopped"]}
+    return xr.Dataset(conflict, attrs=attrs)
+
+
+def _attributes(
+    timeline: Timeline, periods: int, options: Options, ending: dict[str, Any]
+) -> dict[str, Any]:
+    """The totals are those of the whole horizon, or unknown."""
+    whole = timeline.periods == periods
+    totals = ("objective", "overflow_mw", "shed_mw")
+    kept = f"{timeline.periods:,} of {periods:,} periods are solved"
+    return {
+        "linscuc_format": FORMAT_VERSION,
+        "linscuc_kind": "solution",
+        "status": ending["status"],
+        **{name: timeline.total(name) if whole else math.nan for name in totals},
+        "bound": math.nan,
+        "gap": math.nan,
+        "secure": int(whole and all(fact["secure"] for fact in timeline.facts)),
+        "extension_cost": 0.0,
+        "method": options.method,
+        "solver": options.solver,
+        "stopped": ending.get("stopped", ""),
+        "message": "" if whole else f"{ending.get('message', 'interrupted')}; {kept}",
+        "periods_solved": timeline.periods,
+    }

@@ -1,0 +1,163 @@
+"""The solutions of a study's scenarios as one Dataset, with weights and expected values."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from linscuc._instance.schema import FORMAT_VERSION
+
+SCHEDULED = ("optimal", "feasible")
+
+# The attributes of each solution that become variables: unit, description.
+_FIGURES = {
+    "objective": ("$", "Cost of the schedule, every penalty included"),
+    "bound": ("$", "Proven lower bound on the cost"),
+    "gap": ("", "Proven gap, as a fraction of the objective"),
+    "overflow_mw": ("MW", "Overload, summed over lines, interfaces and periods"),
+    "shed_mw": ("MW", "Load shed, summed over buses and periods"),
+    "extension_cost": ("$", "Part of the objective added by extend"),
+    "seconds": ("s", "Time taken by the solve"),
+}
+_EXPECTED = ("objective", "shed_mw", "overflow_mw")
+
+
+def stack(solutions: Sequence[xr.Dataset], names: pd.Index, weights: np.ndarray) -> xr.Dataset:
+    """A scenario that has no result is a Dataset of attributes alone."""
+    study = _side_by_side(solutions).assign_coords(scenario=names)
+    study = study.assign(_outcomes([solution.attrs for solution in solutions], weights))
+    statuses = Counter(study["status"].to_numpy().tolist())
+    study.attrs = {
+        "linscuc_format": FORMAT_VERSION,
+        "linscuc_kind": "study",
+        "status": _overall(set(statuses)),
+        "secure": int(study["secure"].all()),
+        **{f"expected_{name}": _expected(study[name].to_numpy(), weights) for name in _EXPECTED},
+        "message": ", ".join(f"{count} {status}" for status, count in statuses.items()),
+    }
+    return study
+
+
+def _outcomes(facts: list[dict[str, Any]], weights: np.ndarray) -> dict[str, xr.Variable]:
+    def column(values: Any, dtype: type, description: str, unit: str = "") -> xr.Variable:
+        attrs = {"units": unit, "long_name": description}
+        return xr.Variable("scenario", np.array(values, dtype=dtype), attrs)
+
+    def figure(fact: dict[str, Any], name: str) -> float:
+        known = fact["status"] in SCHEDULED or name in ("bound", "seconds")
+        return fact.get(name, math.nan) if known else math.nan
+
+    def error(fact: dict[str, Any]) -> str:
+        return "" if fact["status"] in SCHEDULED else fact.get("message") or fact["status"]
+
+    secure = [fact["status"] in SCHEDULED and bool(fact["secure"]) for fact in facts]
+    reused = [fact.get("reused", False) for fact in facts]
+    return {
+        "status": column([fact["status"] for fact in facts], object, "Outcome of the scenario"),
+        "error": column([error(fact) for fact in facts], object, "Why there is no schedule"),
+        "secure": column(secure, bool, "There is a schedule, and it exceeds no limit"),
+        "reused": column(reused, bool, "The result was saved by an earlier run"),
+        "weight": column(weights, float, "Share in the expected values"),
+        **{
+            name: column([figure(fact, name) for fact in facts], float, description, unit)
+            for name, (unit, description) in _FIGURES.items()
+        },
+    }
+
+
+def _overall(statuses: set[str]) -> str:
+    """The weakest of the scenarios' statuses."""
+    if statuses <= set(SCHEDULED):
+        return "feasible" if "feasible" in statuses else "optimal"
+    return "infeasible" if "infeasible" in statuses else "no_solution"
+
+
+def _expected(values: np.ndarray, weights: np.ndarray) -> float:
+    """NaN if any scenario that has weight has no value."""
+    counts = weights != 0
+    return float(np.sum(values[counts] * weights[counts]))
+
+
+def _side_by_side(solutions: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Every label and variable of any scenario, with blanks where another lacks it."""
+    solutions = _comparable([solution.reset_coords(drop=True) for solution in solutions])
+    dims = {dim for solution in solutions for dim in solution.dims}
+    tables = {dim for dim in dims if not any(dim in solution.indexes for solution in solutions)}
+    labels = {dim: _union(solutions, dim) for dim in dims}
+    names = dict.fromkeys(name for solution in solutions for name in solution.data_vars)
+    variables = {name: _stack_variable(name, solutions, labels) for name in names}
+    return xr.Dataset(variables, coords={dim: labels[dim] for dim in dims - tables})
+
+
+def _comparable(solutions: list[xr.Dataset]) -> list[xr.Dataset]:
+    """Where one scenario has datetimes, say, and another numbers, both become text."""
+    solutions = [_without_zones(solution) for solution in solutions]
+    kinds: dict[Hashable, set[str]] = {}
+    for solution in solutions:
+        for name, variable in solution.variables.items():
+            kind = "f" if variable.dtype.kind in "biuf" else variable.dtype.kind.replace("U", "O")
+            kinds.setdefault(name, set()).update(kind if variable.size else "")
+    mixed = [name for name, found in kinds.items() if len(found) > 1]
+    return [
+        solution.assign(
+            {n: solution.variables[n].astype(str).astype(object) for n in mixed if n in solution}
+        )
+        for solution in solutions
+    ]
+
+
+def _without_zones(solution: xr.Dataset) -> xr.Dataset:
+    """Times with a zone have one dimension at most, so a column of them is stacked as text."""
+    columns = {
+        name: array.variable.copy(data=np.array(array.to_index().astype(str), dtype=object))
+        for name, array in solution.data_vars.items()
+        if array.ndim == 1 and getattr(array.to_index(), "tz", None)
+    }
+    return solution.assign(columns)
+
+
+def _union(solutions: Sequence[xr.Dataset], dim: Hashable) -> pd.Index:
+    """Labels in the order in which they first occur; numbers or dates for periods, rising."""
+    first, *others = (solution.get_index(dim) for solution in solutions if dim in solution.dims)
+    union = first
+    for index in others:
+        if not index.equals(union):
+            union = union.append(index).unique()
+    in_order = dim == "time" and union.dtype.kind in "iufM" and len(union) > len(first)
+    return union.sort_values() if in_order else union
+
+
+def _stack_variable(
+    name: Hashable, solutions: Sequence[xr.Dataset], labels: dict[Hashable, pd.Index]
+) -> xr.Variable:
+    present = [solution[name] for solution in solutions if name in solution]
+    like = max(present, key=lambda array: array.size)
+    wanted = {dim: labels[dim] for dim in like.dims}
+    shape = tuple(len(index) for index in wanted.values())
+    dtype, blank = like.dtype, _blank(like.dtype)
+    if len(present) < len(solutions) or any(array.shape != shape for array in present):
+        dtype = np.result_type(dtype, np.float32) if dtype.kind in "biu" else dtype
+    dtype = np.dtype(object) if dtype.kind == "U" else dtype
+
+    def part(solution: xr.Dataset) -> Any:
+        if name not in solution or not solution[name].size:
+            return np.broadcast_to(np.array(blank, dtype), shape)
+        array = solution[name].astype(np.result_type(solution[name].dtype, dtype), copy=False)
+        own = {dim: array.get_index(dim) for dim in wanted}
+        if all(own[dim].equals(wanted[dim]) for dim in wanted):
+            return array.data
+        return array.assign_coords(own).reindex(wanted, fill_value=blank).data
+
+    return xr.Variable(("scenario", *like.dims), np.stack([part(s) for s in solutions]), like.attrs)
+
+
+def _blank(dtype: np.dtype) -> Any:
+    if dtype.kind in "OU":
+        return ""
+    return dtype.type("NaT", "ns") if dtype.kind in "mM" else math.nan

@@ -1,0 +1,105 @@
+"""The days of a simulation joined into one solution. Their arrays stay in their files."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from linscuc._instance.solution_schema import SOLUTION_SCHEMA
+from linscuc._studies.store import Store
+
+_SUMMED = ("revenue", "cost", "make_whole")
+_DAILY = {
+    "day_status": ("window_status", "", "Status of the day's solve, look-ahead included"),
+    "day_gap": ("window_gap", "", "Proven gap of the day's solve, look-ahead included"),
+    "day_seconds": ("window_seconds", "s", "Time taken by the day's solve"),
+    "day_cost": ("objective", "$", "Cost of the periods kept"),
+    "day_reused": ("reused", "", "The day was saved by an earlier run"),
+}
+
+
+class Timeline:
+    """Takes one day after another, and holds only what is small."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.periods = 0
+        self.facts: list[dict[str, Any]] = []
+        self._files: list[tuple[Path, int]] = []
+        self._labels: dict[Hashable, Any] = {}
+        self._arrays: dict[Hashable, tuple[xr.Variable, set[Path]]] = {}
+        self._columns: dict[Hashable, list[xr.Variable]] = {}
+        self._summaries: dict[Hashable, xr.Variable] = {}
+
+    def add(self, day: xr.Dataset, path: Path, reused: bool) -> None:
+        summaries = self._summarise(day)
+        for name, variable in day.data_vars.variables.items():
+            if variable.ndim > 1 and "time" in variable.dims:
+                self._arrays.setdefault(name, (variable, set()))[1].add(path)
+            elif variable.dims in (("time",), ("binding",)):
+                self._columns.setdefault(name, []).append(_shared_text(variable))
+        self._summaries = summaries
+        self._labels |= day.indexes
+        self._files.append((path, day.sizes["time"]))
+        self.facts.append(day.attrs | {"reused": reused})
+        self.periods += day.sizes["time"]
+
+    def total(self, name: str) -> float:
+        return math.fsum(fact[name] for fact in self.facts)
+
+    def solution(self, time: xr.DataArray) -> xr.Dataset:
+        """`time` holds the labels of the whole horizon."""
+        if not self.facts:
+            return xr.Dataset()
+        variables = {name: self._joined(name) for name in self._arrays}
+        for name, parts in self._columns.items():
+            filled = [part for part in parts if part.size] or parts[:1]
+            variables[name] = xr.Variable.concat(filled, dim=parts[0].dims[0])
+        for name, (fact, unit, description) in _DAILY.items():
+            values = np.array([facts[fact] for facts in self.facts])
+            values = values.astype(object) if values.dtype.kind == "U" else values
+            variables[name] = xr.Variable("day", values, {"units": unit, "long_name": description})
+        labels = self._labels | {"time": time.variable[: self.periods]}
+        days = np.arange(1, len(self.facts) + 1)
+        return xr.Dataset(variables | self._summaries, coords=labels | {"day": days})
+
+    def _joined(self, name: Hashable) -> xr.Variable:
+        like, holders = self._arrays[name]
+        parts = [(path if path in holders else None, length) for path, length in self._files]
+        # A day lacks prices if its time ran out, and anything else if it had no use for it.
+        fill = math.nan if SOLUTION_SCHEMA[str(name)].unit == "$/MWh" else 0
+        return self.store.array(str(name), like, parts, "time", fill)
+
+    def _summarise(self, day: xr.Dataset) -> dict[Hashable, xr.Variable]:
+        """What is said of the whole horizon, brought up to the end of this day."""
+        names = (*_SUMMED, "loading", "worst_outage", "outage_studied")
+        new: dict[Hashable, xr.Variable] = {
+            name: day.variables[name] for name in names if name in day
+        }
+        if not self.facts:
+            return new
+        old = self._summaries
+        both: dict[Hashable, xr.Variable] = {
+            name: variable for name, variable in old.items() if name in new
+        }
+        for name in both.keys() & _SUMMED:
+            both[name] = old[name].copy(data=old[name].values + day[name].values)
+        if "loading" in both:
+            worse = new["loading"].values > old["loading"].values
+            for name in ("loading", "worst_outage"):
+                both[name] = old[name].copy(data=np.where(worse, new[name], old[name]))
+        return both
+
+
+def _shared_text(variable: xr.Variable) -> xr.Variable:
+    """The same few lines bind day after day; one copy of each name is enough."""
+    if variable.dtype != object:
+        return variable
+    cells = [sys.intern(cell) if type(cell) is str else cell for cell in variable.values]
+    return xr.Variable(variable.dims, np.array(cells, dtype=object), variable.attrs, fastpath=True)
