@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from linscuc._instance.construct import finish
+from linscuc._instance.limits import MAX_PERIODS
 from linscuc._io.ucjl.generators import check_curves, with_early_starts
 from linscuc._io.ucjl.parts import Columns, Part, assemble, join
-from linscuc._io.ucjl.read import MOST_PERIODS
 from linscuc._io.ucjl.reserves import SOLE_PRODUCT
 from linscuc._io.ucjl.section import (
     Json,
@@ -52,7 +52,7 @@ def read_instance(data: Json, source: str | None = None) -> xr.Dataset:
     """The instance in parsed PGLib-UC JSON."""
     reading = Reading(source)
     file = Section.single(reading, "", data)
-    expected = f"a whole number from 1 to {MOST_PERIODS:,}"
+    expected = f"a whole number from 1 to {MAX_PERIODS:,}"
     reading.periods = int(file.column("time_periods", None, _is_horizon, expected, 1)[0])
     reading.raise_faults()
 
@@ -61,7 +61,7 @@ def read_instance(data: Json, source: str | None = None) -> xr.Dataset:
     thermal, renewable = file.child("thermal_generators", True), file.child("renewable_generators")
     for position in np.flatnonzero(np.isin(renewable.names, thermal.names)):
         renewable.fault(int(position), f"its name is also used in {thermal.title!r}; rename one")
-    generators = join(_thermal(thermal, requirement.any()), _renewable(renewable))
+    generators = join(_thermal(thermal, bool(requirement.any())), _renewable(renewable))
     file.close()
     reading.conclude()
 
@@ -75,7 +75,7 @@ def read_instance(data: Json, source: str | None = None) -> xr.Dataset:
 
 
 def _is_horizon(value: Any) -> bool:
-    return is_number(value) and 1 <= value <= MOST_PERIODS and value == int(value)
+    return is_number(value) and 1 <= value <= MAX_PERIODS and value == int(value)
 
 
 def _amount(units: Section, key: str) -> np.ndarray:
@@ -170,6 +170,7 @@ def _history(units: Section) -> Columns:
         units.reject(
             ~on & (down == 0), "time_down_t0", "expected at least 1 for a unit that is off"
         )
+        units.reject(~on & (power > 1e-3), "power_output_t0", "expected 0 for a unit that is off")
     return {"initial_status": np.where(on, up, -down), "initial_power": np.where(on, power, 0.0)}
 
 

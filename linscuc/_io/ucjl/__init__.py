@@ -1,7 +1,8 @@
 """The JSON of UnitCommitment.jl: instances and solutions."""
 
 from linscuc._io.ucjl.read import is_instance, read_instance
-from linscuc._io.ucjl.solution import is_solution, read_solution, solution_to_json
+from linscuc._io.ucjl.solution_read import is_solution, read_solution
+from linscuc._io.ucjl.solution_write import solution_to_json
 from linscuc._io.ucjl.write import instance_to_json
 
 __all__ = [

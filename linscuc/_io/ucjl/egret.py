@@ -31,7 +31,6 @@ def as_ucjl(data: Json, source: str | None) -> Json:
         "Thermal production (MW)": _series(thermal, "pg"),
         "Profiled production (MW)": _series(renewable, "pg"),
         "Reserve (MW)": _series(thermal.subset(thermal.has("rg")), "rg"),
-        "Summary": {"Solver: Objective value ($)": data["system"].get("total_cost")},
     }
     reading.conclude()
     return solution

@@ -41,7 +41,6 @@ class Key(NamedTuple):
     scale: Scale = Scale.SAME
     low: float = 0.0
     high: float = inf
-    series: bool = True  # whether format 0.4 takes a list, where the schema has time
     aliases: tuple[str, ...] = ()
 
 
@@ -49,8 +48,8 @@ def _price(name: str) -> Key:
     return Key(name, None, Scale.PER_STEP, -inf)
 
 
-def _penalty(name: str, default: float, series: bool = True) -> Key:
-    return Key(name, default, Scale.PENALTY, -inf, series=series)
+def _penalty(name: str, default: float) -> Key:
+    return Key(name, default, Scale.PENALTY, -inf)
 
 
 SHEDDING = {"shed_penalty": _penalty("Power balance penalty ($/MW)", 1000.0)}
@@ -58,8 +57,8 @@ BUS = {"load": Key("Load (MW)", low=-inf)}
 THERMAL = {
     "min_up": Key("Minimum uptime (h)", 1.0),
     "min_down": Key("Minimum downtime (h)", 1.0),
-    "ramp_up": Key("Ramp up limit (MW)", inf, Scale.PER_STEP, series=False),
-    "ramp_down": Key("Ramp down limit (MW)", inf, Scale.PER_STEP, series=False),
+    "ramp_up": Key("Ramp up limit (MW)", inf, Scale.PER_STEP),
+    "ramp_down": Key("Ramp down limit (MW)", inf, Scale.PER_STEP),
     "start_limit": Key("Startup limit (MW)", inf),
     "stop_limit": Key("Shutdown limit (MW)", inf),
 }
@@ -106,7 +105,7 @@ INTERFACE = {
 }
 RESERVE = {
     "reserve_requirement": Key("Amount (MW)"),
-    "reserve_penalty": _penalty("Shortfall penalty ($/MW)", -1.0, series=False),
+    "reserve_penalty": _penalty("Shortfall penalty ($/MW)", -1.0),
 }
 RESERVE_02 = {"reserve_requirement": Key("Spinning (MW)", 0.0)}
 SHORTFALL_02 = {"reserve_penalty": _penalty("Reserve shortfall penalty ($/MW)", -1.0)}
@@ -118,15 +117,15 @@ MUST_RUN, COMMITMENT = "Must run?", "Commitment status"
 ELIGIBILITY = "Reserve eligibility"
 SIMULTANEOUS = "Allow simultaneous charging and discharging"
 SUSCEPTANCE = "Susceptance (S)"
+SCENARIO_WEIGHT = "Scenario weight"
+NOTICES = ("SOURCE", "LICENSE")
 REACTIVE = ("Minimum reactive power (MVAr)", "Maximum reactive power (MVAr)")
 
+_ALL = SHEDDING | BUS | THERMAL | THERMAL_SINCE_05 | PROFILED | STORAGE
+_ALL |= BID | UTC | LINE | INTERFACE | RESERVE
+
 # The file's word for each variable, for the messages of the validation.
-WORDS = {
-    variable: key.name
-    for table in (SHEDDING, BUS, THERMAL, THERMAL_SINCE_05, PROFILED, STORAGE)
-    + (BID, UTC, LINE, INTERFACE, RESERVE)  # noqa: RUF005
-    for variable, key in table.items()
-} | {
+WORDS = {variable: key.name for variable, key in _ALL.items()} | {
     "curve_mw": CURVE_MW,
     "curve_cost": CURVE_COST,
     "start_delay": START_DELAYS,

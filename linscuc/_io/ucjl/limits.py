@@ -6,11 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from linscuc._errors import warn
-from linscuc._instance.labels import positions
+from linscuc._instance.islands import islands
 from linscuc._io.ucjl.section import listed
 
 
@@ -74,9 +72,7 @@ def _network(ds: xr.Dataset) -> Iterator[str]:
         own = ds.participation != ds.p_max.max("time")
         yield from refusal(own, "generator", "a participation other than the largest p_max")
 
-    ends = positions(ds, "line_from"), positions(ds, "line_to")
-    graph = coo_array((np.ones(ds.sizes["line"]), ends), shape=(ds.sizes["bus"],) * 2)
-    island = connected_components(graph, directed=False)[1]
+    island = islands(ds)
     apart = xr.DataArray(island != np.bincount(island).argmax(), {"bus": ds.bus}, "bus")
     yield from refusal(apart, "bus", "several islands")
 
@@ -91,7 +87,7 @@ def warn_of_unmodelled(ds: xr.Dataset) -> None:
             f"contingency {listed(ds.contingency.values[wider])}: written in full, but "
             "UnitCommitment.jl 0.4 studies only the first line of an outage, and no units"
         )
-    negative = (ds.load < 0).any("time")
+    negative = (ds["load"] < 0).any("time")
     if negative.any():
         warn(
             f"bus {listed(ds.bus.values[negative])}: the negative load is written, "

@@ -69,15 +69,16 @@ def assemble(parts: Mapping[str, Part], periods: int) -> xr.Dataset:
     """A Dataset of the parts, each under its dimension, without what the defaults say anyway."""
     used = {dim: part for dim, part in parts.items() if part.names}
     coords = {dim: np.array(part.names, object) for dim, part in used.items()}
+    coords.setdefault("generator", np.array([], object))
     variables = {
         variable: _compact(variable, values)
         for part in used.values()
         for variable, values in part.columns.items()
         if variable in _ALWAYS_KEPT or not _is_default(variable, values)
     }
-    if "load" in variables and "time" not in variables["load"].dims:
-        variables["load"] = variables["load"].set_dims({"bus": len(coords["bus"]), "time": periods})
-        variables["load"] = variables["load"].copy()
+    if "time" not in variables["load"].dims:
+        flat = variables["load"].values[:, None]
+        variables["load"] = xr.Variable(("bus", "time"), flat.repeat(periods, axis=1))
     return xr.Dataset(variables, coords | {"time": np.arange(periods)})
 
 

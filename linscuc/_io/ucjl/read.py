@@ -10,21 +10,18 @@ import numpy as np
 import xarray as xr
 
 from linscuc._instance.construct import finish
+from linscuc._instance.limits import MAX_PERIODS
 from linscuc._io.ucjl import keys, network
 from linscuc._io.ucjl.generators import read_profiled, read_thermal
 from linscuc._io.ucjl.keys import read_keys, refuse_candidates
 from linscuc._io.ucjl.parts import Part, assemble, join, reorder
 from linscuc._io.ucjl.reserves import read_reserves
-from linscuc._io.ucjl.section import Json, Reading, Section, is_number, shown
-
-MOST_PERIODS = 1_000_000
-NOTICES = ("SOURCE", "LICENSE")
+from linscuc._io.ucjl.section import Json, Reading, Section, check_range, is_number, shown
 
 _NEWEST_VERSION = (0, 5)
 _HORIZON_MINUTES = {"Time horizon (min)": 1, "Time (h)": 60, "Time horizon (h)": 60}
 _HARMLESS_PARAMETERS = (
     "Scenario name",
-    "Scenario weight",
     "Investment cost weight",
     "Flexiramp penalty ($/MW)",
     "Reserve shortfall penalty ($/MW)",
@@ -44,17 +41,26 @@ def read_instance(data: Json, source: str | None = None) -> xr.Dataset:
     _check_version(parameters)
     _read_horizon(parameters)
     shed_penalty = read_keys(parameters, keys.SHEDDING)["shed_penalty"][0]
+    attrs = _read_attributes(file, parameters)
     parts = _read_parts(file, parameters)
     parameters.close(_HARMLESS_PARAMETERS)
-    file.close(NOTICES)
+    file.close(keys.NOTICES)
     reading.conclude()
 
     ds = assemble(parts, reading.periods)
     ds["shed_penalty"] = ("time", shed_penalty) if len(shed_penalty) > 1 else shed_penalty[0]
     if reading.hours != 1:
         ds["duration"] = reading.hours
-    ds.attrs = {key: str(data[key]) for key in NOTICES if data.get(key) is not None}
-    return finish(ds, source=source, words=keys.WORDS)
+    return finish(ds.assign_attrs(attrs), source=source, words=keys.WORDS)
+
+
+def _read_attributes(file: Section, parameters: Section) -> Json:
+    data = file.items[0]
+    attrs: Json = {key: str(data[key]) for key in keys.NOTICES if data.get(key) is not None}
+    if parameters.has(keys.SCENARIO_WEIGHT)[0]:
+        weight = parameters.number(keys.SCENARIO_WEIGHT)
+        attrs["scenario_weight"] = check_range(parameters, keys.SCENARIO_WEIGHT, weight).item()
+    return attrs
 
 
 def _check_version(parameters: Section) -> None:
@@ -79,7 +85,7 @@ def _read_horizon(parameters: Section) -> None:
     step = _positive(parameters, "Time step (min)", 60)
     horizon = _positive(parameters, key)
     steps = horizon * _HORIZON_MINUTES[key] / step
-    if 0.5 < steps <= MOST_PERIODS and isclose(steps, round(steps), rel_tol=1e-9):
+    if 0.5 < steps <= MAX_PERIODS and isclose(steps, round(steps), rel_tol=1e-9):
         parameters.reading.periods, parameters.reading.hours = round(steps), step / 60
         parameters.warn(
             np.array(
@@ -92,9 +98,14 @@ def _read_horizon(parameters: Section) -> None:
         parameters.fault(
             0,
             f"{key!r} is {shown(horizon)}; expected a whole number of steps "
-            f"of {step:g} min, at most {MOST_PERIODS:,}",
+            f"of {step:g} min, at most {MAX_PERIODS:,}",
         )
-    others = (*_HARMLESS_PARAMETERS, "Base MVA", keys.SHEDDING["shed_penalty"].name)
+    others = (
+        *_HARMLESS_PARAMETERS,
+        "Base MVA",
+        keys.SCENARIO_WEIGHT,
+        keys.SHEDDING["shed_penalty"].name,
+    )
     parameters.close(others)
     parameters.reading.raise_faults()
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from linscuc._errors import InputError, did_you_mean, warn
+from linscuc._instance.limits import MAX_VALUES
 
 Json = dict[str, Any]
 
@@ -26,6 +27,13 @@ def is_number(value: Any) -> bool:
 
 def is_numbers(value: Any) -> bool:
     return isinstance(value, list) and all(map(is_number, value))
+
+
+def _number_test(default: float | None) -> Callable[[Any], bool]:
+    """Where no limit is the default, Infinity may say so too."""
+    if default in (inf, -inf):
+        return lambda value: is_number(value) or value == default
+    return is_number
 
 
 def is_flag(value: Any) -> bool:
@@ -96,6 +104,9 @@ class Section:
                 items[name] = item
             elif item is not None:
                 self.reading.faults.append(f"{key} {name!r} is {shown(item)}; expected an object")
+        if len(items) * self.reading.periods > MAX_VALUES:
+            self.fault(0, f"{key!r} has more than {MAX_VALUES:,} values over all time steps")
+            self.reading.raise_faults()
         return Section(self.reading, key, items)
 
     def mapping(self, key: str, required: bool = False) -> Json:
@@ -165,16 +176,10 @@ class Section:
         return values
 
     def number(self, key: str, default: float | None = None) -> np.ndarray:
-        def accepts(value: Any) -> bool:
-            return is_number(value) or value == default
-
-        return np.array(self.column(key, default, accepts, "a number", nan), float)
+        return np.array(self.column(key, default, _number_test(default), "a number", nan), float)
 
     def series(self, key: str, default: float | None = None) -> np.ndarray:
-        def accepts(value: Any) -> bool:
-            return is_number(value) or value == default
-
-        return self.over_time(key, default, accepts, "a number")
+        return self.over_time(key, default, _number_test(default), "a number")
 
     def flags(self, key: str, default: bool | None) -> np.ndarray:
         return self.over_time(key, default, is_flag, "true or false") == 1
@@ -253,7 +258,7 @@ class Section:
 
 def anywhere(mask: np.ndarray) -> np.ndarray:
     """For each item, whether the mask holds at any point or period."""
-    return mask.any(axis=tuple(range(1, mask.ndim)))
+    return np.asarray(mask.any(axis=tuple(range(1, mask.ndim))))
 
 
 def spread(values: Sequence[Any], periods: int) -> np.ndarray:

@@ -13,7 +13,6 @@ from linscuc._errors import InputError
 from linscuc._instance.validate import validate
 from linscuc._io.ucjl import keys
 from linscuc._io.ucjl.limits import off_grid, refusal, refusals, warn_of_unmodelled
-from linscuc._io.ucjl.read import NOTICES
 from linscuc._io.ucjl.section import Json
 
 # What UnitCommitment.jl takes for a missing flow limit; a list has no other way to say so.
@@ -26,7 +25,7 @@ Values = dict[str, list[Any]]
 
 def instance_to_json(ds: xr.Dataset) -> Json:
     """An instance in format 0.4. All that the format cannot hold is refused by name."""
-    notices = {key: str(ds.attrs[key]) for key in NOTICES if key in ds.attrs}
+    notices = {key: str(ds.attrs[key]) for key in keys.NOTICES if key in ds.attrs}
     ds = validate(ds)
     hours = float(ds.duration[0])
     profiled = _is_profiled(ds).values
@@ -91,7 +90,10 @@ def _parameters(ds: xr.Dataset, hours: float) -> Json:
     penalty = {
         key: rows[0] for key, rows in _values(ds.isel(bus=[0]), keys.SHEDDING, hours).items()
     }
-    return {"Version": "0.4", **horizon, "Time step (min)": step, **penalty}
+    parameters: Json = {"Version": "0.4", **horizon, "Time step (min)": step, **penalty}
+    if "scenario_weight" in ds.attrs:
+        parameters[keys.SCENARIO_WEIGHT] = float(ds.attrs["scenario_weight"])
+    return parameters
 
 
 def _storage(ds: xr.Dataset, hours: float) -> Json:
@@ -146,7 +148,6 @@ def _thermal_refusals(units: xr.Dataset, hours: float) -> Iterator[str]:
         ),
         "a recent start with ramps or a stop_limit but no initial_power": _needs_power(units)
         & (units.initial_status < inf),
-        "must_run where fixed_commitment is 0": units.must_run & (units.fixed_commitment == 0),
     }
     for what, where in found.items():
         yield from refusal(where, "generator", what)
@@ -189,7 +190,7 @@ def _thermal(units: xr.Dataset, hours: float) -> Json:
 
 
 def _whole_steps(times: xr.DataArray, hours: float) -> xr.DataArray:
-    return abs(np.ceil(times / hours - 1e-9)) * hours
+    return times.copy(data=abs(np.ceil(times.values / hours - 1e-9)) * hours)
 
 
 def _curves(units: xr.Dataset, hours: float) -> Values:

@@ -1,0 +1,93 @@
+"""Writing a solution with the keys of format 0.4."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from linscuc._errors import InputError
+from linscuc._instance.solution_schema import TOLERANCE_MW
+from linscuc._io.ucjl.section import Json
+from linscuc._io.ucjl.solution_keys import (
+    OTHERS,
+    PROFILED,
+    RESERVES,
+    STATUS,
+    THERMAL,
+    Table,
+)
+
+
+def solution_to_json(solution: xr.Dataset) -> Json:
+    """A solution under the keys of format 0.4; without a schedule, only its status."""
+    if "scenario" in solution.dims:
+        raise InputError("the solution JSON holds one scenario: select one, or write netCDF")
+    if "commitment" not in solution:
+        return {"Summary": {STATUS: solution.attrs.get("status", "no_solution")}}
+    committable = _committable(solution)
+    thermal = solution.isel(generator=committable)
+    data = _entries(thermal, THERMAL) | _switching_costs(thermal)
+    if not committable.all():
+        data |= _entries(solution.isel(generator=~committable), PROFILED)
+    data |= _entries(solution, OTHERS) | _storage_modes(solution)
+    return data | _reserves(solution, committable)
+
+
+def _committable(solution: xr.Dataset) -> np.ndarray:
+    if "committable" in solution.variables:
+        return solution["committable"].values.astype(bool)
+    return np.ones(solution.sizes["generator"], bool)
+
+
+def _nested(array: xr.DataArray) -> Json:
+    """Lists over time, by the labels of the other dimensions. What is unknown is null."""
+    outer, *inner = (dim for dim in ("product", *array.dims) if dim in array.dims and dim != "time")
+    labels = [str(label) for label in array[outer].values.tolist()]
+    if set(inner) - {outer}:
+        return {label: _nested(array.isel({outer: at})) for at, label in enumerate(labels)}
+    values = array.transpose(outer, "time").values.astype(float) + 0.0  # No negative zeros.
+    known = np.isfinite(values)
+    rows = values if known.all() else np.where(known, values.astype(object), np.array(None))
+    return dict(zip(labels, rows.tolist(), strict=True))
+
+
+def _entries(solution: xr.Dataset, table: Table) -> Json:
+    return {keys[0]: _nested(solution[name]) for name, keys in table.items() if name in solution}
+
+
+def _switching_costs(thermal: xr.Dataset) -> Json:
+    if not {"switching_cost", "start", "stop"} <= thermal.keys():
+        return {}
+    data = {"Startup cost ($)": _nested(thermal.switching_cost * thermal.start)}
+    stops = thermal.switching_cost * thermal.stop
+    return data | {"Shutdown cost ($)": _nested(stops)} if stops.any() else data
+
+
+def _storage_modes(solution: xr.Dataset) -> Json:
+    data = {}
+    for variable, mode in (("charge", "charging"), ("discharge", "discharging")):
+        if variable in solution:
+            data[f"Is {mode}"] = _nested(solution[variable] > TOLERANCE_MW)
+        if f"{mode}_cost" in solution:
+            data[f"Storage {mode} cost ($)"] = _nested(solution[f"{mode}_cost"])
+    return data
+
+
+def _reserves(solution: xr.Dataset, committable: np.ndarray) -> Json:
+    kinds = np.full(solution.sizes.get("product", 0), "spinning")
+    if "reserve_kind" in solution.variables:
+        kinds = solution["reserve_kind"].values
+    data: Json = {}
+    for kind, table in RESERVES.items():
+        if kind != "non-spinning":  # Format 0.4 has these keys even where they are empty.
+            data |= {keys[0]: {} for keys in table.values()}
+        present = [variable for variable in table if variable in solution]
+        if "reserve" in present and (kinds == kind).any():
+            products = solution[present].isel(product=kinds == kind)
+            provides = sum(
+                (products[variable] != 0).any(["product", "time"]).values
+                for variable in ("reserve", "reserve_down")
+                if variable in present
+            )
+            data |= _entries(products.isel(generator=committable | (provides > 0)), table)
+    return data
