@@ -1,0 +1,62 @@
+"""Start cost by time off, as a matching of stops with starts (Knueven, Ostrowski, Watson 2020).
+
+Every start pays the dearest category, and earns a discount if matched with a recent stop.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from linscuc._model.commitment import EPSILON_HOURS, Timing, clock
+from linscuc._model.terms import ABSENT, UNIT_TIME, Sheet, shift
+
+
+def add_start_cost(sheet: Sheet, timing: Timing) -> None:
+    on, start, stop = (sheet.labels[name] for name in ("commitment", "start", "stop"))
+    dearest = np.nanmax(sheet["start_cost"], axis=1, initial=-np.inf)
+    dearest[np.isinf(dearest)] = 0.0
+    sheet.cost(dearest[:, None], start)
+
+    discount = _discounts(sheet, timing, dearest)
+    # Lag 0 stands for the stop before the horizon.
+    match = sheet.variable(
+        "start_match", (*UNIT_TIME, "lag"), upper=np.ones(discount.shape), where=discount > 0
+    )
+    sheet.cost(-discount, match)
+    matched = (match != ABSENT).any(axis=2)
+    if not matched.any():
+        return
+    sheet.constrain("match_start", UNIT_TIME, [(1, match), (-1, start)], "<=", where=matched)
+    first = match[..., 0]
+    sheet.constrain("match_history", ("generator",), [(1, first)], "<=", 1)
+    if lags := range(1, match.shape[2]):
+        later = np.stack([shift(match[..., lag], -lag) for lag in lags], axis=2)
+        used = (later != ABSENT).any(axis=2)
+        sheet.constrain("match_stop", UNIT_TIME, [(1, later), (-1, stop)], "<=", where=used)
+
+    # Where a longer rest is cheaper, a start would rather claim an older stop than its own.
+    falling = (np.diff(sheet["start_cost"], axis=1) < 0).any(axis=1)
+    if falling.any():
+        spans = [shift(first, -ahead) for ahead in range(1, on.shape[1])]
+        spans += [shift(match[..., lag], -ahead) for lag in lags for ahead in range(1, lag + 1)]
+        terms = [(1, labels) for labels in (on, *spans)]
+        sheet.constrain("match_off", UNIT_TIME, terms, "<=", 1, where=falling[:, None])
+
+
+def _discounts(sheet: Sheet, timing: Timing, dearest: np.ndarray) -> np.ndarray:
+    """Unit by period of the start by periods since the stop."""
+    costs, delays, hours = sheet["start_cost"], sheet["start_delay"], clock(sheet)
+    now = np.arange(len(hours))
+    longest = np.max(delays, where=costs < np.inf, initial=0.0) if costs.shape[1] > 1 else 0.0
+    then = now[:, None] - np.arange(max((now - np.searchsorted(hours, hours - longest)).max(), 0) + 1)
+    shape = (len(costs), *then.shape)
+    off = np.broadcast_to(hours[:, None] - hours[np.maximum(then, 0)], shape).copy()
+    off[..., 0] = hours - sheet["initial_status"][:, None]
+    cost = np.broadcast_to(costs[:, :1, None], shape).copy()
+    for category in range(1, costs.shape[1]):
+        price, delay = costs[:, category, None, None], delays[:, category, None, None]
+        np.copyto(cost, price, where=(off + EPSILON_HOURS >= delay) & ~np.isnan(price))
+    possible = (then >= 0) & (timing.down_until[:, np.maximum(then, 0)] <= now[:, None])
+    possible[..., 0] = ~timing.initially_on[:, None]
+    possible &= sheet["committable"][:, None, None]
+    return np.where(possible, np.nan_to_num(dearest[:, None, None] - cost), 0.0)

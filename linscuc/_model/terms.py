@@ -1,0 +1,145 @@
+"""Whole families of variables and rows, added to a linopy model from plain arrays.
+
+A term is a pair (coefficients, variable labels), as in `linopy.Model.linexpr`. The label -1 is a
+variable that does not exist, such as one shifted in from outside the horizon. Gathering labels this
+way means the same under linopy's legacy and v1 arithmetic, and costs far less than either.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+ABSENT = -1
+UNIT_TIME = ("generator", "time")
+
+Array = np.ndarray | float
+Term = tuple[Array, np.ndarray]
+
+
+def shift(array: np.ndarray, periods: int, fill: float = ABSENT) -> np.ndarray:
+    """At [item, t], the value of [item, t - periods]."""
+    shifted = np.full_like(array, fill)
+    count = max(array.shape[1] - abs(periods), 0)
+    if count and periods >= 0:
+        shifted[:, periods:] = array[:, :count]
+    elif count:
+        shifted[:, :count] = array[:, -periods:]
+    return shifted
+
+
+def at_periods(labels: np.ndarray, periods: np.ndarray, where: np.ndarray) -> np.ndarray:
+    """At [item, t, k], the label of [item, periods[t, k]] where that holds and exists."""
+    inside = (periods >= 0) & (periods < labels.shape[1])
+    return np.where(where & inside, labels[:, np.where(inside, periods, 0)], ABSENT)
+
+
+def summed(labels: np.ndarray) -> np.ndarray:
+    """Move the first axis last, where a term is summed over it."""
+    return np.moveaxis(labels, 0, -1)
+
+
+class Sheet:
+    """A linopy model being written for a complete instance."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self.ds = ds
+        self.model = linopy.Model()
+        self.hours: np.ndarray = ds["duration"].values
+        self.labels: dict[str, np.ndarray] = {}
+        self.costs: list[tuple[np.ndarray, np.ndarray]] = []
+        # Triples (bus of each item, coefficients, labels by item and period).
+        self.injections: list[tuple[np.ndarray, Array, np.ndarray]] = []
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.ds.variables[name].values
+
+    def variable(
+        self,
+        name: str,
+        dims: Sequence[str],
+        *,
+        upper: np.ndarray,
+        lower: Array = 0.0,
+        where: np.ndarray | None = None,
+        binary: bool = False,
+    ) -> np.ndarray:
+        """Add variables of the shape of `upper`, and return their labels."""
+        if not upper.size or (where is not None and not where.any()):
+            self.labels[name] = np.full(upper.shape, ABSENT, np.int32)
+            return self.labels[name]
+        coords = self._coords(dims, upper.shape)
+        lower_, upper_ = (
+            xr.DataArray(np.broadcast_to(bound, upper.shape).astype(float), coords, dims)
+            for bound in (lower, upper)
+        )
+        mask = None if where is None else xr.DataArray(where, coords, dims)
+        added = self.model.add_variables(lower_, upper_, name=name, mask=mask, binary=binary)
+        self.labels[name] = added.labels.transpose(*dims).values
+        return self.labels[name]
+
+    def penalised(self, name: str, dims: Sequence[str], penalty: np.ndarray, *, upper: Array, where: np.ndarray) -> np.ndarray:
+        """Add slack at a price by the hour. An infinite price holds it at zero."""
+        soft = np.isfinite(penalty)
+        slack = self.variable(name, dims, upper=np.where(soft, upper, 0.0), where=where)
+        self.cost(np.where(soft, penalty, 0.0) * self.hours, slack)
+        return slack
+
+    def constrain(
+        self,
+        name: str,
+        dims: Sequence[str],
+        terms: Sequence[Term],
+        sign: str,
+        rhs: Array = 0.0,
+        where: np.ndarray | None = None,
+    ) -> None:
+        """Add `sum(terms) sign rhs`. Labels with one axis more than `dims` are summed over it."""
+        shape = terms[0][1].shape[: len(dims)]
+        if 0 in shape or (where is not None and not where.any()):
+            return
+        parts = [np.broadcast_arrays(coefficient, labels) for coefficient, labels in terms]
+        coeffs, labels = (
+            np.concatenate([np.atleast_3d(p) if len(dims) == 2 else p.reshape(*shape, -1) for p in side], -1)
+            for side in zip(*parts, strict=True)
+        )
+        labels[coeffs == 0] = ABSENT
+        if where is not None:
+            labels[~np.broadcast_to(where, shape)] = ABSENT
+        used = labels != ABSENT
+        coords = self._coords(dims, shape)
+        rows = used.any(axis=-1)
+        axes = (*dims, "_term")
+        data = xr.Dataset(
+            {
+                "coeffs": (axes, np.where(used, coeffs, 0.0)),
+                "vars": (axes, labels),
+                "sign": (dims, np.full(shape, sign)),
+                "rhs": (dims, np.where(rows, rhs, 0.0)),
+            },
+            coords,
+        )
+        constraint = linopy.Constraint(data, self.model, skip_broadcast=True)
+        self.model.add_constraints(constraint, name=name, mask=data["rhs"].copy(data=rows))
+
+    def cost(self, coefficient: Array, labels: np.ndarray) -> None:
+        coefficients = np.broadcast_to(coefficient, labels.shape)
+        used = (labels != ABSENT) & (coefficients != 0)
+        self.costs.append((coefficients[used], labels[used]))
+
+    def minimise_costs(self) -> None:
+        coeffs, labels = (np.concatenate(side) for side in zip(*self.costs, strict=True))
+        if not len(labels):
+            coeffs, labels = np.zeros(1), np.zeros(1, int)
+        data = xr.Dataset({"coeffs": ("_term", coeffs), "vars": ("_term", labels)})
+        self.model.add_objective(linopy.LinearExpression(data, self.model))
+
+    def _coords(self, dims: Sequence[str], shape: tuple[int, ...]) -> dict[str, pd.Index]:
+        return {
+            dim: self.ds.indexes[dim] if dim in self.ds.indexes else pd.RangeIndex(size, name=dim)
+            for dim, size in zip(dims, shape, strict=True)
+        }
