@@ -95,7 +95,8 @@ def aligned(audit: Audit, solution: xr.Dataset, name: str) -> np.ndarray:
 
 
 def _require_decisions(audit: Audit, solution: xr.Dataset) -> None:
-    needed = ["production"] + ["commitment"] * bool(audit["committable"].any())
+    needed = ["production" if audit.ds.sizes["generator"] else "shed"]
+    needed += ["commitment"] * bool(audit["committable"].any())
     if absent := [name for name in needed if name not in solution.variables]:
         status = f" (status {solution.attrs['status']})" if "status" in solution.attrs else ""
         audit.fault(Fault("no_schedule", f"the solution has no {' or '.join(absent)}{status}"))
