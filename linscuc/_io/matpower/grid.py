@@ -1,0 +1,156 @@
+"""A case's branches, interfaces and DC lines, under MATPOWER's DC model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from linscuc._errors import InputError
+from linscuc._io.matpower.casefile import Case
+
+_ISOLATED = 4
+_ENDS = {"gen": ["GEN_BUS"], "branch": ["F_BUS", "T_BUS"], "dcline": ["F_BUS", "T_BUS"]}
+
+
+def labels(prefix: str, numbers: Iterable[float]) -> np.ndarray:
+    return np.array([f"{prefix}{number:.15g}" for number in numbers], dtype=object)
+
+
+def connected_buses(case: Case) -> pd.DataFrame:
+    return case["bus"][case["bus"]["BUS_TYPE"] != _ISOLATED]
+
+
+def numbering_faults(case: Case) -> list[str]:
+    numbers = case["bus"]["BUS_I"]
+    faults = [
+        f"mpc.bus, row {row}, BUS_I: {number:.15g} is a duplicate"
+        for row, number in numbers[numbers.duplicated()].items()
+    ]
+    return faults + [
+        f"mpc.{name}, row {row}, {end}: {number:.15g} is no bus in mpc.bus"
+        for name, ends in _ENDS.items()
+        for end in ends
+        for row, number in case[name][end][~case[name][end].isin(numbers)].items()
+    ]
+
+
+def in_service(case: Case, name: str) -> pd.DataFrame:
+    """The rows that MATPOWER would use: switched on, and at no isolated bus."""
+    rows = case[name]
+    connected = rows[_ENDS[name]].isin(connected_buses(case)["BUS_I"].to_numpy()).all(axis=1)
+    return rows[connected & (rows["GEN_STATUS" if name == "gen" else "BR_STATUS"] > 0)]
+
+
+def read_branches(case: Case) -> xr.Dataset:
+    branch = in_service(case, "branch")
+    if branch.empty:
+        return xr.Dataset()
+    if len(bad := branch.index[branch["BR_X"] == 0]):
+        raise InputError(f"mpc.branch, row {row}, BR_X: 0 gives no DC flow" for row in bad)
+    susceptance = case.base_mva / (branch["BR_X"] * branch["TAP"].replace(0, 1))
+    shift = np.radians(branch["SHIFT"])
+    rating = branch[["RATE_A", "RATE_B", "RATE_C"]].replace(0, np.nan)
+    normal = rating["RATE_A"].fillna(np.inf)
+    low, high = _angle_limits(branch, susceptance, shift)
+    # An angle limit that is the same both ways is a lower rating; any other is an interface.
+    even = low == -high
+    uneven = ~even & ((low > -normal) | (high < normal))
+    variables = {
+        "line_from": labels("b", branch["F_BUS"]),
+        "line_to": labels("b", branch["T_BUS"]),
+        "susceptance": susceptance,
+        "normal_limit": np.minimum(normal, high.where(even, np.inf)),
+        "emergency_limit": rating.ffill(axis=1)["RATE_C"].fillna(np.inf),
+    } | ({"phase_shift": shift} if shift.any() else {})
+    ds = xr.Dataset(
+        {name: ("line", np.asarray(values)) for name, values in variables.items()},
+        coords={"line": labels("l", branch.index)},
+    )
+    angles = {
+        f"angle l{row}": (branch.index == row, low[row], high[row]) for row in branch.index[uneven]
+    }
+    return _with_interfaces(ds, angles | _interfaces(case, branch.index))
+
+
+def _angle_limits(
+    branch: pd.DataFrame, susceptance: pd.Series, shift: pd.Series
+) -> tuple[pd.Series, pd.Series]:
+    """ANGMIN and ANGMAX as limits on flow. They are off if both are 0, or from 360 degrees."""
+    angle = branch.reindex(columns=["ANGMIN", "ANGMAX"], fill_value=0.0)
+    used = (angle != 0).any(axis=1)
+    least = angle["ANGMIN"].where(used & (angle["ANGMIN"] > -360), -np.inf)
+    most = angle["ANGMAX"].where(used & (angle["ANGMAX"] < 360), np.inf)
+    first, second = (susceptance * (np.radians(limit) - shift) for limit in (least, most))
+    return np.minimum(first, second), np.maximum(first, second)
+
+
+Interfaces = dict[str, tuple[np.ndarray, float, float]]
+
+
+def _interfaces(case: Case, rows: pd.Index) -> Interfaces:
+    members = case["if.map"]
+    if len(bad := members.index[~members["BRANCHIDX"].abs().isin(case["branch"].index)]):
+        raise InputError(f"mpc.if.map, row {row}, BRANCHIDX: no such branch" for row in bad)
+    found = {}
+    for number, low, high in case["if.lims"][["IFNUM", "LOWER", "UPPER"]].to_numpy():
+        signed = members["BRANCHIDX"][members["IFNUM"] == number]
+        weight = np.sign(signed).groupby(signed.abs()).sum().reindex(rows, fill_value=0.0)
+        found[f"if{number:.15g}"] = weight.to_numpy(), low, high
+    return found
+
+
+def _with_interfaces(ds: xr.Dataset, interfaces: Interfaces) -> xr.Dataset:
+    if not interfaces:
+        return ds
+    weight, low, high = (np.array(v, dtype=float) for v in zip(*interfaces.values(), strict=True))
+    return ds.assign(
+        interface_weight=(("interface", "line"), weight),
+        interface_min=("interface", low),
+        interface_max=("interface", high),
+    ).assign_coords(interface=np.array(list(interfaces), dtype=object))
+
+
+def read_dc_lines(case: Case) -> xr.Dataset:
+    dc = in_service(case, "dcline")
+    if dc.empty:
+        return xr.Dataset()
+    variables = {
+        "link_from": labels("b", dc["F_BUS"]),
+        "link_to": labels("b", dc["T_BUS"]),
+        "link_min": dc["PMIN"],
+        "link_max": dc["PMAX"],
+        "link_efficiency": 1 - dc["LOSS1"],
+        "link_cost": _dc_costs(case, dc.index),
+    }
+    return xr.Dataset(
+        {name: ("link", np.asarray(values)) for name, values in variables.items()},
+        coords={"link": labels("dc", dc.index)},
+    )
+
+
+def _dc_costs(case: Case, rows: pd.Index) -> np.ndarray:
+    costs = case["dclinecost"]
+    if costs.empty:
+        return np.zeros(len(rows))
+    if len(costs) != len(case["dcline"]):
+        raise InputError(f"mpc.dclinecost has {len(costs)} rows; expected one for each DC line")
+    slopes = []
+    for row in rows:
+        model, _, _, count, *terms = costs.loc[row]
+        constant, slope, *higher = [*terms[: int(np.clip(count, 0, len(terms)))][::-1], 0.0, 0.0]
+        if model != 2 or count > len(terms) or constant or any(higher):
+            raise InputError(
+                f"mpc.dclinecost, row {row}: only a cost in proportion to flow is modelled"
+            )
+        slopes.append(slope)
+    return np.array(slopes)
+
+
+def constant_load(case: Case) -> pd.Series:
+    """By bus number, what no profile scales: shunt conductance and the DC lines' fixed losses."""
+    shunts = connected_buses(case).set_index("BUS_I")["GS"]
+    losses = in_service(case, "dcline").groupby("T_BUS")["LOSS0"].sum()
+    return shunts + losses.reindex(shunts.index, fill_value=0.0)

@@ -1,0 +1,120 @@
+"""A MATPOWER case as an instance."""
+
+from __future__ import annotations
+
+import codecs
+import os
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from linscuc._errors import InputError, warn
+from linscuc._instance.construct import finish
+from linscuc._io.files import as_path, decode_text, read_bytes
+from linscuc._io.matpower import grid
+from linscuc._io.matpower.casefile import Case, parse_case
+from linscuc._io.matpower.units import read_units
+from linscuc._io.tables.series import item_positions, read_series, series_headers
+from linscuc._io.tables.sheet import Dialect, key, open_sheet
+
+_MOST_SEGMENTS = 100
+_FACTOR_HEADERS = ("factor", "loadprofile", "profile", "multiplier")
+_WORDS = {
+    "load": "PD",
+    "p_min": "PMIN (p_min)",
+    "p_max": "PMAX (p_max)",
+    "curve_mw": "the MW points of gencost",
+    "curve_cost": "gencost",
+    "start_cost": "STARTUP (start_cost)",
+    "stop_cost": "SHUTDOWN (stop_cost)",
+    "line_from": "F_BUS",
+    "line_to": "T_BUS",
+    "susceptance": "baseMVA / (BR_X * TAP)",
+    "phase_shift": "SHIFT",
+    "normal_limit": "RATE_A",
+    "emergency_limit": "RATE_C or RATE_B",
+    "link_min": "PMIN of dcline",
+    "link_max": "PMAX of dcline",
+    "link_efficiency": "1 - LOSS1",
+}
+
+
+def from_matpower(
+    path: str | os.PathLike[str],
+    *,
+    load_profile: Any = None,
+    units: Any = None,
+    cost_segments: int = 8,
+) -> xr.Dataset:
+    """An instance from a MATPOWER case file. The file is parsed, never run.
+
+    Buses are named b<BUS_I>. Units, lines and DC lines are named g, l and dc with their row
+    number. There are no outages; `n_minus_1` adds them.
+
+    Args:
+        path: The `.m` file, in case format 2.
+        load_profile: One factor on every bus's PD for each period, as a list or a Series; or a
+            table of MW with one row a period and one column a bus. By default one period, at PD.
+        units: Unit data to add or to replace the case's: a table with the instance's variables
+            as columns, or a dict of one value for all units. By default every unit is on at the
+            start, with no minimum times and no ramp limits.
+        cost_segments: The number of equal pieces into which a polynomial cost is cut.
+    """
+    if not isinstance(cost_segments, Integral) or not 1 <= cost_segments <= _MOST_SEGMENTS:
+        raise InputError(f"cost_segments is {cost_segments!r}; expected 1 to {_MOST_SEGMENTS}")
+    try:
+        case = parse_case(_text(as_path(path)))
+        if faults := grid.numbering_faults(case):
+            raise InputError(faults)
+        parts = [
+            _load(case, load_profile),
+            read_units(case, units, cost_segments),
+            grid.read_branches(case),
+            grid.read_dc_lines(case),
+        ]
+    except InputError as error:
+        raise InputError(error.faults, error.source or str(path)) from None
+    _warn_of_isolated_load(case, str(path))
+    ds = xr.merge(parts, join="exact", compat="no_conflicts")
+    return finish(ds, source=str(path), words=_WORDS)
+
+
+def _text(path: Path) -> str:
+    """Only comments and names hold more than ASCII, and neither is read: any code page will do."""
+    data = read_bytes(path)
+    unicode = data.startswith(codecs.BOM_UTF8) or b"\0" in data[:4]
+    return decode_text(data, str(path), None if unicode else "latin-1")
+
+
+def _load(case: Case, profile: Any) -> xr.Dataset:
+    bus = grid.connected_buses(case)
+    names = pd.Index(grid.labels("b", bus["BUS_I"]))
+    ds = xr.Dataset(coords={"bus": names.to_numpy(dtype=object)})
+    headers = [*series_headers(ds, "load"), *_FACTOR_HEADERS]
+    if isinstance(profile, pd.Series):
+        profile = profile.rename("factor")
+    sheet = open_sheet("load_profile", [1.0] if profile is None else profile, headers, Dialect())
+    table = read_series(sheet, "load", names)
+    load = np.repeat(bus[["PD"]].to_numpy(), len(table), axis=1)
+    if table.shape[1] == 1 and key(table.columns[0]) in _FACTOR_HEADERS:
+        load *= table.to_numpy().T
+    else:
+        load[item_positions(sheet, table.columns, "load", names)] = table.to_numpy().T
+    load += grid.constant_load(case).to_numpy()[:, None]
+    return ds.assign(load=(("bus", "time"), load)).assign_coords(time=table.index.rename("time"))
+
+
+def _warn_of_isolated_load(case: Case, source: str) -> None:
+    isolated = case["bus"].drop(grid.connected_buses(case).index)
+    if len(loaded := isolated[isolated["PD"] != 0]):
+        names = ", ".join(grid.labels("b", loaded["BUS_I"][:5])) + (
+            ", ..." if len(loaded) > 5 else ""
+        )
+        warn(
+            f"{source}: {loaded['PD'].sum():g} MW of load is at isolated buses ({names}), "
+            "which are left out, as in MATPOWER"
+        )

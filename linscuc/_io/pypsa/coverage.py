@@ -1,0 +1,125 @@
+"""Which of PyPSA's inputs are read, which cannot matter, and the refusal of all the others.
+
+The refusal goes by PyPSA's own attribute tables, so an attribute that a later release adds is
+refused as soon as it leaves its default.
+"""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from linscuc._io.pypsa.network import Assets, assets
+
+_READ = {
+    "Bus": "v_nom carrier",
+    "Load": "bus p_set sign",
+    "Generator": """bus p_nom p_nom_mod p_min_pu p_max_pu p_set p_init sign marginal_cost
+        committable start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time
+        up_time_before down_time_before ramp_limit_up ramp_limit_down ramp_limit_start_up
+        ramp_limit_shut_down""",
+    "Line": "bus0 bus1 x r s_nom s_max_pu length num_parallel v_ang_max",
+    "Transformer": """bus0 bus1 x r s_nom s_max_pu num_parallel tap_ratio tap_position
+        phase_shift phase_shift_min phase_shift_max v_ang_max""",
+    "Link": "bus0 bus1 efficiency p_nom p_set p_min_pu p_max_pu marginal_cost",
+    "StorageUnit": """bus p_nom p_min_pu p_max_pu marginal_cost max_hours state_of_charge_initial
+        state_of_charge_set cyclic_state_of_charge efficiency_store efficiency_dispatch
+        standing_loss inflow""",
+    "Store": "bus e_nom e_min_pu e_max_pu e_initial e_cyclic e_set marginal_cost standing_loss",
+}
+
+# Without effect on `Network.optimize`, given that what would give them one is refused.
+_INERT = re.compile(
+    r"""name | active | type | carrier | control | unit | location | x | y | weight   # description
+    | q_set | v_mag_pu_\w+ | v_ang_min | g | b | model | tap_side                     # power flow
+    | [pse]_nom_(mod|min|max|set) | (capital|overnight|fom)_cost | discount_rate      # expansion
+    | length | terrain_factor | build_year | lifetime | \w+_per_period
+    | maintenance_\w+ | cyclic_delay\d* | (efficiency|delay)\d+ | efficiency          # see below
+    | p_init | (start_up|shut_down|stand_by)_cost | min_(up|down)_time | (up|down)_time_before
+    """,
+    re.VERBOSE,
+)
+# The last two lines serve maintenance, delays, further ports, emission limits, and the ramps and
+# commitment of links.
+
+_INERT_KINDS = {"Carrier", "LineType", "TransformerType", "ShuntImpedance", "Shape", "SubNetwork"}
+
+_REASONS = {
+    r"\w_nom_extendable": "capacity expansion is not modelled; fix the capacity",
+    "marginal_cost_quadratic": "quadratic costs are not modelled; give a piecewise marginal_cost",
+    r"e_sum_\w+": "limits on total energy are not read; add them through solve(extend=...)",
+    r"bus\d+": "a link has two ends only",
+}
+
+
+def structure_faults(network: Any) -> list[str]:
+    """What keeps the network from being one deterministic horizon."""
+    faults = []
+    if network.has_scenarios:
+        faults.append("the network has scenarios; take one with get_scenario()")
+    if isinstance(network.snapshots, pd.MultiIndex):
+        faults.append("the network has investment periods; expected one horizon of snapshots")
+    if network.components["Bus"].static.empty:
+        faults.append("the network has no buses")
+    return faults
+
+
+def unsupported(network: Any) -> list[str]:
+    """Every active component and attribute that could change the optimum and is not read."""
+    faults = []
+    for kind in sorted(network.all_components - _INERT_KINDS):
+        items = assets(network, kind)
+        if kind not in _READ:
+            faults += [f"{kind} {name!r}: this component is not modelled" for name in items.names]
+        elif len(items):
+            component = network.components[kind]
+            faults += _attribute_faults(items, component.defaults)
+            faults += _piecewise_faults(items, component.piecewise)
+            faults += _bus_faults(items, network.components["Bus"].static.index)
+    return faults
+
+
+def _attribute_faults(items: Assets, attributes: pd.DataFrame) -> list[str]:
+    faults = []
+    inputs = attributes[attributes["status"].str.startswith("Input")]
+    for name, default in inputs["default"].items():
+        if name not in items.static:
+            continue
+        values = items[name]
+        missing = pd.isna(values)
+        if name in _READ[items.kind].split():
+            if not pd.isna(default):
+                faults += items.faults(missing, name, "expected a value")
+        elif not _INERT.fullmatch(name):
+            faults += items.faults(~missing & (values != default), name, _reason(items.kind, name))
+    return faults
+
+
+def _reason(kind: str, attribute: str) -> str:
+    for pattern, reason in _REASONS.items():
+        if re.fullmatch(pattern, attribute):
+            return reason
+    return f"this attribute of a {kind} is not modelled"
+
+
+def _piecewise_faults(items: Assets, curves: dict[str, pd.DataFrame]) -> list[str]:
+    harmless = {"capital_cost"}
+    if items.kind == "Generator":
+        harmless |= {"marginal_cost", "efficiency"}
+    return [
+        f"{items.kind} {name!r}: {attribute} is piecewise; only a Generator's cost may be"
+        for attribute, frame in curves.items()
+        if attribute not in harmless and not frame.empty
+        for name in frame.dropna(axis=1, how="all").columns.unique(0).intersection(items.names)
+    ]
+
+
+def _bus_faults(items: Assets, buses: pd.Index) -> list[str]:
+    return [
+        fault
+        for end in ("bus", "bus0", "bus1")
+        if end in items.static
+        for fault in items.faults(~items.static[[end]].isin(buses).to_numpy(), end, "no such Bus")
+    ]

@@ -1,0 +1,97 @@
+"""PyPSA's loads, lines, transformers and links."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from linscuc._errors import InputError, did_you_mean
+from linscuc._instance.islands import components
+from linscuc._io.pypsa.network import Assets
+
+
+def read_loads(buses: Assets, loads: Assets) -> xr.Dataset:
+    demand = -loads["sign"] * loads["p_set"]
+    load = np.zeros((len(buses), demand.shape[1]))
+    np.add.at(load, buses.names.get_indexer(loads.static["bus"]), demand.astype(float))
+    return buses.dataset(load=load).assign(shed_penalty=np.inf)
+
+
+def alternating_buses(buses: Assets, branches: list[Assets]) -> pd.Index:
+    """Buses whose flows follow reactance. PyPSA goes by the carrier of an island's first bus."""
+    ends = pd.concat([kind.static[["bus0", "bus1"]] for kind in branches])
+    island = components(len(buses), *(buses.names.get_indexer(ends[end]) for end in ends))
+    return buses.names[buses.static["carrier"].groupby(island).transform("first") == "AC"]
+
+
+def branch_faults(branches: Assets, alternating: pd.Index) -> list[str]:
+    is_ac = branches.static[["bus0"]].isin(alternating).to_numpy()
+    faults = branches.faults(is_ac & (branches["x"] == 0), "x", "an AC branch needs a reactance")
+    faults += branches.faults(~is_ac & (branches["r"] == 0), "r", "a DC branch needs a resistance")
+    if branches.kind == "Transformer":
+        faults += branches.faults(
+            branches["phase_shift_min"] < branches["phase_shift_max"],
+            "phase_shift_max",
+            "the shift cannot be optimised; give a fixed phase_shift",
+        )
+        faults += branches.faults(
+            np.isfinite(branches["v_ang_max"]) & (branches["phase_shift"] != 0),
+            "v_ang_max",
+            "an angle limit on a phase shifter is not modelled",
+        )
+    return faults
+
+
+def read_branches(branches: Assets, alternating: pd.Index) -> xr.Dataset:
+    is_ac = branches.static[["bus0"]].isin(alternating).to_numpy()
+    is_line = branches.kind == "Line"
+    rating = branches.times("s_max_pu", "s_nom")
+    # Like PyPSA, hold the angle limit in the base case only, and not on a DC line.
+    angled = np.isfinite(branches["v_ang_max"]) & (not is_line or branches["carrier"] == "AC")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        angle_limit = np.radians(branches["v_ang_max"]) / branches["x_pu_eff"]
+        susceptance = 1 / np.where(is_ac, branches["x_pu_eff"], branches["r_pu_eff"])
+    return branches.dataset(
+        line_from=branches["bus0"],
+        line_to=branches["bus1"],
+        susceptance=susceptance,
+        phase_shift=np.zeros_like(susceptance) if is_line else np.radians(branches["phase_shift"]),
+        normal_limit=np.where(angled, np.minimum(rating, angle_limit), rating),
+        emergency_limit=np.where(angled, rating, np.nan),
+        overflow_penalty=np.full_like(susceptance, np.inf),
+    )
+
+
+def read_links(links: Assets) -> xr.Dataset:
+    return links.dataset(
+        link_from=links["bus0"],
+        link_to=links["bus1"],
+        link_min=np.fmax(links.times("p_min_pu", "p_nom"), links["p_set"]),
+        link_max=np.fmin(links.times("p_max_pu", "p_nom"), links["p_set"]),
+        link_efficiency=links["efficiency"],
+        link_cost=links["marginal_cost"],
+    )
+
+
+def read_outages(outages: Iterable[Any], branches: list[Assets]) -> xr.Dataset:
+    """One contingency for each branch, named like it. A bare name means a line, if there is one."""
+    if isinstance(outages, str) or not isinstance(outages, Iterable):
+        raise InputError(f"branch_outages is {outages!r}; expected a list of branch names")
+    known: dict[Any, str] = {}
+    for kind in reversed(branches):
+        for name, label in zip(kind.names, kind.labels, strict=True):
+            known[name] = known[kind.kind, name] = label
+    keys = [(str(o[0]), str(o[-1])) if isinstance(o, tuple | list) else str(o) for o in outages]
+    if unknown := [key for key in keys if key not in known]:
+        raise InputError(
+            f"branch_outages: {key!r} is no active Line or Transformer{did_you_mean(key, known)}"
+            for key in unknown
+        )
+    labels = np.array(list(dict.fromkeys(known[key] for key in keys)), dtype=object)
+    if not len(labels):
+        return xr.Dataset()
+    return xr.Dataset({"outage_line": ("contingency", labels)}, coords={"contingency": labels})

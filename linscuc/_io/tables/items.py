@@ -1,0 +1,76 @@
+"""Tables with one row an item."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from linscuc._errors import InputError
+from linscuc._instance.schema import SCHEMA
+from linscuc._io.tables.columns import read_columns, respell
+from linscuc._io.tables.sheet import Sheet
+
+_BASE_MVA = 100.0
+_BUS_ENDS = [name for name, field in SCHEMA.items() if field.refers_to == "bus"]
+
+
+def read_items(sheet: Sheet, headers: dict[str, str], dim: str) -> xr.Dataset:
+    table = read_columns(sheet, headers)
+    if "reactance" in table:
+        table["susceptance"] = _susceptance(sheet, headers["reactance"], table)
+    if "reserve_kind" in table:
+        table["reserve_kind"] = table["reserve_kind"].str.casefold()
+    variables = {name: (dim, with_default(name, table[name])) for name in table if name in SCHEMA}
+    return xr.Dataset(variables, coords={dim: _labels(sheet, headers.get(dim), dim)})
+
+
+def with_default(variable: str, values: pd.Series | np.ndarray) -> np.ndarray:
+    """Empty cells at the default. Those of a required variable stay, for validation to name."""
+    field, values = SCHEMA[variable], np.asarray(values)
+    default = 0.0 if variable == "load" else field.default
+    if default is not None:
+        values = np.where(
+            values == "" if field.dtype is object else np.isnan(values), default, values
+        )
+    return values.astype(field.dtype)
+
+
+def _labels(sheet: Sheet, header: str | None, dim: str) -> np.ndarray:
+    if header is None:
+        return np.array([f"{dim[0]}{row + 1}" for row in range(len(sheet.cells))], dtype=object)
+    column, words = sheet.cells[header], pd.Index(sheet.texts(header), dtype=object)
+    faults = [sheet.fault(row, header, "is no name") for row in np.flatnonzero(words == "")]
+    repeats = np.flatnonzero(words.duplicated() & (words != ""))
+    if faults := faults + [sheet.fault(row, header, "is a duplicate name") for row in repeats]:
+        raise InputError(faults)
+    return column.to_numpy() if column.dtype.kind in "iu" else words.to_numpy()
+
+
+def _susceptance(sheet: Sheet, header: str, table: pd.DataFrame) -> pd.Series:
+    if "susceptance" in table:
+        raise sheet.refuse("both susceptance and reactance are given; expected one of them")
+    if len(bad := np.flatnonzero(table["reactance"].fillna(0) == 0)):
+        raise InputError(sheet.fault(row, header, "is no reactance other than 0") for row in bad)
+    return _BASE_MVA / table["reactance"]
+
+
+def with_buses(ds: xr.Dataset) -> xr.Dataset:
+    """Without a table of buses, they are the ends of the lines and links, if there are any."""
+    if "bus" in ds.dims:
+        return ds
+    ends = [name for name in _BUS_ENDS if name in ds and name.endswith(("_from", "_to"))]
+    ends = ends or [name for name in _BUS_ENDS if name in ds]
+    words = [word for name in ends for word in ds[name].to_numpy() if word]
+    first_spellings = {word.casefold(): word for word in reversed(words)}
+    buses = list(dict.fromkeys(first_spellings[word.casefold()] for word in words))
+    return ds.assign_coords(bus=np.array(buses, dtype=object)) if buses else ds
+
+
+def resolve_references(ds: xr.Dataset) -> xr.Dataset:
+    for name, variable in ds.data_vars.items():
+        if (target := SCHEMA[str(name)].refers_to) in ds.indexes:
+            labels = respell(variable.to_numpy().ravel(), ds.indexes[target])
+            values = np.array(labels, dtype=object).reshape(variable.shape)
+            ds = ds.assign({name: (variable.dims, values)})
+    return ds
