@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import dataclasses
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,16 +19,17 @@ from linscuc._instance.labels import (
     plain_index,
     show,
 )
+from linscuc._instance.nesting import is_sequence, nested_array
 from linscuc._instance.schema import SCHEMA, Field
 
 _DIMS = (*LABELLED_DIMS, "scenario")
 _FIELDS = SCHEMA | {"scenario_weight": Field(("scenario",), "", None, "Weight of the scenario")}
 
 
-@dataclass
+@dataclasses.dataclass
 class _Argument:
     variable: xr.Variable
-    labels: dict[str, pd.Index] = field(default_factory=dict)
+    labels: dict[str, pd.Index] = dataclasses.field(default_factory=dict)
 
 
 def gather(keywords: Mapping[str, Any]) -> xr.Dataset:
@@ -58,7 +59,7 @@ def gather(keywords: Mapping[str, Any]) -> xr.Dataset:
         except InputError as error:
             faults += error.faults
     if faults:
-        raise InputError(faults)
+        raise InputError(dict.fromkeys(faults))
     return xr.Dataset(variables, {dim: (dim, index) for dim, index in labels.items()})
 
 
@@ -66,10 +67,7 @@ def _index(labels: Any, dim: str) -> pd.Index:
     if isinstance(labels, xr.DataArray) and labels.ndim == 1:
         labels = labels.to_index()
     if not isinstance(labels, pd.Index):
-        if (
-            not pd.api.types.is_list_like(labels, allow_sets=False)
-            or getattr(labels, "ndim", 1) > 1
-        ):
+        if not is_sequence(labels) or getattr(labels, "ndim", 1) > 1:
             raise InputError(f"{dim} is {show(labels)}; expected a list of labels")
         labels = pd.Index(list(labels), tupleize_cols=False)
     if isinstance(labels, pd.MultiIndex):
@@ -78,27 +76,36 @@ def _index(labels: Any, dim: str) -> pd.Index:
 
 
 def _parse(name: str, value: Any, labels: Mapping[str, pd.Index]) -> _Argument:
-    dims = _FIELDS[name].dims
+    field = _FIELDS[name]
+    if isinstance(value, xr.Variable):
+        return _Argument(value)
     if isinstance(value, xr.DataArray):
-        found = {
-            str(dim): _index(value[dim], str(dim)) for dim in value.dims if dim in value.coords
-        }
+        found = {str(d): _index(value[d], str(d)) for d in value.dims if d in value.coords}
         return _Argument(value.variable.to_base_variable(), _without_padded(found))
     if isinstance(value, pd.Series | pd.DataFrame):
         return _from_pandas(name, value, labels)
     if isinstance(value, Mapping):
-        values = _nested(name, list(value.values()), dims)
-        return _Argument(xr.Variable(dims[: values.ndim], values), {dims[0]: _index(value, name)})
-    if isinstance(value, xr.Variable):
-        return _Argument(value)
-    if (
-        _is_sequence(value)
-        and _flat_dim(name, labels) == "time"
-        and not any(map(_is_sequence, value))
-    ):
-        dims = ("time",)
-    values = _nested(name, value, dims)
-    return _Argument(xr.Variable(dims[: values.ndim], values))
+        return _from_dict(name, value, labels)
+    value = list(value) if isinstance(value, Iterator) else value
+    values = nested_array(name, value, field.dims, field.dtype is object)
+    dims = (_flat_dim(name, labels),) if values.ndim == 1 else field.dims[: values.ndim]
+    return _Argument(xr.Variable(dims, values))
+
+
+def _from_dict(name: str, value: Mapping, labels: Mapping[str, pd.Index]) -> _Argument:
+    field = _FIELDS[name]
+    if len(field.dims) > 1 and any(isinstance(v, Mapping | pd.Series) for v in value.values()):
+        try:
+            table = pd.DataFrame(dict(value))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{name} mixes rows with and without labels ({error})") from None
+        table = table.rename_axis(index=field.dims[1], columns=field.dims[0])
+        return _from_pandas(
+            name, table.fillna(0.0) if name == "interface_weight" else table, labels
+        )
+    values = nested_array(name, list(value.values()), field.dims, field.dtype is object)
+    keys = {field.dims[0]: _index(list(value), name)}
+    return _Argument(xr.Variable(field.dims[: values.ndim], values), keys)
 
 
 def _flat_dim(name: str, labels: Mapping[str, pd.Index]) -> str:
@@ -113,8 +120,9 @@ def _from_pandas(
 ) -> _Argument:
     """An axis is known by its name, its datetimes or its labels; else a table's rows are time."""
     allowed = (*_FIELDS[name].dims, "scenario")
-    if value.ndim == 1 and any(map(_is_sequence, value)):
-        return _parse(name, value.to_dict(), labels)
+    if value.ndim == 1 and any(map(is_sequence, value)):
+        rows = value.tolist() if _only_counts(value.index) else value.to_dict()
+        return _parse(name, rows, labels)
 
     def recognise(axis: pd.Index) -> str | None:
         if axis.name in allowed:
@@ -133,57 +141,21 @@ def _from_pandas(
     dims = [dim or next(spare) for dim in known]
     if len(set(dims)) < len(dims):
         raise InputError(f"{name} has {dims[0]} on both axes; name its index and its columns")
-    found = {dim: _index(axis, name) for dim, axis in zip(dims, value.axes, strict=True)}
+    found = {
+        dim: _index(axis, name)
+        for dim, axis, seen in zip(dims, value.axes, known, strict=True)
+        if seen or not _only_counts(axis)
+    }
     return _Argument(xr.Variable(dims, value.to_numpy(copy=True)), _without_padded(found))
+
+
+def _only_counts(axis: pd.Index) -> bool:
+    """Whether this is the index that pandas gives to data with no labels."""
+    return isinstance(axis, pd.RangeIndex) and axis.equals(pd.RangeIndex(len(axis)))
 
 
 def _without_padded(labels: dict[str, pd.Index]) -> dict[str, pd.Index]:
     return {dim: index for dim, index in labels.items() if dim not in PADDED_DIMS}
-
-
-def _is_sequence(value: Any) -> bool:
-    return pd.api.types.is_list_like(value, allow_sets=False)
-
-
-def _nested(name: str, value: Any, dims: tuple[str, ...]) -> np.ndarray:
-    """Nested lists as one array. Ragged rows are padded, and a number stands for a flat row."""
-    if isinstance(value, np.ndarray) and value.dtype != object and value.ndim <= len(dims):
-        return value.copy()
-    if not _is_sequence(value):
-        plain = (
-            isinstance(value, bool | int | float | np.number) and _FIELDS[name].dtype is not object
-        )
-        cell = np.empty((), dtype=np.asarray(value).dtype if plain else object)
-        cell[()] = value
-        return cell
-    if not dims or isinstance(value, Mapping):
-        along = ", ".join(_FIELDS[name].dims)
-        raise InputError(f"{name} is nested too deeply; expected lists along {along}")
-    rows = [_nested(name, row, dims[1:]) for row in value]
-    if not rows:
-        return np.empty(0, dtype=_FIELDS[name].dtype)
-    depth = max(row.ndim for row in rows)
-    if depth and dims[1] in PADDED_DIMS:
-        rows = [np.atleast_1d(row) for row in rows]
-        rows = [_pad(name, row, 0, max(map(len, rows))) for row in rows]
-    try:
-        deep = [row.reshape(row.shape + (1,) * (depth - row.ndim)) for row in rows]
-        if len({row.shape[-1:] for row in rows if row.ndim == depth}) > 1:
-            raise ValueError
-        return np.stack(np.broadcast_arrays(*deep))
-    except ValueError:
-        lengths = sorted({row.shape[-1] for row in rows if row.ndim == depth})
-        raise InputError(f"{name} has rows of lengths {lengths}; expected one length") from None
-
-
-def _pad(name: str, values: np.ndarray, axis: int, length: int) -> np.ndarray:
-    if values.shape[axis] == length:
-        return values
-    shape = (*values.shape[:axis], length - values.shape[axis], *values.shape[axis + 1 :])
-    padding = np.full(shape, "", object) if _FIELDS[name].refers_to else np.full(shape, np.nan)
-    return np.concatenate(
-        [values if values.dtype.kind in "biuf" else values.astype(object), padding], axis
-    )
 
 
 def _implied_labels(arguments: Mapping[str, _Argument]) -> dict[str, pd.Index]:
@@ -192,6 +164,8 @@ def _implied_labels(arguments: Mapping[str, _Argument]) -> dict[str, pd.Index]:
     for name in sorted(arguments, key=lambda name: _FIELDS[name].default is not None):
         for dim, index in arguments[name].labels.items():
             labels.setdefault(dim, index)
+            if dim == "contingency":  # no variable has to name them all
+                labels[dim] = labels[dim].append(index[~index.isin(labels[dim])])
     return labels
 
 
@@ -204,6 +178,8 @@ def _align(name: str, argument: _Argument, labels: Mapping[str, pd.Index]) -> xr
             continue
         if isinstance(own, pd.DatetimeIndex) and own.tz and getattr(wanted, "tz", None):
             own = own.tz_convert(wanted.tz)
+        if wanted.has_duplicates:
+            raise InputError(f"{dim} {show(wanted[wanted.duplicated()][0])} appears more than once")
         place = locate(own.to_numpy(dtype=object), wanted)
         if (place < 0).any():
             label = own[place < 0][0]
@@ -222,11 +198,15 @@ def _align(name: str, argument: _Argument, labels: Mapping[str, pd.Index]) -> xr
 
 def _filler(name: str, variable: xr.Variable, dim: str, label: object) -> xr.Variable:
     """What an item gets that a labelled variable leaves out."""
-    default = 0.0 if (name, dim) == ("load", "bus") else _FIELDS[name].default
+    default = (
+        0.0
+        if (name, dim) in (("load", "bus"), ("interface_weight", "line"))
+        else _FIELDS[name].default
+    )
     if default is None or dim in ("time", "scenario") or name == "reserve_eligible":
         raise InputError(f"{name} has no value for {dim} {show(label)}")
     shape = [1 if d == dim else size for d, size in variable.sizes.items()]
-    values = np.full(shape, default, dtype=_FIELDS[name].dtype)
+    values: np.ndarray = np.full(shape, default, dtype=_FIELDS[name].dtype)
     if "start_category" in variable.dims:
         np.moveaxis(values, variable.get_axis_num("start_category"), 0)[1:] = np.nan
     return xr.Variable(variable.dims, values)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from linscuc._instance.arguments import gather
@@ -60,8 +61,9 @@ def _typed(name: str, variable: xr.Variable) -> xr.Variable:
     if isinstance(data, np.ndarray):
         if dtype is object and data.dtype.kind in "OSUT":
             data = plain_objects(data)
-        elif dtype is not object and data.dtype.kind in "biu":
-            data = data.astype(dtype)  # or a later `ds.p_max[0] = 0.5` would be cut to 0
+        elif dtype is not object and data.dtype.kind in "biuO":
+            # Were they left as integers, a later `ds.p_max[0] = 0.5` would be cut to 0.
+            data = np.where(pd.isna(data), np.nan, data).astype(dtype)
     return xr.Variable(variable.dims, data, variable.attrs | variable_attrs(name), fastpath=True)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,6 +25,9 @@ class Draft:
 
     labels: dict[str, pd.Index]
     words: Mapping[str, str]
+    given_dims: Container[
+        object
+    ]  # the others are implied, and their labels mean nothing to the user
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -77,7 +80,8 @@ class Draft:
         parts = []
         for axis, (dim, i) in enumerate(zip(SCHEMA[name].dims, place, strict=True)):
             labels = self.labels[dim]
-            if shape[axis] == 1 and (axis > 0 or len(labels) > 1):
+            broadcast = shape[axis] == 1 and (axis > 0 or len(labels) > 1)
+            if broadcast or dim not in self.given_dims:
                 continue
             if dim in PADDED_DIMS:
                 parts.append(f"{dim.replace('_', ' ')} {i + 1} of {len(labels)}")

@@ -87,11 +87,11 @@ def plain_index(index: pd.Index) -> pd.Index:
     if values.dtype.kind in "iuf":
         return pd.Index(values)
     values = plain_objects(values)
-    kind = pd.api.types.infer_dtype(values, skipna=False)
-    if kind == "integer":
+    if pd.api.types.infer_dtype(values, skipna=False) == "integer":
         return pd.Index(values.tolist())
-    if kind in ("datetime", "date"):
-        zones = {str(getattr(value, "tzinfo", None)) for value in values}
+    present = values[pd.notna(values)]
+    if pd.api.types.infer_dtype(present) in ("datetime", "date"):
+        zones = {str(getattr(value, "tzinfo", None)) for value in present}
         if len(zones) == 1 or "None" not in zones:
             # Fixed offsets differ across a clock change, and only UTC can hold them all.
             return pd.DatetimeIndex(pd.to_datetime(values, utc=len(zones) > 1))

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping
 
 from linscuc._instance.schema import SCHEMA
 
-MAX_FILE_BYTES = 2**30  # of a text file, on disk and after decompression
+MAX_FILE_BYTES = 2**29  # of a text file, on disk and after decompression
 MAX_NESTING = 32
 MAX_PERIODS = 100_000
 MAX_ITEMS = 5_000_000

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -18,6 +20,14 @@ def default_duration(time: pd.Index) -> np.ndarray:
     return np.append(steps, steps[-1])
 
 
+def is_text_not_hourly(time: pd.Index) -> bool:
+    """Whether labels are dates written as text, and spaced other than by the hour."""
+    if time.empty or time.inferred_type != "string" or not re.match(r"\d{4}-\d\d-\d\d", time[0]):
+        return False
+    dates = pd.to_datetime(time, format="ISO8601", errors="coerce", utc=True)
+    return not dates.hasnans and bool((default_duration(dates) != 1).any())
+
+
 def wraps_round(time: pd.Index) -> bool:
     """Whether numbers rise, fall back once and rise again, as the hours 22, 23, 0, 1 do."""
     if time.dtype.kind not in "iuf" or len(time) < 3:
@@ -26,12 +36,15 @@ def wraps_round(time: pd.Index) -> bool:
     return bool((values[1:] < values[:-1]).sum() == 1 and values[-1] < values[0])
 
 
-def chronological_order(time: pd.Index) -> np.ndarray | None:
+def rising_order(labels: pd.Index) -> np.ndarray | None:
     """The positions that sort shuffled numbers or datetimes; None if they are to stay."""
-    ordered_kind = is_clock(time) or time.dtype.kind in "iuf"
-    if not ordered_kind or time.is_monotonic_increasing or wraps_round(time):
-        return None
-    return time.argsort()
+    has_order = is_clock(labels) or labels.dtype.kind in "iuf"
+    in_doubt = labels.name == "time" and wraps_round(labels)
+    return (
+        labels.argsort()
+        if has_order and not labels.is_monotonic_increasing and not in_doubt
+        else None
+    )
 
 
 def skipped_hour(time: pd.Index) -> pd.Timestamp | None:

@@ -11,6 +11,7 @@ from linscuc._instance.solution_schema import TOLERANCE_MW
 # Real files round their costs, so a slope may lie this far below an earlier one ($/MWh).
 SLOPE_TOLERANCE = 1e-5
 
+_IDLE_MW = 1e-3  # what a unit that is off may be said to produce
 _FLOAT32_EPS = float(np.finfo(np.float32).eps)
 _MIN_MAX = (
     ("p_min", "p_max"),
@@ -63,7 +64,7 @@ def _initial_state(draft: Draft) -> None:
     if "initial_status" not in draft.faulty:
         draft.report(
             "initial_power",
-            off & (np.abs(power) > TOLERANCE_MW),
+            off & (np.abs(power) > _IDLE_MW),
             lambda at: f"0, since {draft.quote('initial_status', at)} says that the unit is off",
         )
     draft["initial_power"] = np.where(off, 0.0, power)

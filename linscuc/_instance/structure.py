@@ -32,7 +32,7 @@ def kind_of(ds: xr.Dataset) -> str:
 
 def require_known_format(ds: xr.Dataset, source: str | None) -> None:
     version = ds.attrs.get("linscuc_format", FORMAT_VERSION)
-    if not isinstance(version, numbers.Real) or version not in range(1, 1000):
+    if not isinstance(version, int | float | np.number) or not version >= 1:
         raise InputError(f"linscuc_format is {show(version)}; expected {FORMAT_VERSION}", source)
     if version > FORMAT_VERSION:
         raise InputError(
@@ -74,8 +74,9 @@ def tidy(ds: xr.Dataset, source: str | None = None) -> xr.Dataset:
     ds = ds.drop_vars(list(attrs)).assign_coords(
         {dim: xr.Variable(dim, index, attrs.get(dim)) for dim, index in coords.items()}
     )
-    order = periods.chronological_order(coords["time"])
-    return ds if order is None else ds.isel(time=order)
+    ordered = (dim for dim in ("time", "point", "start_category") if dim in ds.indexes)
+    orders = {dim: periods.rising_order(ds.indexes[dim]) for dim in ordered}
+    return ds.isel({dim: order for dim, order in orders.items() if order is not None})
 
 
 def dimension_labels(ds: xr.Dataset) -> dict[str, pd.Index]:
@@ -97,7 +98,9 @@ def frame_faults(ds: xr.Dataset) -> Iterator[str]:
                 "(a variable of your own needs a name less like it)"
             )
     labels = dimension_labels(ds)
-    for dim in ("generator", "bus", "time"):
+    if "generator" not in ds.dims:
+        yield "there is no dimension 'generator'"
+    for dim in ("bus", "time"):
         if labels[dim].empty:
             yield f"there is no {dim}; expected a dimension {dim!r} with at least one item"
     for dim in (*LABELLED_DIMS, "scenario"):
@@ -116,7 +119,7 @@ def _label_faults(dim: str, labels: pd.Index) -> Iterator[str]:
             if as_text(label) and not isinstance(label, str | numbers.Real):
                 yield f"{dim} has the label {show(label)}; expected text, a number or a datetime"
                 return
-    texts = labels if periods.is_clock(labels) else pd.Index(map(as_text, labels.tolist()))
+    texts = labels if periods.is_clock(labels) else pd.Index(map(as_text, labels), dtype=object)
     blank = np.asarray(texts.isna() | (texts == ""))
     for i in np.flatnonzero(blank)[:_SHOWN]:
         yield f"{dim} number {i + 1} has no label"

@@ -63,6 +63,14 @@ def validate_compact(
     return ds
 
 
+def validate_frame(ds: xr.Dataset, *, source: str | None = None) -> xr.Dataset:
+    """Check names and labels alone, and return the instance tidy. Loads no data."""
+    require_instance(ds, source)
+    ds = tidy(ds, source)
+    _conclude(list(frame_faults(ds)), [], source)
+    return ds
+
+
 def variable_attrs(name: str) -> dict[str, str]:
     """The attributes from which xarray labels a plot."""
     field = SCHEMA[name]
@@ -71,9 +79,9 @@ def variable_attrs(name: str) -> dict[str, str]:
 
 
 def _examine(ds: xr.Dataset, words: Mapping[str, str] | None) -> Draft:
-    draft = Draft(dimension_labels(ds), words or {})
+    draft = Draft(dimension_labels(ds), words or {}, ds.dims)
     load_variables(ds, draft)
-    if len(draft.labels["time"]) and len(draft.labels["generator"]):
+    if len(draft.labels["time"]):
         apply_rules(draft)
     return draft
 

@@ -22,12 +22,17 @@ def load_variables(ds: xr.Dataset, draft: Draft) -> None:
     """Fill the draft with every variable of the schema, given or not."""
     given = {name for name in SCHEMA if _load(name, ds, draft)}
     _resolve_defaults(given, draft)
+    buses = len(draft.labels["bus"])
+    if "load" in given and "bus" not in ds["load"].dims and buses > 1 and draft["load"].any():
+        draft.warnings.append(
+            f"load has no bus dimension, so each of {buses} buses draws all of it"
+        )
 
 
 def _load(name: str, ds: xr.Dataset, draft: Draft) -> bool:
     """Load one variable, or its default. Says whether the Dataset gave it."""
     field, variable = SCHEMA[name], ds.variables.get(name)
-    fallback = {float: np.nan, bool: False, object: ""}[field.dtype]
+    fallback = "" if field.dtype is object else np.nan
     default = fallback if field.default is None else field.default
     draft[name] = np.full((1,) * len(field.dims), default, dtype=field.dtype)
 
@@ -167,6 +172,11 @@ def _resolve_defaults(given: set[str], draft: Draft) -> None:
             draft.warnings.append(
                 f"the period at {show(jump)} lasts an hour longer than the others; if the clocks "
                 "go forward then, give the times a zone or set duration"
+            )
+        if periods.is_text_not_hourly(time):
+            draft.warnings.append(
+                "the labels of time are text, so each period lasts 1 h whatever they say; "
+                "make them datetimes or set duration"
             )
     if "reserve_eligible" not in given:
         draft["reserve_eligible"] = draft["committable"][np.newaxis]

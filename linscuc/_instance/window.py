@@ -29,7 +29,7 @@ def window(ds: xr.Dataset, start: int, stop: int) -> xr.Dataset:
     if not 0 <= start < min(stop, ds.sizes["time"]):
         raise InputError(f"the window [{start}, {stop}) has none of {ds.sizes['time']} periods")
     if stop < ds.sizes["time"]:
-        ds = _open_cycles(ds)
+        ds = open_cycles(ds)
         ends = [name for name in ("end_level_min", "end_level_max") if name in ds.variables]
         ds = _assign(ds, {name: xr.Variable((), SCHEMA[name].default) for name in ends})
     return ds.isel(time=slice(start, stop))
@@ -43,7 +43,7 @@ def advance(ds: xr.Dataset, schedule: xr.Dataset) -> xr.Dataset:
         raise InputError(f"the schedule has {done} periods, the instance {ds.sizes['time']}")
     if done == 0:
         return ds
-    ds = _open_cycles(ds)
+    ds = open_cycles(ds)
     state = _unit_state(ds, schedule)
     if ds.sizes.get("storage"):
         state["initial_level"] = _decision(ds, schedule, "level").isel(time=-1)
@@ -75,7 +75,7 @@ def _unit_state(ds: xr.Dataset, schedule: xr.Dataset) -> dict[str, xr.Variable]:
     return state
 
 
-def _open_cycles(ds: xr.Dataset) -> xr.Dataset:
+def open_cycles(ds: xr.Dataset) -> xr.Dataset:
     """Make each cyclic store one that starts at its initial level and must end there."""
     cyclic = _flag(ds, "cyclic")
     if not cyclic.values.any():
@@ -100,7 +100,7 @@ def _pin_defaults(ds: xr.Dataset) -> xr.Dataset:
         pinned["duration"] = xr.Variable("time", periods.default_duration(time))
     participation, p_max = _value(ds, "participation"), _value(ds, "p_max")
     if "time" in p_max.dims and len(time) and participation.isnull().values.any():
-        largest = p_max.max("time").clip(min=0.0)
+        largest = p_max.max("time").clip(min=0.0).compute()  # once, not for every later window
         pinned["participation"] = largest.where(participation.isnull(), participation)
     return _assign(ds, pinned)
 

@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from linscuc._errors import InputError, did_you_mean
+from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.limits import MAX_FILE_BYTES
 from linscuc._io.json_text import parse_json
 
@@ -21,7 +21,7 @@ __all__ = ["atomic_path", "ensure_writable", "parse_json", "read_bytes", "read_t
 PathLike = str | os.PathLike[str]
 
 _GZIP = b"\x1f\x8b"
-_BLOCK = 2**24
+_USUAL_BYTES = 2**26
 # The mark of UTF-32 begins with that of UTF-16, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -74,15 +74,20 @@ def read_bytes(path: PathLike) -> bytes:
         if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:
             raise too_large
         stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
-        blocks, size = [], 0
-        while block := stream.read(_BLOCK):
-            size += len(block)
-            if size > MAX_FILE_BYTES:
-                raise too_large
-            blocks.append(block)
-    if not blocks:
+        data = stream.read(_USUAL_BYTES)
+        if len(data) == _USUAL_BYTES:
+            if stream is not file and file.seekable():
+                # Count first and keep nothing, so that a bomb is refused in little memory.
+                while stream.read(2**20):
+                    if stream.tell() > MAX_FILE_BYTES:
+                        raise too_large
+                stream.seek(_USUAL_BYTES)
+            data += stream.read(MAX_FILE_BYTES + 1 - _USUAL_BYTES)
+    if len(data) > MAX_FILE_BYTES:
+        raise too_large
+    if not data:
         raise InputError("the file is empty", str(path))
-    return b"".join(blocks)
+    return data
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
@@ -116,11 +121,14 @@ def _evident_encoding(data: bytes) -> str | None:
 
 def _decode_windows(data: bytes, source: str) -> str:
     try:
-        return data.decode("cp1252")
+        text = data.decode("cp1252")
     except UnicodeDecodeError:
         raise InputError(
             "not text in UTF-8, UTF-16, UTF-32 or Windows-1252; save it as UTF-8", source
         ) from None
+    if "\0" not in text:
+        warn(f"{source}: not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8")
+    return text
 
 
 def ensure_writable(path: PathLike) -> None:

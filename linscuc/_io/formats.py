@@ -28,7 +28,8 @@ from linscuc._io.files import (
 )
 
 _NETCDF = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_MATPOWER = re.compile(r"^\s*(function\s+\w+\s*=|\w+\.(bus|gen|branch)\s*=)", re.MULTILINE)
+_MATPOWER = re.compile(r"^ *(function +\w+ *=|\w+\.(bus|gen|branch) *=)", re.MULTILINE)
+_PROBE_BYTES = 2**16
 _SUFFIXES = (".nc", ".json", ".json.gz")
 _FORMATS = (
     "UnitCommitment.jl or PGLib-UC JSON, linscuc or PyPSA netCDF, a MATPOWER case, "
@@ -56,9 +57,9 @@ def read(path: PathLike, **format_options: Any) -> xr.Dataset:
     accepted = inspect.signature(reader).parameters
     if not any(p.kind is p.VAR_KEYWORD for p in accepted.values()):
         options = list(accepted)[1:]
-        for name in sorted(format_options.keys() - options):
-            hint = did_you_mean(name, options)
-            raise InputError(f"this format has no option {name!r}{hint}", str(path))
+        if unknown := [name for name in format_options if name not in options]:
+            faults = (f"this format has no option {n!r}{did_you_mean(n, options)}" for n in unknown)
+            raise InputError(faults, str(path))
     return reader(path, **format_options)
 
 
@@ -107,28 +108,38 @@ def _to_json(ds: xr.Dataset, target: str) -> dict[str, Any]:
 def _reader_for(path: Path) -> Callable[..., xr.Dataset]:
     with reading(path):
         if path.is_dir():
-            return _pypsa_reader() if (path / "network.csv").exists() else _tables_reader()
+            exported = any((path / name).exists() for name in ("network.csv", "snapshots.csv"))
+            return _pypsa_reader() if exported else _tables_reader()
         if path.exists() and not path.is_file():
             return _read_json  # a pipe can be read only once, so it is not probed
         with path.open("rb") as file:
-            start = file.read(2**16)
-    if start.startswith(_NETCDF):
-        from linscuc._io.netcdf import is_pypsa, read_netcdf
+            start = file.read(_PROBE_BYTES)
+        if start.startswith(b"\x1f\x8b"):
+            with gzip.open(path) as unpacked:
+                start = unpacked.read(_PROBE_BYTES)
+            if start.startswith(_NETCDF):
+                raise InputError("a gzipped netCDF file; decompress it first", str(path))
+    return _netcdf_reader(path) if start.startswith(_NETCDF) else _text_reader(path, start)
 
-        return _pypsa_reader() if is_pypsa(path) else read_netcdf
-    if start.startswith(b"\x1f\x8b"):
-        with reading(path), gzip.open(path) as unpacked:
-            start = unpacked.read(2**16)
-        if start.startswith(_NETCDF):
-            raise InputError("a gzipped netCDF file; decompress it first", str(path))
+
+def _netcdf_reader(path: Path) -> Callable[..., xr.Dataset]:
+    from linscuc._io.netcdf import is_pypsa, read_netcdf
+
+    return _pypsa_reader() if is_pypsa(path) else read_netcdf
+
+
+def _text_reader(path: Path, start: bytes) -> Callable[..., xr.Dataset]:
     # Dropping zero bytes and marks leaves the ASCII of any encoding that is read.
-    text = start.replace(b"\0", b"").decode("ascii", errors="ignore").replace("\r", "\n")
-    if _MATPOWER.search(text) or (path.suffix == ".m" and text.lstrip().startswith("%")):
+    text = start.replace(b"\0", b"").decode("ascii", errors="ignore")
+    text = text.replace("\r", "\n").replace("\t", " ").lstrip()
+    if text[:1] in ("{", "[", ""):
+        return _read_json
+    if _MATPOWER.search(text) or (path.suffix == ".m" and text.startswith("%")):
         from linscuc._io.matpower import from_matpower
 
         return from_matpower
-    if text.lstrip()[:1] in ("{", "[", "") or ".json" in path.suffixes:
-        return _read_json
+    if ".json" in path.suffixes:
+        return _read_json  # for its message on what is wrong
     hint = "; for tables, give their folder" if path.suffix.lower() == ".csv" else ""
     raise InputError(f"unknown format; expected {_FORMATS}{hint}", str(path))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from linscuc._errors import InputError, warn
 from linscuc._instance.limits import MAX_NESTING
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+_HALF_PAIR = re.compile("[\ud800-\udfff]")
 
 
 class _Flaw(NamedTuple):
@@ -52,6 +54,10 @@ def parse_json(text: str, source: str | None = None) -> Any:
         raise InputError("the JSON holds an integer of thousands of digits", source) from None
     if flawed:
         raise InputError(_flaws(data, ()), source)
+    if ("\\ud" in text or "\\uD" in text) and _HALF_PAIR.search(
+        json.dumps(data, ensure_ascii=False)
+    ):
+        raise InputError("the JSON has a \\u escape that is only half of a character", source)
     return data
 
 

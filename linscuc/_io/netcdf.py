@@ -18,7 +18,7 @@ from linscuc._instance.construct import annotate
 from linscuc._instance.limits import MAX_DATASET_BYTES, size_faults
 from linscuc._instance.schema import FORMAT_VERSION, SCHEMA
 from linscuc._instance.structure import kind_of, require_known_format
-from linscuc._instance.validate import validate_compact
+from linscuc._instance.validate import validate_compact, validate_frame
 from linscuc._io.files import PathLike, as_path, atomic_path, reading
 from linscuc._io.netcdf_coding import decode, encode
 
@@ -34,7 +34,8 @@ _DAMAGE = (OSError, RuntimeError, ValueError, TypeError, LookupError, AttributeE
 def read_netcdf(path: PathLike, lazy: bool = False) -> xr.Dataset:
     """Read an instance, which is validated, or a solution, a study or a benchmark.
 
-    With `lazy`, numbers that vary by scenario or in time stay on disk as dask arrays.
+    With `lazy`, numbers that vary by scenario or in time stay on disk as dask arrays, and the
+    values of an instance are left for whoever loads them to validate.
     """
     path = as_path(path)
     source = str(path)
@@ -51,7 +52,9 @@ def read_netcdf(path: PathLike, lazy: bool = False) -> xr.Dataset:
         return ds
     if not SCHEMA.keys() & ds.variables.keys():
         raise InputError("this netCDF file has no variable of an instance or a solution", source)
-    return annotate(validate_compact(ds, source=source))
+    return (
+        validate_frame(ds, source=source) if lazy else annotate(validate_compact(ds, source=source))
+    )
 
 
 def write_netcdf(ds: xr.Dataset, path: PathLike) -> None:
