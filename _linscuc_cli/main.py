@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-import importlib
 import os
 import sys
 import warnings
@@ -11,28 +10,16 @@ from typing import Any
 
 import click
 
+from _linscuc_cli.bench import bench
 from _linscuc_cli.output import printable, say
-
-_COMMANDS = {
-    "solve": "_linscuc_cli.solve",
-    "example": "_linscuc_cli.solve",
-    "check": "_linscuc_cli.tools",
-    "convert": "_linscuc_cli.tools",
-    "report": "_linscuc_cli.tools",
-    "study": "_linscuc_cli.study",
-    "simulate": "_linscuc_cli.study",
-    "bench": "_linscuc_cli.bench",
-}
+from _linscuc_cli.solve import example, solve
+from _linscuc_cli.study import simulate, study
+from _linscuc_cli.tools import check, convert, report
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
-            return None
-        return getattr(importlib.import_module(_COMMANDS[cmd_name]), cmd_name)
+        return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -65,6 +52,7 @@ def _show_warning(message: Warning | str, *_where: Any, **_named: Any) -> None:
 @click.group(
     "linscuc",
     cls=_Commands,
+    commands=[solve, example, check, convert, report, study, simulate, bench],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="linscuc", prog_name="linscuc")

@@ -26,25 +26,12 @@ def show_progress(title: str, *, quiet: bool) -> Iterator[Callable[[Step], None]
         with _live_table(printable(title)) as show:
             yield show
     else:
-        yield _log_line
+        yield lambda step: say(step, err=True)
 
 
-def _cells(step: Step) -> dict[str, str]:
-    """The step's figures by heading; empty where one is not known yet."""
-
-    def known(value: float, form: str) -> str:
-        return format(value, form) if math.isfinite(value) else ""
-
-    return {
-        "cost": known(step.cost, ",.0f"),
-        "bound": known(step.bound, ",.0f"),
-        "rows added": f"{step.rows:,}",
-    }
-
-
-def _log_line(step: Step) -> None:
-    figures = ", ".join(f"{name} {value}" for name, value in _cells(step).items() if value)
-    say(f"{step.seconds:7.1f} s  {step.phase}: {figures}", err=True)
+def _cells(step: Step) -> list[str]:
+    money = [f"{value:,.0f}" if math.isfinite(value) else "" for value in (step.cost, step.bound)]
+    return [step.phase, *money, f"{step.rows:,}", f"{step.seconds:.1f} s"]
 
 
 @contextmanager
@@ -62,10 +49,12 @@ def _live_table(title: str) -> Iterator[Callable[[Step], None]]:
 
     def show(step: Step) -> None:
         steps.append(step)
-        figures = (Column(name, justify="right") for name in (*_cells(step), "time"))
+        figures = (
+            Column(name, justify="right") for name in ("cost", "bound", "rows added", "time")
+        )
         table = Table("step", *figures, box=None, header_style="dim")
         for recent in steps[-_RECENT_STEPS:]:
-            table.add_row(recent.phase, *_cells(recent).values(), f"{recent.seconds:.1f} s")
+            table.add_row(*_cells(recent))
         live.update(Group(clock, table), refresh=True)
 
     with Live(clock, console=console, transient=True, redirect_stdout=False) as live:

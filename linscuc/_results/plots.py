@@ -162,12 +162,7 @@ class Plots:
                 (drawing.band(ax, edges, low, high, color="#97bce4"), "Middle 80%"),
                 (drawing.steps(ax, edges, median, color=INK), "Median"),
             ]
-            # One penalised bus would flatten all the others.
-            usual = np.nanmax(np.abs([low, high]))
-            if np.nanmax(np.abs(price)) > 10 * usual > 0:
-                linear = 10 ** np.ceil(np.log10(usual))
-                ax.set_yscale("symlog", linthresh=linear, linscale=2)
-                ax.set_title(f"logarithmic beyond {linear:,g}", loc="right", fontsize="small")
+            _compress_spikes(ax, np.nanmax(np.abs([low, high])), np.nanmax(np.abs(price)))
         ax.set_ylabel(r"\$/MWh")
         drawing.group_thousands(ax)
         drawing.legend_below(ax, entries)
@@ -204,6 +199,19 @@ class Plots:
             if name not in solution or not solution[name].size:
                 raise InputError(f"nothing to plot: this Dataset holds no {name!r}")
         return solution
+
+
+def _compress_spikes(ax: Axes, usual: float, extreme: float) -> None:
+    """One bus at a penalty price would flatten all the others."""
+    if not extreme > 10 * usual > 0:
+        return
+    linear = 10 ** np.ceil(np.log10(usual))
+    ax.set_yscale("symlog", linthresh=linear, linscale=2)
+    ax.set_title(f"logarithmic beyond {linear:,g}", loc="right", fontsize="small")
+    ticks = linear * np.array([0.25, 0.5, 0.75, *10.0 ** np.arange(10)])
+    limits = ax.get_ylim()
+    ax.set(yticks=[*-ticks, 0, *ticks])
+    ax.set_ylim(limits)
 
 
 def _over_time(array: xr.DataArray) -> np.ndarray:

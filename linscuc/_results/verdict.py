@@ -106,7 +106,7 @@ def verdict(solution: xr.Dataset) -> Verdict:
         method=text("method"),
         solver=text("solver"),
         stopped=text("stopped"),
-        message=text("message") or text("error"),
+        message=text("error" if "error" in solution else "message"),
     )
 
 
@@ -172,9 +172,9 @@ def figure(value: float, form: str = ",.2f", unit: str = "") -> str:
     return f"{value:{form}} {unit}".strip() if math.isfinite(value) else "unknown"
 
 
-def megawatts(value: float) -> str:
+def megawatts(value: float, unit: str = "MW") -> str:
     """A small breach must not be rounded to nothing."""
-    return figure(value, ".2g" if TOLERANCE_MW < abs(value) < 0.1 else ",.1f", "MW")
+    return figure(value, ".2g" if TOLERANCE_MW < abs(value) < 0.1 else ",.1f", unit)
 
 
 def count(number: int, noun: str) -> str:

@@ -74,7 +74,7 @@ def _cards(solution: xr.Dataset, outcome: Verdict) -> list[Card]:
         Card(
             "Cost",
             figure(outcome.objective, ",.0f", "$"),
-            f"bound {figure(outcome.bound, ',.0f', '$')}",
+            f"bound {figure(outcome.bound, ',.0f')}",
         ),
         Card("Gap", figure(outcome.gap, ".3%"), status),
         security,
@@ -114,10 +114,16 @@ def _breaches(solution: xr.Dataset) -> list[Table]:
     tables = []
     for title, found in breaches(solution).items():
         rows = (
-            [b.item, b.worst_time, megawatts(b.worst_mw), f"{b.periods:,}", megawatts(b.total_mw)]
+            [
+                b.item,
+                b.worst_time,
+                megawatts(b.worst_mw, ""),
+                f"{b.periods:,}",
+                megawatts(b.total_mw, ""),
+            ]
             for b in found
         )
-        names, numbers = ["Name", "Worst at"], ["Worst", "Periods", "Total"]
+        names, numbers = ["Name", "Worst at"], ["Worst, MW", "Periods", "Total, MW"]
         tables += table(title, rows, len(found), names=names, numbers=numbers)
     return tables
 
