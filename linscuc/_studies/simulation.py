@@ -17,8 +17,7 @@ from linscuc._api import run
 from linscuc._errors import InputError
 from linscuc._instance.labels import show
 from linscuc._instance.schema import FORMAT_VERSION
-from linscuc._instance.structure import frame_faults, tidy
-from linscuc._instance.validate import validate
+from linscuc._instance.validate import validate, validate_frame
 from linscuc._instance.window import advance, open_cycles, window
 from linscuc._options import Options
 from linscuc._search.memory import NetworkMemory
@@ -136,9 +135,7 @@ def _open_horizon(ds: xr.Dataset) -> xr.Dataset:
     """The instance, with all that depends on the whole horizon written out."""
     if "scenario" in ds.dims:
         raise InputError("the instance has scenarios; simulate one with .sel(scenario=...)")
-    ds = tidy(ds)
-    if faults := list(frame_faults(ds)):
-        raise InputError(faults)
+    ds = validate_frame(ds)
     # One period shows the faults of names and types. Values are judged as each day is loaded.
     ends = ["end_level_min", "end_level_max"]
     validate(load(ds.isel(time=slice(1)).drop_vars(ends, errors="ignore")))

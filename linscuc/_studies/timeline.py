@@ -58,9 +58,7 @@ class Timeline:
         if not self.facts:
             return xr.Dataset()
         variables = {name: self._joined(name) for name in self._arrays}
-        for name, parts in self._columns.items():
-            filled = [part for part in parts if part.size] or parts[:1]
-            variables[name] = xr.Variable.concat(filled, dim=parts[0].dims[0])
+        variables |= {name: _end_to_end(parts) for name, parts in self._columns.items()}
         for name, (fact, unit, description) in _DAILY.items():
             values = np.array([facts[fact] for facts in self.facts])
             values = values.astype(object) if values.dtype.kind == "U" else values
@@ -95,6 +93,14 @@ class Timeline:
             for name in ("loading", "worst_outage"):
                 both[name] = old[name].copy(data=np.where(worse, new[name], old[name]))
         return both
+
+
+def _end_to_end(columns: list[xr.Variable]) -> xr.Variable:
+    """Joined by pandas, which keeps time zones. An empty column may have any type."""
+    first, *rest = [column for column in columns if column.size] or columns[:1]
+    joined = first.to_index().append([column.to_index() for column in rest])
+    zoned = getattr(joined, "tz", None)
+    return xr.Variable(first.dims, joined.array if zoned else joined.to_numpy(), first.attrs)
 
 
 def _shared_text(variable: xr.Variable) -> xr.Variable:
