@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from math import inf
+from math import inf, isnan
 from typing import Any
 
 import numpy as np
@@ -298,6 +298,8 @@ def _start_environment(options: Mapping[str, Any]) -> Any:
     # The log comes last, so that it does not echo the other options.
     for name in sorted(options, key=lambda name: str(name).lower() == "outputflag"):
         try:
+            if isinstance(options[name], float) and isnan(options[name]):
+                raise ValueError("it is not a number")
             environment.setParam(name, options[name])
         except (gp.GurobiError, TypeError, ValueError, AttributeError) as error:
             unknown = "Unknown parameter" in str(error)

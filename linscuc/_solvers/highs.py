@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from math import inf
+from math import inf, isnan
 from typing import Any
 
 import highspy
@@ -94,7 +94,7 @@ class _Tree:
             _ok(highs.startCallback(event), "start a callback")
         code = self._worker.run(self._run, lambda: _interrupt(highs))
         if code is None:
-            return Outcome(Status.STOPPED, bound=self._bound)
+            return Outcome(Status.STOPPED, bound=self._bound if self._bound < inf else -inf)
         status, info = _STATUS.get(highs.getModelStatus()), highs.getInfo()
         if code == HighsStatus.kError or status is None:
             return None
@@ -118,6 +118,7 @@ class _Tree:
     def _on_event(self, event: int, message: str, out: Any, into: Any, data: None) -> None:
         try:
             if event == int(_Event.kCallbackMipInterrupt):
+                # Valid only because our starts are complete: HiGHS never solves a sub-MIP for one.
                 self._bound = out.mip_dual_bound
                 into.user_interrupt = self._worker.halted or len(self._screen.found) > self._loaded
             else:
@@ -263,9 +264,10 @@ def _check_options(options: Mapping[str, Any]) -> None:
 
 
 def _accepts(highs: Any, name: str, value: object) -> bool:
-    return isinstance(value, str | int | float | np.generic) and (
-        highs.setOptionValue(name, _plain(value)) != HighsStatus.kError
-    )
+    value = _plain(value)
+    if not isinstance(value, str | int | float) or (isinstance(value, float) and isnan(value)):
+        return False
+    return highs.setOptionValue(name, value) != HighsStatus.kError
 
 
 def _plain(value: object) -> object:

@@ -40,7 +40,7 @@ def test_a_misspelt_option_gets_a_hint(name):
         open_solver(name, Settings(options={GAP[name] + "p": 0.1}))
 
 
-@pytest.mark.parametrize("value", [-1.0, "much", None, [1]])
+@pytest.mark.parametrize("value", [-1.0, "much", None, [1], np.nan])
 def test_a_bad_option_value_is_refused_in_silence(name, value, capfd):
     with pytest.raises(InputError, match=f"refuses .* for its option {GAP[name]}"):
         open_solver(name, Settings(options={GAP[name]: value}))
