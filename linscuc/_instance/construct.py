@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -63,7 +64,8 @@ def _typed(name: str, variable: xr.Variable) -> xr.Variable:
             data = plain_objects(data)
         elif dtype is not object and data.dtype.kind in "biuO":
             # Were they left as integers, a later `ds.p_max[0] = 0.5` would be cut to 0.
-            data = np.where(pd.isna(data), np.nan, data).astype(dtype)
+            with contextlib.suppress(ValueError, TypeError, OverflowError):
+                data = np.where(pd.isna(data), np.nan, data).astype(dtype)
     return xr.Variable(variable.dims, data, variable.attrs | variable_attrs(name), fastpath=True)
 
 

@@ -25,9 +25,7 @@ class Draft:
 
     labels: dict[str, pd.Index]
     words: Mapping[str, str]
-    given_dims: Container[
-        object
-    ]  # the others are implied, and their labels mean nothing to the user
+    given_dims: Container[object]  # the labels of the others are made up, so are not quoted
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

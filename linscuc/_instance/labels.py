@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -44,9 +45,9 @@ def locate(values: np.ndarray, labels: pd.Index) -> np.ndarray:
 def as_text(label: Any) -> str:
     """One spelling for all the forms that a label takes; '' for a missing one."""
     if isinstance(label, str):
-        return label
+        return label if label.isascii() else unicodedata.normalize("NFC", label)
     if isinstance(label, bytes):
-        return decode(label)
+        return as_text(decode(label))
     if label is None or label is pd.NA or label is pd.NaT:
         return ""
     if isinstance(label, float | np.floating):

@@ -106,7 +106,7 @@ def frame_faults(ds: xr.Dataset) -> Iterator[str]:
     for dim in (*LABELLED_DIMS, "scenario"):
         if dim in ds.dims:
             yield from _label_faults(dim, ds.indexes[dim])
-    if labels["time"].is_unique and periods.wraps_round(labels["time"]):
+    if periods.wraps_round(labels["time"]) and labels["time"].is_unique:
         yield (
             "the labels of time fall back once, so their order is in doubt; "
             "number the periods in rising order, or use datetimes"

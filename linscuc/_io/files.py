@@ -8,6 +8,7 @@ import gzip
 import os
 import secrets
 import shutil
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -111,6 +112,8 @@ def decode_text(data: bytes, source: str, encoding: str | None = None) -> str:
     text = text.lstrip("\ufeff")
     if not text or text.isspace():
         raise InputError("the file is empty", source)
+    # Some systems save an accent as a character of its own, and the name would not match.
+    text = text if text.isascii() else unicodedata.normalize("NFC", text)
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 

@@ -47,7 +47,7 @@ def read(path: PathLike, **format_options: Any) -> xr.Dataset:
     Args:
         path: A file or a folder.
         format_options: `encoding` for JSON, `lazy` for linscuc's netCDF, or the keywords of
-            `from_matpower` or `from_tables`.
+            `from_pypsa`, `from_matpower` or `from_tables`.
 
     Raises:
         InputError: If the file cannot be read, with every fault found.

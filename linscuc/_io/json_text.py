@@ -87,8 +87,13 @@ def _syntax_fault(error: json.JSONDecodeError) -> str:
     where = f"line {error.lineno}, column {error.colno}"
     if not error.doc[error.pos :].strip() or error.msg.startswith("Unterminated string"):
         return f"the JSON ends early, at {where}; the file is truncated"
-    near = error.doc[max(error.pos - 20, 0) : error.pos + 20]
-    return f"not valid JSON at {where}, near {near!r}: {error.msg.removesuffix(' at')}"
+    before, after = error.doc[max(error.pos - 20, 0) : error.pos], error.doc[error.pos :][:20]
+    cause = error.msg.removesuffix(" at")
+    if after.startswith(("//", "/*", "#")):
+        cause = "JSON has no comments"
+    elif after.startswith(("}", "]")) and error.doc[: error.pos].rstrip().endswith(","):
+        cause = "JSON allows no comma after the last entry"
+    return f"not valid JSON at {where}, near {before + after!r}: {cause}"
 
 
 def _flaws(node: Any, path: tuple[str, ...]) -> Iterator[str]:

@@ -62,15 +62,7 @@ def write_netcdf(ds: xr.Dataset, path: PathLike) -> None:
     stamp = {"linscuc_format": FORMAT_VERSION, "linscuc_kind": kind_of(ds)}
     with atomic_path(path) as temporary:
         try:
-            coded = encode(ds.assign_attrs(stamp | ds.attrs))
-            encoding = {name: _compression(v) for name, v in coded.data_vars.variables.items()}
-            lazy = any(variable.chunks for variable in coded.variables.values())
-            with LIBRARY_LOCK:
-                rest = coded.to_netcdf(
-                    temporary, engine="netcdf4", encoding=encoding, compute=not lazy
-                )
-                if rest is not None:
-                    rest.compute(scheduler="synchronous")  # other threads would wait for the lock
+            _store(encode(ds.assign_attrs(stamp | ds.attrs)), temporary)
         except InputError:
             raise
         except RuntimeError as error:
@@ -110,6 +102,22 @@ def _require_modest_size(path: Path, lazy: bool) -> None:
         raise InputError(faults, str(path))
 
 
+def _store(ds: xr.Dataset, path: Path) -> None:
+    encoding = {name: _compression(variable) for name, variable in ds.data_vars.variables.items()}
+    with LIBRARY_LOCK:
+        # HDF5 would keep up to 64 MB of every variable in memory until the file is closed.
+        cache = netCDF4.get_chunk_cache()
+        netCDF4.set_chunk_cache(size=2**16)
+        try:
+            if any(variable.chunks for variable in ds.variables.values()):
+                rest = ds.to_netcdf(path, engine="netcdf4", encoding=encoding, compute=False)
+                rest.compute(scheduler="synchronous")  # other threads would wait for the lock
+            else:
+                ds.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        finally:
+            netCDF4.set_chunk_cache(*cache)
+
+
 def _compression(variable: xr.Variable) -> dict[str, Any]:
     if variable.dtype.kind not in "biuf" or variable.nbytes < _COMPRESS_FROM_BYTES:
         return {}
@@ -122,6 +130,8 @@ def _chunks(variable: xr.Variable) -> tuple[int, ...]:
     if "time" in sizes:
         per_period = math.prod(sizes.values()) // sizes["time"]
         sizes["time"] = min(sizes["time"], max(_CHUNK_VALUES // per_period, 1))
+        if variable.chunks:  # so that each block of lazy data fills whole chunks
+            sizes["time"] = min(sizes["time"], max(variable.chunksizes["time"]))
     return tuple(sizes.values())
 
 

@@ -46,7 +46,8 @@ def _variable(dims: tuple[Hashable, ...], data: Any, attrs: dict) -> xr.Variable
 def _encode_variable(name: Hashable, variable: xr.Variable) -> xr.Variable:
     dims, attrs, dtype = variable.dims, _encode_attrs(variable.attrs), variable.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "biufmM":
-        return _variable(dims, variable.data, attrs)
+        data = variable.data.astype(np.float32) if dtype == np.float16 else variable.data
+        return _variable(dims, data, attrs)
 
     values = np.asarray(variable.data, dtype=object)
     flat = plain_index(pd.Index(values.ravel(), dtype=object, tupleize_cols=False))

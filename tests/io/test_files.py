@@ -29,6 +29,7 @@ def file(tmp_path):
         codecs.BOM_UTF8 + TEXT.encode("utf-8-sig"),
         TEXT.replace("\n", "\r\n").encode(),
         TEXT.replace("\n", "\r").encode(),
+        TEXT.replace("ü", "u\u0308").encode(),
     ],
 )
 def test_text_as_people_save_it(file, data, packed):
@@ -100,6 +101,8 @@ def test_a_large_file_within_the_limit_is_read_whole(file):
         ('{"a": [1, 2', "truncated"),
         ('{"a": "b', "truncated"),
         ('{"a": 1,\n "b": 1,5}', "line 2, column 9"),
+        ('{"a": 1,\n}', "comma"),
+        ('// made today\n{"a": 1}', "JSON has no comments"),
         ('{"a": 1} {"b": 2}', "more follows the end"),
         ("[" * 100_000, "nested deeper than the limit of 32"),
         ('["\\\\", "]]]", ' + "[" * 32, "nested deeper"),
