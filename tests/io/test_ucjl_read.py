@@ -307,6 +307,7 @@ def test_harmless_keys_pass_in_silence():
         (case({"Storage units": {"s": STORE | {"Loss factor": 2}}}), ["'s'", "between 0 and 1"]),
         (case({"Storage units": {"s": STORE | {"Minimum level (MWh)": 50}}}), ["Maximum level"]),
         (case({"Storage units": [STORE]}), ["'Storage units'", "an object"]),
+        (case({"Generators": None}), ["'Generators' is missing"]),
         (case({"Storage units": {"s": 4}}), ["Storage units 's' is 4"]),
         (case(parameters={"Time step (min)": 50}), ["Parameters", "whole number of steps"]),
         (case(parameters={"Time horizon (h)": 1e12}), ["Parameters", "at most"]),

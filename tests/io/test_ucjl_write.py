@@ -75,6 +75,11 @@ def test_a_curve_is_cut_and_extended_to_the_limits():
     assert (keys[MW], keys[COST]) == ([20, 50, 80, 100], [150, 450, 1050, 1450])
 
 
+def test_a_breakpoint_within_rounding_of_a_limit_makes_no_segment():
+    keys = written_unit(p_min=20, curve_mw=[[20 + 1e-13, 100 - 1e-13]], curve_cost=[[200, 1000]])
+    assert keys[MW] == [20, 100]
+
+
 def test_times_become_whole_steps_and_for_ever_becomes_long_enough():
     keys = written_unit(min_up=2.2, start_delay=[[4, 29.5]], start_cost=[[1, 2]])
     assert keys["Minimum uptime (h)"] == 3
@@ -151,3 +156,7 @@ def test_start_costs_that_fall_are_refused():
 def test_islands_are_refused():
     with pytest.raises(InputError, match="islands: bus 'b'"):
         ucjl.instance_to_json(ucjl.read_instance(case()).drop_dims("line"))
+
+
+def test_an_instance_without_units():
+    assert_round_trip(ucjl.read_instance(case({"Generators": {}})))

@@ -117,7 +117,7 @@ def _read_parts(file: Section, parameters: Section) -> dict[str, Part]:
         file.fault(0, "'Buses' is empty; expected at least one bus")
     bus_part = network.read_buses(buses, file.child("Shunt devices"), base_mva)
 
-    units, loads = file.child("Generators"), file.child("Price-sensitive loads")
+    units, loads = file.child("Generators", required=True), file.child("Price-sensitive loads")
     inc, dec, utc = _read_virtuals(file.child("Virtual transactions"), buses, units, loads)
     kind = units.choice("Type", ("Thermal", "Profiled"), "Thermal")
     thermal = units.subset(kind == "Thermal")

@@ -18,6 +18,8 @@ from linscuc._io.ucjl.section import Json
 # What UnitCommitment.jl takes for a missing flow limit; a list has no other way to say so.
 _NO_LIMIT = 1e8
 _LONG_AGO_HOURS = 24.0
+# The slope of a segment this narrow is rounding noise, which a reader would take for a kink.
+_SLIVER_MW = 1e-6
 
 # The values of one key for each item of a section; None leaves the key out.
 Values = dict[str, list[Any]]
@@ -200,7 +202,8 @@ def _curves(units: xr.Dataset, hours: float) -> Values:
     for mw, cost, p_min, p_max, marginal, no_load in zip(
         *(units[name].values for name in names), strict=True
     ):
-        points = np.vstack([p_min, np.fmin(mw, p_max).clip(p_min), p_max])
+        inner = np.where(mw < p_max - _SLIVER_MW, mw, p_max)
+        points = np.vstack([p_min, np.where(mw < p_min + _SLIVER_MW, p_min, inner), p_max])
         points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
         total = no_load + marginal * points + _on_curve(mw, cost, points)
         values[keys.CURVE_MW].append(_rows(points))
