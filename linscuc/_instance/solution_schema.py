@@ -39,6 +39,8 @@ SOLUTION_SCHEMA: dict[str, Output] = DECISIONS | {
     "stop": Output(_GT, "", "1 in the first period off"),
     "production_cost": Output(_GT, "$", "Cost of being on and of output in the period"),
     "switching_cost": Output(_GT, "$", "Cost of the start or stop in the period"),
+    "charging_cost": Output(_ST, "$", "Cost of charging in the period"),
+    "discharging_cost": Output(_ST, "$", "Cost of discharging in the period"),
     "period_cost": Output(("time",), "$", "Every cost and penalty of the period, but for those added by extend"),
     "duration": Output(("time",), "h", "Length of the period"),
     "total_load": Output(("time",), "MW", "Fixed demand of all buses"),

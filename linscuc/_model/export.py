@@ -64,10 +64,10 @@ class Matrix:
     # The cost without what an extension added, if there is one.
     own_cost: np.ndarray | None
 
-    def read(self, values: np.ndarray, name: str) -> np.ndarray:
-        """A variable's values in its own shape; zero where it has no column."""
-        columns = self.columns_of[name]
-        return np.where(columns == ABSENT, 0.0, values[columns])
+    def variables(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Each variable's part of a vector, in its own shape; zero where it has no column."""
+        padded = np.append(values, 0.0)
+        return {name: padded[columns] for name, columns in self.columns_of.items()}
 
     def rows_named(self, names: frozenset[str]) -> np.ndarray:
         mask = np.zeros(self.rows.shape[0] + 1, bool)

@@ -1,0 +1,137 @@
+"""Solve, refine and build."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import linopy
+import xarray as xr
+
+from linscuc._check import check_complete
+from linscuc._check.audit import Audit
+from linscuc._check.schedule import read_schedule
+from linscuc._errors import InputError
+from linscuc._instance.validate import validate
+from linscuc._model.builder import formulate
+from linscuc._model.extension import Extension
+from linscuc._options import Options
+from linscuc._results.trace import Step, Trace
+from linscuc._search.canonical import from_decisions
+from linscuc._search.context import Clock, Context
+from linscuc._search.memory import NetworkMemory
+from linscuc._search.methods import search
+from linscuc._search.problem import Problem
+from linscuc._search.solution import to_solution
+from linscuc._solvers import open_solver
+from linscuc._solvers.interface import Settings
+
+Progress = bool | Callable[[Step], object] | None
+
+
+def solve(
+    ds: xr.Dataset, *, extend: Extension | None = None, progress: Progress = None, **options: Any
+) -> xr.Dataset:
+    """Find the cheapest schedule that overloads no line, even after an outage.
+
+    Args:
+        ds: The instance. It is not changed.
+        extend: `extend(model, ds)` may add variables, constraints and costs to the linopy model.
+            It is called once, for the whole horizon, under every method.
+        progress: True prints a line for each window or round on standard error. A function is
+            called with each one instead.
+
+    Other Parameters:
+        method (str): "auto" (the default), "relax-and-cut", "rolling" or "full".
+        security (str): How branch-and-cut gets its flow rows: "cut" (the default) or "filter".
+        solver (str): "highs" (the default), "gurobi" or "scip".
+        gap (float): The proven gap, as a share of the cost, that counts as optimal; by default
+            0.001. If given, it is also the gap of each window, which is otherwise 0.01.
+        time_limit (float): Seconds. It also lets "auto" go on until the gap is proven.
+        threads (int): By default all cores.
+        integer_window (int): Periods with whole commitments in each window; by default 6.
+        relaxed_window (int): Periods of relaxed look-ahead; by default 6.
+        step (int): Periods kept from each window; by default 6, or the integer window if less.
+        refine (bool): Improve the schedule by sliding windows afterwards.
+        refine_width (int): Periods freed at a time; by default 12.
+        refine_step (int): Periods by which that window moves; by default 9.
+        refine_gap (float): The gap of each such solve; by default 0.001.
+        extended_prices (str): Also give approximate extended prices, set by "all" units or only
+            by those that are "online".
+        solver_options (dict): Passed to the solver under its own names.
+
+    Returns:
+        The solution, which has passed `linscuc.check`. Its `status` attribute is "optimal",
+        "feasible", "infeasible" or "no_solution". Ctrl-C returns the best schedule so far.
+
+    Raises:
+        InputError: If the instance or an option is not valid.
+        SolverError: If the solver fails.
+    """
+    return run(ds, Options.parse(options), extend=extend, progress=progress)
+
+
+def refine(
+    ds: xr.Dataset,
+    solution: xr.Dataset,
+    *,
+    extend: Extension | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Improve a schedule by sliding windows. The result never costs more.
+
+    Args:
+        ds: The instance.
+        solution: A schedule from any source that passes `linscuc.check`.
+        extend: As for `solve`. The schedule's commitments must be able to satisfy it.
+        progress: As for `solve`.
+        **options: As for `solve`; `refine_width`, `refine_step` and `refine_gap` set the windows.
+    """
+    refined = run(ds, Options.parse(options), extend=extend, progress=progress, start=solution)
+    return refined.assign_attrs(method="refine")
+
+
+def build(ds: xr.Dataset) -> linopy.Model:
+    """The linopy model of an instance, **without line limits**.
+
+    `solve` finds the few flow rows that matter and adds them to the solver directly. To add to a
+    model that is solved with them, pass `extend` to `solve`.
+    """
+    return formulate(validate(ds)).sheet.model
+
+
+def run(
+    ds: xr.Dataset,
+    options: Options,
+    *,
+    extend: Extension | None = None,
+    progress: Progress = None,
+    memory: NetworkMemory | None = None,
+    start: xr.Dataset | None = None,
+) -> xr.Dataset:
+    trace, clock = Trace(_listener(progress)), Clock(options.time_limit)
+    with clock.catching_interrupts():
+        settings = Settings(options.thread_count, options.solver_options, clock.interrupted)
+        solver = open_solver(options.solver, settings)
+        with trace.timing("build"):
+            ds = validate(ds)
+        with trace.timing("screen"):
+            pool = (memory or NetworkMemory()).pool(ds)
+        problem = Problem(Context(options, solver, clock, trace, pool, extend), ds)
+        if start is None:
+            return to_solution(search(problem))
+        report = check_complete(ds, start, options.thread_count)
+        if not report.ok:
+            raise InputError([str(fault) for fault in report.faults], "the schedule to refine")
+        schedule = read_schedule(Audit(ds), start)
+        assert schedule is not None
+        decisions = vars(schedule) | {"commitment": schedule.on}
+        return to_solution(search(problem, from_decisions(problem, decisions)))
+
+
+def _listener(progress: Progress) -> Callable[[Step], object] | None:
+    if callable(progress):
+        return progress
+    return (lambda step: print(step, file=sys.stderr)) if progress else None

@@ -1,0 +1,33 @@
+"""Prices, and what each unit earns at them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from linscuc._instance.islands import islands
+from linscuc._instance.labels import positions
+
+
+def split_price(ds: xr.Dataset, price: np.ndarray) -> dict[str, np.ndarray]:
+    """The energy part is the load-weighted mean, so that it does not depend on a reference bus."""
+    island = islands(ds)
+    weight = np.abs(ds["load"].values) + 1e-12
+    paid, bought = np.zeros((2, island.max() + 1, price.shape[1]))
+    np.add.at(paid, island, weight * price)
+    np.add.at(bought, island, weight)
+    energy = (paid / bought)[island]
+    return {"price": price, "energy_price": energy, "congestion_price": price - energy}
+
+
+def settlement(ds: xr.Dataset, solution: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Each unit's revenue, cost and make-whole payment over the solution's periods."""
+    hourly = solution["price"][positions(ds, "generator_bus")] * solution["production"]
+    for name in ("reserve", "reserve_down"):
+        if name in solution and f"{name}_price" in solution:
+            hourly = hourly + (solution[f"{name}_price"][:, None] * solution[name]).sum(axis=0)
+    revenue = (hourly * solution["duration"]).sum(axis=1)
+    cost = (solution["production_cost"] + solution["switching_cost"]).sum(axis=1)
+    return {"revenue": revenue, "cost": cost, "make_whole": np.maximum(cost - revenue, 0)}

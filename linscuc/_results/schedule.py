@@ -1,0 +1,56 @@
+"""Label the model's variables as a solution's."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from linscuc._instance.solution_schema import DECISIONS, SOLUTION_SCHEMA
+
+# These are there even for an instance without units or lines.
+_ALWAYS = ("commitment", "production", "flow", "overflow")
+
+
+def labelled(ds: xr.Dataset, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """Solution variables with the instance's labels. Those of an unused feature are left out."""
+    variables = {}
+    for name, array in arrays.items():
+        dims, unit, description = SOLUTION_SCHEMA[name]
+        if array.size or name in _ALWAYS:
+            attrs = {"long_name": description} | ({"units": unit} if unit else {})
+            variables[name] = xr.Variable(dims, array, attrs)
+    used = dict.fromkeys(dim for variable in variables.values() for dim in variable.dims)
+    return xr.Dataset(variables, {dim: ds.indexes[dim] for dim in used if dim in ds.indexes})
+
+
+def decision_arrays(ds: xr.Dataset, variables: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    arrays = {name: variables[name] + 0.0 for name in DECISIONS if name in variables}
+    arrays["commitment"] = np.round(arrays["commitment"]).astype(np.int8)
+    arrays["shed"] = arrays["shed"] * np.sign(ds["load"].values) + 0.0
+    return arrays
+
+
+def decisions(ds: xr.Dataset, variables: Mapping[str, np.ndarray]) -> xr.Dataset:
+    return labelled(ds, decision_arrays(ds, variables))
+
+
+def accounts(
+    ds: xr.Dataset, variables: Mapping[str, np.ndarray], costs: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Switches, shortfalls and costs. `costs` has what each model variable adds to the objective."""
+    arrays = {name: np.round(variables[name]).astype(np.int8) for name in ("start", "stop")}
+    shortfalls = ("reserve_shortfall", "reserve_down_shortfall", "interface_overflow")
+    arrays |= {name: variables[name] for name in shortfalls if name in variables}
+    by_unit = {name: costs[name].sum(axis=2) for name in ("segment_output", "start_match")}
+    arrays["production_cost"] = costs["commitment"] + by_unit.pop("segment_output")
+    arrays["switching_cost"] = costs["start"] + costs["stop"] + by_unit.pop("start_match")
+    if "charge" in costs:
+        arrays |= {"charging_cost": costs["charge"], "discharging_cost": costs["discharge"]}
+    total = (arrays["production_cost"] + arrays["switching_cost"]).sum(axis=0)
+    for name in (*shortfalls, "overflow", "shed", "charge", "discharge", "bid_served", "link_flow"):
+        if name in costs:
+            total = total + costs[name].sum(axis=0)
+    load = ds["load"].values.sum(axis=0)
+    return arrays | {"period_cost": total, "duration": ds["duration"].values.copy(), "total_load": load}

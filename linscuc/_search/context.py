@@ -1,0 +1,73 @@
+"""What every part of one solve shares."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from linscuc._model.extension import Extension
+from linscuc._options import Options
+from linscuc._results.trace import Trace
+from linscuc._search.memory import Pool
+from linscuc._solvers.interface import Solver
+
+
+class OutOfTime(Exception):
+    """The time limit or the user has ended the search."""
+
+
+class Clock:
+    """The time limit, and Ctrl-C as a time limit that has just run out."""
+
+    def __init__(self, limit: float | None) -> None:
+        self._deadline = time.monotonic() + (limit or math.inf)
+        self._pressed = False
+        self.stopped = ""
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self._pressed else max(self._deadline - time.monotonic(), 0.0)
+
+    def interrupted(self) -> bool:
+        return self._pressed
+
+    def check(self) -> None:
+        if not self.remaining:
+            self.stopped = self.stopped or ("interrupt" if self._pressed else "time_limit")
+            raise OutOfTime
+
+    def grant(self, seconds: float) -> None:
+        """A little more time, to finish a schedule after the search was stopped."""
+        self._deadline, self._pressed = time.monotonic() + seconds, False
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        in_main = threading.current_thread() is threading.main_thread()
+        if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, self._press)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def _press(self, *_: object) -> None:
+        if self._pressed:
+            raise KeyboardInterrupt
+        self._pressed = True
+
+
+@dataclass(frozen=True)
+class Context:
+    options: Options
+    solver: Solver
+    clock: Clock
+    trace: Trace
+    pool: Pool
+    extend: Extension | None

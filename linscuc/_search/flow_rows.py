@@ -1,0 +1,148 @@
+"""Flow limits as rows over the model's columns, found by screening and never all written out.
+
+Row `k * periods + t` is the limit of the pool's k-th triple in period t:
+flow in its direction - overflow of its item <= limit.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from linscuc._model.export import Matrix
+from linscuc._network.screening import Limits, Overloads, screen
+from linscuc._search.context import Context
+from linscuc._solvers.interface import Rows
+
+VIOLATION_MW = 1e-6
+# Solvers drop entries this small themselves.
+_NEGLIGIBLE = 2e-9
+
+
+class FlowRows:
+    def __init__(self, context: Context, ds: xr.Dataset, matrix: Matrix) -> None:
+        self._context, self._matrix = context, matrix
+        self.pool, self.network = context.pool, context.pool.network
+        self.limits = Limits(ds)
+        self.load = ds["load"].values
+        self.periods = ds.sizes["time"]
+        self.overflow = np.vstack([matrix.columns_of[n] for n in ("overflow", "interface_overflow")])
+        self._shifter_flows = self.network.factors.shifter_flows(ds["phase_shift"].values)
+
+    def injection(self, values: np.ndarray) -> np.ndarray:
+        return (self._matrix.injection @ values).reshape(self.load.shape) - self.load
+
+    def state(self, values: np.ndarray, injection: np.ndarray | None = None) -> np.ndarray:
+        """Base flows, then unit outputs, by period."""
+        flows = self.network.factors.flows(self.injection(values) if injection is None else injection)
+        return np.vstack([flows + self._shifter_flows, values[self._matrix.units.output]])
+
+    def screen(self, state: np.ndarray, exact: bool = True) -> Overloads:
+        with self._context.trace.timing("screen"):
+            return screen(self.network, self.limits, state, self._context.options.thread_count, exact)
+
+    def worst(self, found: Overloads, excess: np.ndarray, per_period: int) -> np.ndarray:
+        """The rows of the most overloaded items of each period, one for each item."""
+        items = np.flatnonzero((excess > VIOLATION_MW).any(axis=1))
+        if not len(items):
+            return items
+        item = items[np.argsort(-excess[items], axis=0, kind="stable")[:per_period]]
+        period = np.broadcast_to(np.arange(self.periods), item.shape)
+        violated = excess[item, period] > VIOLATION_MW
+        item, period = item[violated], period[violated]
+        keys = np.column_stack([item, found.outage[item, period], found.direction[item, period]])
+        return self.pool.numbers(keys) * self.periods + period
+
+    def overloads(self, values: np.ndarray) -> Overloads:
+        if not self.limits.exist:
+            none = np.zeros(self.overflow.shape, int)
+            return Overloads(none.astype(float), none, none)
+        return self.screen(self.state(values))
+
+    def violated(self, values: np.ndarray, found: Overloads, per_period: int) -> np.ndarray:
+        """The worst rows among the overloads that `values` does not pay for."""
+        paid = np.where(self.overflow < 0, 0.0, values[self.overflow])
+        return self.worst(found, found.mw - paid, per_period)
+
+    def nearly_binding(self, rows: np.ndarray, values: np.ndarray, share: float) -> np.ndarray:
+        return rows[self.room(rows, values) <= share * np.abs(self.limit(rows)) + VIOLATION_MW]
+
+    def in_all_periods(self, triples: np.ndarray) -> np.ndarray:
+        rows = (triples[:, None] * self.periods + np.arange(self.periods)).ravel()
+        return rows[np.isfinite(self.limit(rows))]
+
+    def limit(self, rows: np.ndarray) -> np.ndarray:
+        item, outage, direction = self.pool.keys[rows // self.periods].T
+        return self.limits.of(item, outage, rows % self.periods, direction)
+
+    def overflow_columns(self, rows: np.ndarray) -> np.ndarray:
+        return self.overflow[self.pool.keys[rows // self.periods, 0], rows % self.periods]
+
+    def room(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """How far each row is from binding; negative if violated."""
+        if not len(rows):
+            return np.zeros(0)
+        flow = (self.pool.weights @ self.state(values)).ravel()[rows]
+        return self.limit(rows) + values[self.overflow_columns(rows)] - flow
+
+    def prices(self, rows: np.ndarray, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows' share of the price at each bus, and for each unit that may be lost."""
+        by_triple = np.zeros((len(self.pool), self.periods))
+        by_triple.ravel()[rows] = duals
+        on_state = self.pool.weights.T @ by_triple
+        lines = self.network.lines
+        return self.network.factors.bus_weights(on_state[:lines]), on_state[lines:]
+
+    def dualise(self, rows: np.ndarray, duals: np.ndarray, cost: np.ndarray) -> float:
+        """Subtract `rows.T @ duals` from `cost`, and return the rows' constant in the Lagrangian."""
+        if not duals.any():
+            return 0.0
+        at_bus, at_unit = self.prices(rows, duals)
+        cost -= self._matrix.injection.T @ at_bus.ravel()
+        cost[self._matrix.units.output] -= at_unit
+        np.add.at(cost, self.overflow_columns(rows), duals)
+        return float((duals * self.room(rows, np.zeros(len(cost)))).sum())
+
+    def over(self, rows: np.ndarray, columns: np.ndarray, frozen: np.ndarray, negligible: float = _NEGLIGIBLE) -> Rows:
+        """The rows over some columns; the others are held at `frozen`, which is zero on these."""
+        upper = self.room(rows, frozen)
+        if not len(rows):
+            return Rows(sparse.csr_array((0, len(columns))), upper, upper)
+        triples, triple = np.unique(rows // self.periods, return_inverse=True)
+        period = rows % self.periods
+        position = np.full(len(frozen), -1)
+        position[columns] = np.arange(len(columns))
+
+        overflow = position[self.overflow_columns(rows)]
+        on_units = sparse.coo_array(self.pool.weights[triples[triple]][:, self.network.lines :])
+        output = position[self._matrix.units.output[on_units.col, period[on_units.row]]]
+        row = np.concatenate([np.arange(len(rows)), on_units.row])
+        column = np.concatenate([overflow, output])
+        value = np.concatenate([np.full(len(rows), -1.0), on_units.data])
+        kept = column >= 0
+        shape = (len(rows), len(columns))
+        matrix = sparse.csr_array((value[kept], (row[kept], column[kept])), shape=shape)
+        matrix = matrix + self._through_buses(triples, triple, period, columns)
+        matrix.data[np.abs(matrix.data) < negligible] = 0
+        matrix.eliminate_zeros()
+        return Rows(matrix, np.full(len(rows), -np.inf), upper)
+
+    def _through_buses(
+        self, triples: np.ndarray, triple: np.ndarray, period: np.ndarray, columns: np.ndarray
+    ) -> sparse.csr_array:
+        entries = sparse.coo_array(self._matrix.injection[:, columns])
+        order = np.lexsort((entries.col, entries.row % self.periods))
+        bus, when = np.divmod(entries.row[order], self.periods)
+        buses, bus = np.unique(bus, return_inverse=True)
+        first = np.searchsorted(when, np.arange(self.periods + 1))
+        count = np.diff(first)[period]
+        ends = np.cumsum(count)
+        entry = np.arange(ends[-1]) + np.repeat(first[period] + count - ends, count)
+        factor = self.pool.sensitivity(triples, buses)[np.repeat(triple, count), bus[entry]]
+        matrix = sparse.csr_array(
+            (factor * entries.data[order][entry], entries.col[order][entry], np.append(0, ends)),
+            shape=(len(triple), len(columns)),
+        )
+        matrix.sum_duplicates()
+        return matrix

@@ -1,0 +1,69 @@
+"""The priced rows that are written out: the model's own, a user's, and cuts."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from linscuc._solvers.interface import Rows
+
+VIOLATION = 1e-6
+
+
+def stack(*parts: Rows) -> Rows:
+    return Rows(
+        sparse.vstack([part.matrix for part in parts], format="csr"),
+        np.concatenate([part.lower for part in parts]),
+        np.concatenate([part.upper for part in parts]),
+    )
+
+
+def select(rows: Rows, index: np.ndarray) -> Rows:
+    return Rows(rows.matrix[index], rows.lower[index], rows.upper[index])
+
+
+def restrict(rows: Rows, columns: np.ndarray, frozen: np.ndarray) -> Rows:
+    """The rows over some columns; the others are held at `frozen`, which is zero on these."""
+    held = rows.matrix @ frozen
+    return Rows(rows.matrix[:, columns], rows.lower - held, rows.upper - held)
+
+
+def room(rows: Rows, values: np.ndarray) -> np.ndarray:
+    """How far each row is from binding; negative if violated."""
+    activity = rows.matrix @ values
+    return np.minimum(rows.upper - activity, activity - rows.lower)
+
+
+def can_bind(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """False for the rows that the column bounds imply."""
+    positive, negative = rows.matrix.maximum(0), rows.matrix.minimum(0)
+    most, least = positive @ upper + negative @ lower, positive @ lower + negative @ upper
+    return (most > rows.upper + 1e-9) | (least < rows.lower - 1e-9)
+
+
+class SparseRows:
+    def __init__(self, rows: Rows, lazy: np.ndarray) -> None:
+        self.rows = rows
+        # A lazy row enters a restricted problem only once it is violated.
+        self.lazy = lazy
+
+    def append_lazy(self, rows: Rows) -> np.ndarray:
+        added = len(self.lazy) + np.arange(len(rows.lower))
+        self.rows = stack(self.rows, rows)
+        self.lazy = np.append(self.lazy, np.ones(len(added), bool))
+        return added
+
+    def room(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return room(select(self.rows, rows), values)
+
+    def violated(self, values: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(room(self.rows, values) < -VIOLATION)
+
+    def dualise(self, rows: np.ndarray, duals: np.ndarray, cost: np.ndarray) -> float:
+        """Subtract `rows.T @ duals` from `cost`, and return the rows' constant in the Lagrangian."""
+        priced, duals = select(self.rows, rows[duals != 0]), duals[duals != 0]
+        cost -= priced.matrix.T @ duals
+        return float((duals * np.where(duals > 0, priced.lower, priced.upper)).sum())
+
+    def over(self, rows: np.ndarray, columns: np.ndarray, frozen: np.ndarray) -> Rows:
+        return restrict(select(self.rows, rows), columns, frozen)
