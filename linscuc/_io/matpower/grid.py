@@ -140,12 +140,12 @@ def _dc_costs(case: Case, rows: pd.Index) -> np.ndarray:
     slopes = []
     for row in rows:
         model, _, _, count, *terms = costs.loc[row]
-        constant, slope, *higher = [*terms[: int(np.clip(count, 0, len(terms)))][::-1], 0.0, 0.0]
-        if model != 2 or count > len(terms) or constant or any(higher):
+        rising = np.r_[terms[: int(np.clip(count, 0, len(terms)))][::-1], 0.0, 0.0]
+        if model != 2 or count > len(terms) or np.delete(rising, 1).any():
             raise InputError(
                 f"mpc.dclinecost, row {row}: only a cost in proportion to flow is modelled"
             )
-        slopes.append(slope)
+        slopes.append(rising[1])
     return np.array(slopes)
 
 

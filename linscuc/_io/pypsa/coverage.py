@@ -85,15 +85,15 @@ def _attribute_faults(items: Assets, attributes: pd.DataFrame) -> list[str]:
     faults = []
     inputs = attributes[attributes["status"].str.startswith("Input")]
     for name, default in inputs["default"].items():
-        if name not in items.static:
+        read = name in _READ[items.kind].split()
+        if name not in items.static or (not read and _INERT.fullmatch(name)):
             continue
         values = items[name]
         missing = pd.isna(values)
-        if name in _READ[items.kind].split():
-            if not pd.isna(default):
-                faults += items.faults(missing, name, "expected a value")
-        elif not _INERT.fullmatch(name):
+        if not read:
             faults += items.faults(~missing & (values != default), name, _reason(items.kind, name))
+        elif not pd.isna(default):
+            faults += items.faults(missing, name, "expected a value")
     return faults
 
 
@@ -121,5 +121,5 @@ def _bus_faults(items: Assets, buses: pd.Index) -> list[str]:
         fault
         for end in ("bus", "bus0", "bus1")
         if end in items.static
-        for fault in items.faults(~items.static[[end]].isin(buses).to_numpy(), end, "no such Bus")
+        for fault in items.faults(~items.at(buses, end), end, "no such Bus")
     ]

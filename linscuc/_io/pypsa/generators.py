@@ -37,7 +37,8 @@ def read_generators(units: Assets, curves: pd.DataFrame, hours: np.ndarray) -> x
     curve = _cost_curves(units, curves)
     reach = curve["curve_mw"].max("point").to_numpy()[:, None]
     limits = _output_limits(units, reach)
-    _warn_of_ramp_side_effects(units, limits["p_min"])
+    least_while_on = np.where(limits["fixed_commitment"] == 0, np.inf, limits["p_min"])
+    _warn_of_ramp_side_effects(units, least_while_on)
     return units.dataset(
         generator_bus=units["bus"],
         committable=units["committable"],

@@ -29,7 +29,7 @@ def alternating_buses(buses: Assets, branches: list[Assets]) -> pd.Index:
 
 
 def branch_faults(branches: Assets, alternating: pd.Index) -> list[str]:
-    is_ac = branches.static[["bus0"]].isin(alternating).to_numpy()
+    is_ac = branches.at(alternating, "bus0")
     faults = branches.faults(is_ac & (branches["x"] == 0), "x", "an AC branch needs a reactance")
     faults += branches.faults(~is_ac & (branches["r"] == 0), "r", "a DC branch needs a resistance")
     if branches.kind == "Transformer":
@@ -47,7 +47,7 @@ def branch_faults(branches: Assets, alternating: pd.Index) -> list[str]:
 
 
 def read_branches(branches: Assets, alternating: pd.Index) -> xr.Dataset:
-    is_ac = branches.static[["bus0"]].isin(alternating).to_numpy()
+    is_ac = branches.at(alternating, "bus0")
     is_line = branches.kind == "Line"
     rating = branches.times("s_max_pu", "s_nom")
     # Like PyPSA, hold the angle limit in the base case only, and not on a DC line.

@@ -47,7 +47,7 @@ class Assets:
         return len(self.static)
 
     def __getitem__(self, attribute: str) -> np.ndarray:
-        values = self.static[[attribute]].to_numpy(copy=True)
+        values = self.static[attribute].to_numpy(copy=True)[:, None]
         series = self.dynamic.get(attribute)
         if series is None or not (varying := self.names.isin(series.columns)).any():
             return values
@@ -60,8 +60,13 @@ class Assets:
         share = self[per_unit]
         return share * np.where(share == 0, 0.0, self[nominal])
 
+    def at(self, buses: pd.Index, end: str) -> np.ndarray:
+        return self.static[end].isin(buses).to_numpy()[:, None]
+
     def faults(self, bad: np.ndarray, attribute: str, reason: str) -> list[str]:
         """One sentence for each item where `bad` holds, with the first value at fault."""
+        if not bad.any():
+            return []
         bad, values = np.broadcast_arrays(bad, self[attribute])
         return [
             f"{self.kind} {self.names[i]!r}: {attribute} is {values[i, bad[i].argmax()]}; {reason}"

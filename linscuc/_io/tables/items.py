@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._errors import InputError
+from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.schema import SCHEMA
 from linscuc._io.tables.columns import read_columns, respell
 from linscuc._io.tables.sheet import Sheet
@@ -17,6 +19,13 @@ _BUS_ENDS = [name for name, field in SCHEMA.items() if field.refers_to == "bus"]
 
 def read_items(sheet: Sheet, headers: dict[str, str], dim: str) -> xr.Dataset:
     table = read_columns(sheet, headers)
+    if table.empty:
+        raise sheet.refuse("it has a header but no rows")
+    for end in (f"{dim}_from", f"{dim}_to"):
+        if end in SCHEMA and end not in table:
+            raise sheet.refuse(f"the column {end!r} is missing")
+        if end in SCHEMA and len(gaps := np.flatnonzero(table[end] == "")):
+            raise InputError(sheet.fault(row, headers[end], "is no bus") for row in gaps)
     if "reactance" in table:
         table["susceptance"] = _susceptance(sheet, headers["reactance"], table)
     if "reserve_kind" in table:
@@ -51,7 +60,7 @@ def _susceptance(sheet: Sheet, header: str, table: pd.DataFrame) -> pd.Series:
     if "susceptance" in table:
         raise sheet.refuse("both susceptance and reactance are given; expected one of them")
     if len(bad := np.flatnonzero(table["reactance"].fillna(0) == 0)):
-        raise InputError(sheet.fault(row, header, "is no reactance other than 0") for row in bad)
+        raise InputError(sheet.fault(row, header, "gives no susceptance") for row in bad)
     return _BASE_MVA / table["reactance"]
 
 
@@ -65,6 +74,18 @@ def with_buses(ds: xr.Dataset) -> xr.Dataset:
     first_spellings = {word.casefold(): word for word in reversed(words)}
     buses = list(dict.fromkeys(first_spellings[word.casefold()] for word in words))
     return ds.assign_coords(bus=np.array(buses, dtype=object)) if buses else ds
+
+
+def warn_of_dead_ends(ds: xr.Dataset) -> None:
+    """With no table of buses, a misspelt end of a line would pass for a new bus."""
+    if "line_from" not in ds:
+        return
+    mentions = Counter(bus for name in _BUS_ENDS if name in ds for bus in ds[name].to_numpy())
+    loaded = ds.indexes["bus"][ds["load"].any("time").to_numpy()]
+    ends = [*ds["line_from"].to_numpy(), *ds["line_to"].to_numpy()]
+    for bus in [bus for bus in ends if mentions[bus] == 1 and bus not in loaded][:10]:
+        others = ds.indexes["bus"].drop(bus)
+        warn(f"bus {bus!r} has one line and nothing else{did_you_mean(bus, others)}")
 
 
 def resolve_references(ds: xr.Dataset) -> xr.Dataset:

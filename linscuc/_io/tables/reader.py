@@ -14,7 +14,7 @@ from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.construct import finish
 from linscuc._io.files import as_path, reading
 from linscuc._io.tables.columns import ITEMS, LISTS, SERIES, item_columns, match_headers, spellings
-from linscuc._io.tables.items import read_items, resolve_references, with_buses
+from linscuc._io.tables.items import read_items, resolve_references, warn_of_dead_ends, with_buses
 from linscuc._io.tables.lists import add_list
 from linscuc._io.tables.series import add_series, series_headers
 from linscuc._io.tables.sheet import Dialect, key, open_sheet
@@ -62,7 +62,10 @@ def from_tables(
         ds, words = _assemble(tables, Dialect(encoding, decimal, dayfirst))
     except InputError as error:
         raise InputError(error.faults, error.source or source) from None
-    return finish(ds, source=source, words=words)
+    ds = finish(ds, source=source, words=words)
+    if "buses" not in tables:
+        warn_of_dead_ends(ds)
+    return ds
 
 
 def _files(folder: Path) -> dict[str, Path]:
@@ -94,7 +97,8 @@ def _assemble(tables: dict[str, Any], dialect: Dialect) -> tuple[xr.Dataset, dic
     """The instance, and for each variable the words that say where it came from."""
     if "generators" not in tables:
         raise InputError("the table generators is missing")
-    ds, words = xr.Dataset(), {}
+    ds = xr.Dataset()
+    words: dict[str, str] = {}
     faults: list[str] = []
     for name in filter(tables.__contains__, ITEMS):
         with _collecting(faults):

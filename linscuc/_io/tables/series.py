@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._errors import InputError, did_you_mean
+from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.schema import SCHEMA
 from linscuc._io.tables.cells import flags, numbers
 from linscuc._io.tables.columns import respell, unit_faults
@@ -34,11 +36,11 @@ def add_series(ds: xr.Dataset, variable: str, sheet: Sheet) -> xr.Dataset:
         _require_same_periods(sheet, table.index, ds.indexes["time"])
     else:
         ds = ds.assign_coords(time=table.index.rename("time"))
-    if labels is None and dim == "product":
+    if labels is None and dim == "product" and not _is_unnamed(table.columns, variable):
         labels = pd.Index([split_unit(header)[0] for header in table.columns], dtype=object)
         ds = ds.assign_coords(product=labels.to_numpy())
     if labels is None:
-        if dim not in ("bus", "time") or table.shape[1] > 1:
+        if dim not in ("bus", "product", "time") or table.shape[1] > 1:
             raise sheet.refuse(f"it has columns for {list(table.columns)}, but no table lists them")
         return ds.assign({variable: ("time", table.to_numpy()[:, 0])})
     constant = (
@@ -58,6 +60,7 @@ def read_series(sheet: Sheet, variable: str, labels: pd.Index | None) -> pd.Data
     when = sorted(when, key=lambda header: key(header) != "date") or [h for h in free if not h]
     which = [header for header in free if dim != "time" and key(header) in (dim, "name")]
     headers = [header for header in sheet.cells.columns if header not in ("", *when, *which)]
+    headers = [header for header in headers if not _is_remark(sheet, header, variable, items)]
     if not headers or sheet.cells.empty:
         raise sheet.refuse("it holds no values")
     if sheet.delimiter and sheet.cells.shape[1] == 1:
@@ -71,6 +74,17 @@ def read_series(sheet: Sheet, variable: str, labels: pd.Index | None) -> pd.Data
         problem = "comes twice; around a clock change, give each time its UTC offset"
         raise InputError(sheet.fault(row, when[0], problem) for row in repeats)
     return _in_order(sheet, table)
+
+
+def _is_remark(sheet: Sheet, header: str, variable: str, items: set[str]) -> bool:
+    """Whether a column of numbers holds only words, under a header that is like no item's."""
+    if header in items or SCHEMA[variable].dtype is bool or sheet.cells.shape[1] == 1:
+        return False
+    words = map(text, sheet.cells[header])
+    if any(re.match(r"\W*(\d|inf)", word, re.I) for word in words) or did_you_mean(header, items):
+        return False
+    warn(f"{sheet.name}: column {header!r} is not read, as it holds no numbers")
+    return True
 
 
 def _check_lone_column(sheet: Sheet, items: set[str]) -> None:
@@ -131,13 +145,18 @@ def _require_same_periods(sheet: Sheet, time: pd.Index, expected: pd.Index) -> N
             raise sheet.refuse(f"it has the time {own} where the load has {other}")
 
 
+def _is_unnamed(headers: pd.Index, variable: str) -> bool:
+    """Whether there is one column, whose header says what it holds but not for which item."""
+    return len(headers) == 1 and key(headers[0]) in (key(variable), *_VALUE_HEADERS)
+
+
 def item_positions(sheet: Sheet, headers: pd.Index, variable: str, labels: pd.Index) -> np.ndarray:
     """The item that each column belongs to."""
     dim = SCHEMA[variable].dims[0]
     found = labels.get_indexer(respell(headers, labels))
     bare = labels.get_indexer(respell((split_unit(header)[0] for header in headers), labels))
     found = np.where(found < 0, bare, found)
-    if len(headers) == 1 and found[0] < 0 and key(headers[0]) in (key(variable), *_VALUE_HEADERS):
+    if _is_unnamed(headers, variable) and found[0] < 0:
         if len(labels) > 1:
             raise sheet.refuse(f"it has one column, {headers[0]!r}; expected one for each {dim}")
         return np.zeros(1, dtype=int)

@@ -22,6 +22,7 @@ from linscuc._io.files import as_path, read_text
 
 _DELIMITERS = ",;\t|"
 _HEADER_DEPTH = 30
+_INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\ufeff\u200b")
 _UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d")
 
@@ -55,7 +56,7 @@ class Sheet:
     def place(self, label: Any) -> str:
         return f"line {label}" if self.delimiter else f"row {label}"
 
-    def fault(self, row: int, column: str, problem: str) -> str:
+    def fault(self, row: int | np.integer, column: str, problem: str) -> str:
         value = self.cells[column].iloc[row]
         shown = repr(text(value)) if text(value) else "an empty cell"
         place = self.place(self.cells.index[row])
@@ -76,7 +77,7 @@ def text(cell: Any) -> str:
         whole = isinstance(cell, float | np.floating) and float(cell).is_integer()
         cell = cell.decode(errors="replace") if isinstance(cell, bytes) else cell
         cell = str(int(cell) if whole else cell)
-    return unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
+    return unicodedata.normalize("NFC", cell).translate(_INVISIBLE).strip()
 
 
 def split_unit(header: str) -> tuple[str, str]:

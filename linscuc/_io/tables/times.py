@@ -25,7 +25,7 @@ def time_labels(sheet: Sheet, columns: list[str]) -> pd.Index:
     if not columns:
         return pd.RangeIndex(len(sheet.cells))
     first = sheet.cells[columns[0]]
-    if len(columns) == 1 and first.dtype.kind in "Miu" and first.notna().all():
+    if len(columns) == 1 and first.dtype.kind in "Mmiu" and first.notna().all():
         return pd.Index(first.array)
     words = sheet.texts(columns[0])
     if len(columns) > 1:

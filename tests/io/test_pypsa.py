@@ -1,0 +1,246 @@
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import linscuc
+from linscuc import InputError, InputWarning
+
+pypsa = pytest.importorskip("pypsa")
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+
+
+@pytest.fixture(scope="module")
+def template():
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2030-01-01", periods=3, freq="h"))
+    n.add("Bus", ["a", "b", "c"], v_nom=10.0)
+    n.add("Line", ["ab", "bc"], bus0=["a", "b"], bus1=["b", "c"], x=0.5, s_nom=100.0)
+    n.add("Transformer", "ca", bus0="c", bus1="a", x=0.1, s_nom=50.0)
+    n.add("Generator", "coal", bus="a", p_nom=100.0, marginal_cost=10.0, committable=True)
+    n.add("Load", "town", bus="b", p_set=[30.0, 60.0, 40.0])
+    n.add("Link", "cable", bus0="a", bus1="c", p_nom=10.0)
+    n.add("StorageUnit", "battery", bus="b", p_nom=5.0, max_hours=4.0)
+    n.add("Store", "tank", bus="c", e_nom=8.0)
+    return n
+
+
+@pytest.fixture
+def n(template):
+    return template.copy()
+
+
+def test_units_are_translated_from_snapshots_to_hours(n):
+    n.snapshot_weightings.loc[:, :] = 2.0
+    n.add(
+        "Generator",
+        "gas",
+        bus="c",
+        p_nom=200.0,
+        committable=True,
+        p_min_pu=0.3,
+        p_max_pu=[1.0, 0.5, 0.0],
+        min_up_time=3,
+        down_time_before=2,
+        ramp_limit_up=0.5,
+        ramp_limit_start_up=0.4,
+    )
+    gas = linscuc.validate(linscuc.from_pypsa(n)).sel(generator="gas")
+    assert gas.duration.values.tolist() == [2, 2, 2]
+    assert gas.p_max.values.tolist() == [200, 100, 0]
+    np.testing.assert_array_equal(gas.fixed_commitment, [np.nan, np.nan, 0])
+    assert (gas.min_up, gas.initial_status, gas.start_limit) == (6, -4, 80)
+    assert (gas.ramp_up == 50).all()
+    assert np.isinf(gas.ramp_down).all()
+
+
+def test_nothing_is_shed_and_limits_are_hard(n):
+    ds = linscuc.validate(linscuc.from_pypsa(n))
+    assert np.isinf(ds.shed_penalty).all()
+    assert np.isinf(ds.overflow_penalty).all()
+    assert ds.susceptance.values.tolist() == pytest.approx([200, 200, 500])
+    assert ds.sizes["contingency"] == 0
+
+
+def test_the_network_is_not_changed(n):
+    n.add("Line", "typed", bus0="a", bus1="c", type="Al/St 240/40 2-bundle 220.0", length=10.0)
+    before = n.copy()
+    ds = linscuc.from_pypsa(n, branch_outages=["ab"])
+    assert n.equals(before)
+    assert ds.susceptance.sel(line="typed") == pytest.approx(100 / 3.01)
+
+
+def test_inactive_components_are_left_out_whatever_they_hold(n):
+    n.add("Generator", "plan", bus="a", p_nom_extendable=True, active=False)
+    n.add("Load", "mill", bus="a", p_set=9.0, active=False)
+    n.add("Line", "spare", bus0="a", bus1="c", active=False)
+    ds = linscuc.from_pypsa(n)
+    assert ds.generator.values.tolist() == ["coal"]
+    assert "spare" not in ds.line
+    assert ds["load"].sel(bus="a").sum() == 0
+
+
+def test_clashing_names_get_their_kind(n):
+    n.add("Transformer", "ab", bus0="a", bus1="b", x=0.1, s_nom=50.0)
+    n.add("Store", "battery", bus="a", e_nom=1.0)
+    ds = linscuc.from_pypsa(n, branch_outages=["ab", ("Transformer", "ab"), "ca"])
+    assert ds.contingency.values.tolist() == ["Line ab", "Transformer ab", "Transformer ca"]
+    assert ds.storage.values.tolist() == ["StorageUnit battery", "Store tank", "Store battery"]
+
+
+def test_an_unknown_outage_gets_a_hint(n):
+    with pytest.raises(InputError, match=r"'abb' is no active Line.*did you mean 'ab'"):
+        linscuc.from_pypsa(n, branch_outages=["abb"])
+
+
+def test_files_give_the_same_instance(n, tmp_path):
+    n.add("Generator", "gas", bus="c", p_nom=80.0, marginal_cost={0: 0, 0.5: 10, 1: 20})
+    n.export_to_netcdf(tmp_path / "n.nc")
+    n.export_to_csv_folder(tmp_path / "n")
+    ds = linscuc.from_pypsa(n)
+    assert ds.curve_cost.sel(generator="gas").values.tolist() == [0, 400, 1200]
+    xr.testing.assert_equal(linscuc.read(tmp_path / "n.nc"), ds)
+    xr.testing.assert_equal(linscuc.read(tmp_path / "n"), ds)
+
+
+def test_reading_leaves_logging_and_pypsas_options_alone(n, monkeypatch):
+    monkeypatch.setattr(logging.root, "handlers", [])
+    before = logging.root.level, pypsa.options.general.allow_network_requests
+    linscuc.from_pypsa(n)
+    assert logging.root.handlers == []
+    assert (logging.root.level, pypsa.options.general.allow_network_requests) == before
+
+
+@pytest.mark.filterwarnings("ignore:PyPSA")
+def test_what_is_no_network_is_refused(tmp_path):
+    (tmp_path / "cut.nc").write_bytes(b"\x89HDF\r\n")
+    for given, message in [
+        (tmp_path / "cut.nc", "cannot read"),
+        (tmp_path / "absent.nc", "no such file"),
+        (tmp_path, "no buses"),
+        (3, "expected a pypsa.Network"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            linscuc.from_pypsa(given)
+
+
+REFUSED = {
+    "Generator": {
+        "p_nom_extendable": True,
+        "p_nom_mod": 10.0,
+        "e_sum_min": 5.0,
+        "e_sum_max": 5.0,
+        "marginal_cost_quadratic": 0.1,
+        "maintainable": True,
+        "sign": -1.0,
+        "p_max_pu": np.nan,
+        "bus": "nowhere",
+    },
+    "Line": {"s_nom_extendable": True},
+    "Transformer": {"s_nom_extendable": True},
+    "Link": {
+        "p_nom_extendable": True,
+        "marginal_cost_quadratic": 0.1,
+        "committable": True,
+        "maintainable": True,
+        "ramp_limit_up": 0.1,
+        "ramp_limit_down": 0.1,
+        "ramp_limit_start_up": 0.1,
+        "ramp_limit_shut_down": 0.1,
+        "delay": 1,
+    },
+    "StorageUnit": {
+        "p_nom_extendable": True,
+        "p_set": 0.0,
+        "p_dispatch_set": 1.0,
+        "p_store_set": 1.0,
+        "sign": -1.0,
+        "spill_cost": 1.0,
+        "marginal_cost_quadratic": 0.1,
+        "marginal_cost_storage": 1.0,
+    },
+    "Store": {
+        "e_nom_extendable": True,
+        "p_set": 1.0,
+        "sign": -1.0,
+        "marginal_cost_quadratic": 0.1,
+        "marginal_cost_storage": 1.0,
+    },
+}
+
+
+@pytest.mark.parametrize("kind", REFUSED)
+def test_what_has_no_place_is_refused_by_name(n, kind):
+    static = n.components[kind].static
+    name = static.index[0]
+    for attribute, value in REFUSED[kind].items():
+        static.loc[name, attribute] = value
+    with pytest.raises(InputError) as caught:
+        linscuc.from_pypsa(n)
+    assert {fault.partition(";")[0] for fault in caught.value.faults} == {
+        f"{kind} '{name}': {attribute} is {value}" for attribute, value in REFUSED[kind].items()
+    }
+
+
+def test_branches_that_give_no_fixed_flow_are_refused(n):
+    n.lines.loc["ab", "x"] = 0.0
+    n.transformers.loc["ca", ["phase_shift", "phase_shift_max", "v_ang_max"]] = 10.0
+    with pytest.raises(InputError, match=r"(?s)'ab': x is 0.*'ca': phase_shift_max.*v_ang_max"):
+        linscuc.from_pypsa(n)
+
+
+def test_all_refusals_come_at_once(n):
+    n.add("GlobalConstraint", "co2", sense="<=", constant=1.0)
+    n.add("Process", "kiln", bus0="a", bus1="b")
+    n.add("Link", "chp", bus0="a", bus1="b", bus2="c", efficiency2=0.5)
+    n.add("Link", "pump", bus0="a", bus1="b", p_nom=1.0, efficiency={0: 0, 0.5: 0.8, 1: 0.9})
+    n.add("Store", "heat", bus="a", marginal_cost_storage=[0.0, 2.0, 0.0])
+    n.add("Generator", "oil", bus="a", committable=True, start_up_cost=[1.0, 2.0, 1.0])
+    n.add("Generator", "slow", bus="a", committable=True, min_up_time=2)
+    n.snapshot_weightings["objective"] = [1.0, 2.0, 1.0]
+    with pytest.raises(InputError) as caught:
+        linscuc.from_pypsa(n)
+    assert [fault.partition(" is ")[0] for fault in caught.value.faults] == [
+        "GlobalConstraint 'co2': this component",
+        "Link 'chp': bus2",
+        "Link 'pump': efficiency",
+        "Process 'kiln': this component",
+        "Store 'heat': marginal_cost_storage",
+        "Generator 'oil': start_up_cost",
+        "Generator 'slow': min_up_time",
+        "snapshot 2030-01-01 01:00:00: snapshot_weightings.stores",
+    ]
+
+
+def test_scenarios_and_investment_periods_are_refused(n):
+    other = n.copy()
+    n.set_scenarios({"low": 0.5, "high": 0.5})
+    other.investment_periods = [2030, 2040]
+    with pytest.raises(InputError, match="scenarios"):
+        linscuc.from_pypsa(n)
+    with pytest.raises(InputError, match="investment periods"):
+        linscuc.from_pypsa(other)
+
+
+def test_faults_are_told_in_pypsas_words(n):
+    n.add("Generator", "wind", bus="a", p_nom=10.0, p_min_pu=0.5, p_max_pu=0.2)
+    with pytest.raises(InputError, match=r"'wind'.*p_min_pu.*p_max_pu"):
+        linscuc.from_pypsa(n)
+
+
+def test_the_side_effect_of_pypsas_ramp_rows_is_named(n):
+    n.generators.loc["coal", "ramp_limit_down"] = 0.1
+    with pytest.warns(InputWarning, match="'coal'.*ramp_limit_shut_down.*after a start"):
+        linscuc.from_pypsa(n)
+
+
+def test_the_smallest_network_is_read(caplog):
+    n = pypsa.Network()
+    n.add("Bus", "only")
+    n.add("Generator", "g", bus="only", p_nom=5.0)
+    with caplog.at_level(logging.INFO):
+        ds = linscuc.from_pypsa(n)
+    assert dict(ds.sizes) == {"bus": 1, "generator": 1, "time": 1}
+    assert not caplog.records
