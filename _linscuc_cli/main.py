@@ -6,6 +6,7 @@ import gc
 import os
 import sys
 import warnings
+from functools import partial
 from typing import Any
 
 import click
@@ -24,7 +25,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = _show_warning
+                warnings.showwarning = partial(_show_warning, [])
                 return super().invoke(ctx)
         except (click.exceptions.Exit, click.ClickException, click.Abort, BrokenPipeError):
             raise
@@ -45,8 +46,11 @@ def _exit_code(error: Exception) -> int | None:
     return 1 if isinstance(error, SolverError | MemoryError) else None
 
 
-def _show_warning(message: Warning | str, *_where: Any, **_named: Any) -> None:
-    say(f"warning: {printable(message)}", err=True)
+def _show_warning(shown: list[str], message: Warning | str, *_where: Any, **_named: Any) -> None:
+    # An instance is validated when read and again when used, then without its file's name.
+    if not any(earlier.endswith(str(message)) for earlier in shown):
+        shown.append(str(message))
+        say(f"warning: {printable(message)}", err=True)
 
 
 @click.group(
