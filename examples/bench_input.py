@@ -13,7 +13,7 @@ import tempfile
 
 STEP = """
 import resource, sys, time, warnings
-import linscuc, linscuc._io.netcdf
+import dask.array, linscuc, linscuc._io.netcdf
 warnings.simplefilter("ignore")
 folder = sys.argv[1]
 {setup}

@@ -1,5 +1,6 @@
 """Write docs/dataset.md from the two schema tables: python scripts/dataset_page.py"""
 
+# ruff: noqa: E501  (the text has Markdown tables)
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence

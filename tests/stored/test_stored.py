@@ -1,0 +1,54 @@
+"""Files that an earlier release wrote. Never write them again: add new ones beside them."""
+
+from pathlib import Path
+
+import netCDF4
+import pytest
+
+import linscuc
+
+FOLDER = Path(__file__).parent
+OPTIMUM = 11478.571429
+
+
+@pytest.fixture(scope="module")
+def stored():
+    kinds = ("instance", "solution", "study")
+    return {kind: linscuc.read(FOLDER / f"{kind}-1.nc") for kind in kinds}
+
+
+@pytest.mark.parametrize("kind", ["instance", "solution", "study"])
+def test_the_file_opens_whole(stored, kind):
+    ds = stored[kind]
+    with netCDF4.Dataset(FOLDER / f"{kind}-1.nc") as raw:
+        assert {n: v.shape for n, v in raw.variables.items()} == {
+            n: v.shape for n, v in ds.variables.items()
+        }
+    assert ds.attrs["linscuc_kind"] == kind
+    assert ds.bus.values.tolist() == ["north", "south", "Zürich", "island"]
+    assert ds.indexes["time"].strftime("%H%z").tolist() == [
+        "01+0200",
+        "02+0200",
+        "02+0100",
+        "03+0100",
+    ]
+
+
+def test_the_instance_means_the_same(stored):
+    ds = stored["instance"]
+    assert ds.outage_line.values.tolist() == [[1], [3], [""]]
+    assert ds.attrs["checked"] is True
+    assert linscuc.solve(ds, method="full", gap=0).attrs["objective"] == pytest.approx(OPTIMUM)
+
+
+def test_the_solution_passes_the_check(stored):
+    report = linscuc.check(stored["instance"], stored["solution"])
+    assert report.ok and report.secure
+    assert [report.cost, stored["solution"].attrs["objective"]] == pytest.approx([OPTIMUM] * 2)
+
+
+def test_the_study_has_its_scenarios(stored):
+    study = stored["study"]
+    assert study.status.to_series().to_dict() == {"mild": "optimal", "cold": "optimal"}
+    assert study.objective.sel(scenario="mild").item() == pytest.approx(OPTIMUM)
+    assert study.attrs["expected_objective"] == pytest.approx(study.objective.values @ [0.75, 0.25])
