@@ -13,6 +13,7 @@ from linscuc._errors import SolverError
 from linscuc._solvers.interface import Program, Rows
 
 FEASIBILITY = 1e-6
+_CLEAR_MISS = 2e-5
 # Bounds that cross by less than this are taken to be equal.
 _ROUND_OFF = 1e-9
 
@@ -84,6 +85,16 @@ def with_rows(program: Program, more: list[Rows]) -> Program:
 
 def within(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> bool:
     return bool(((values >= lower - FEASIBILITY) & (values <= upper + FEASIBILITY)).all())
+
+
+def clearly_outside(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> bool:
+    """By more than any solver's tolerance, which for SCIP grows with the size of the value."""
+    slack = _CLEAR_MISS * (1 + np.abs(values))
+    return bool(((values < lower - slack) | (values > upper + slack)).any())
+
+
+def clearly_violates(point: np.ndarray, rows: Rows) -> bool:
+    return clearly_outside(rows.matrix @ point, rows.lower, rows.upper)
 
 
 def is_feasible(program: Program, point: np.ndarray) -> bool:

@@ -64,8 +64,8 @@ class ScipSolver(NativeSolver):
         if screen.lazy:
             options |= _FOR_LAZY_ROWS
         with translated():
-            tree = _Tree(options, limits.deadline, screen)
-            if not tree.load(program):
+            tree = _Tree(program, options, limits.deadline, screen)
+            if not tree.load():
                 return Outcome(Status.STOPPED)
         return tree.worker.run(tree.solve, tree.interrupt) or Outcome(Status.STOPPED)
 
@@ -73,7 +73,10 @@ class ScipSolver(NativeSolver):
 class _Tree:
     """One MIP run."""
 
-    def __init__(self, options: Mapping[str, Any], deadline: Deadline, screen: Screen) -> None:
+    def __init__(
+        self, program: Program, options: Mapping[str, Any], deadline: Deadline, screen: Screen
+    ) -> None:
+        self.program = program
         self.model = _new_model(quiet=_LOG_OPTION not in options)
         self.model.setParams(options)
         self.screen = screen
@@ -83,8 +86,9 @@ class _Tree:
         self._deadline = deadline
         self._running = False
 
-    def load(self, program: Program) -> bool:
+    def load(self) -> bool:
         """False if time ran out first."""
+        program = self.program
         kinds = np.where(program.integer, "I", "C")
         kinds[program.integer & (program.lower >= 0) & (program.upper <= 1)] = "B"
         columns = zip(kinds.tolist(), program.lower, program.upper, program.cost, strict=True)
@@ -198,7 +202,7 @@ class _LazyRows(scip.Conshdlr):
         self._added = len(tree.screen.found)
 
     def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
-        accepted = self._tree.guarded(lambda: self._accepts(solution), False)
+        accepted = self._tree.guarded(lambda: self._check(solution), False)
         return {"result": Result.FEASIBLE if accepted else Result.INFEASIBLE}
 
     def consenfolp(self, constraints: Any, useful: int, infeasible: bool) -> dict[str, Any]:
@@ -218,19 +222,28 @@ class _LazyRows(scip.Conshdlr):
         for column in self._tree.columns:
             self.model.addVarLocksType(column, kind, positive + negative, positive + negative)
 
-    def _accepts(self, solution: Any) -> bool:
+    def _check(self, solution: Any) -> bool:
+        # SCIP may ask about a point that it has already refused; the separator must not see it.
+        program, point = self._tree.program, self._tree.point(solution)
+        whole = point[program.integer]
+        return not (
+            programs.clearly_outside(point, program.lower, program.upper)
+            or programs.clearly_outside(whole, np.round(whole), np.round(whole))
+            or programs.clearly_violates(point, program.rows)
+        ) and self._accepts(point)
+
+    def _accepts(self, point: np.ndarray) -> bool:
         tree = self._tree
-        point = tree.point(solution)
         waiting = tree.screen.found[self._added :]
         return (
-            all(programs.within(rows.matrix @ point, rows.lower, rows.upper) for rows in waiting)
+            not any(programs.clearly_violates(point, rows) for rows in waiting)
             and tree.worker.ask(lambda: tree.screen.violated(point)) is None
         )
 
     def _enforce(self) -> Any:
         found = self._tree.screen.found
         # A point that misses only rows which SCIP has is left for the last verdict to refuse.
-        if self._accepts(None) or self._added == len(found):
+        if self._accepts(self._tree.point(None)) or self._added == len(found):
             return Result.FEASIBLE
         for rows in found[self._added :]:
             self._tree.add_rows(rows)

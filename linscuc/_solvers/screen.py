@@ -40,14 +40,18 @@ class Screen:
         if self._separate is None:
             return None
         key = _digest(point)
-        if key not in self._verdicts:
-            rows = self._separate(point.copy())
-            if rows is not None and len(rows.lower):
-                self._verdicts[key] = rows
-                self._remember(rows)
-            else:
-                self._verdicts[key] = None
-        return self._verdicts[key]
+        if key in self._verdicts:
+            rows = self._verdicts[key]
+            # A separator may forgive a slight miss once the solver has the row, so ask again.
+            if rows is None or programs.clearly_violates(point, rows):
+                return rows
+        rows = self._separate(point.copy())
+        if rows is not None and len(rows.lower):
+            self._remember(rows)
+        else:
+            rows = None
+        self._verdicts[key] = rows
+        return rows
 
     def outcome(self, status: Status, bound: float, iterations: int = 0) -> Outcome:
         if self.best is None:

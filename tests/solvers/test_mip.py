@@ -199,6 +199,28 @@ def test_a_separator_that_no_row_satisfies_is_an_error(solver, integer):
         assert outcome.values is None
 
 
+@pytest.mark.parametrize("integer", [True, False])
+def test_a_separator_may_forgive_a_miss_within_the_solvers_tolerance(solver, integer):
+    given = []
+
+    def separate(point):
+        if point[1] > 0.5 and not given:
+            given.append(rows([[0, 1]], upper=1 - 1e-10))
+            return given[0]
+
+    outcome = solver.mip(program([1, -1], integer=integer), gap=0, separate=separate)
+    assert (outcome.status, outcome.objective) == (Status.OPTIMAL, approx(-1))
+    assert given
+
+
+def test_the_separator_sees_only_points_that_satisfy_the_programme(solver):
+    base, lines = commitment(0, units=10)
+    seen, separate = [], Separator(lines)
+    solver.mip(base, gap=0, separate=lambda point: seen.append(point) or separate(point))
+    assert len(seen) > 1
+    assert all(is_feasible(base, point) for point in seen)
+
+
 @pytest.mark.parametrize("kind", [ZeroDivisionError, KeyboardInterrupt])
 @pytest.mark.parametrize("calls", [0, 1])
 def test_an_error_in_the_separator_reaches_the_caller(solver, kind, calls):

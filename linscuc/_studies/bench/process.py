@@ -28,7 +28,7 @@ _LEAST_GRACE_SECONDS = 30.0
 _PACKAGES = {"highs": "highspy", "gurobi": "gurobipy", "scip": "pyscipopt"}
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CHILD = "from linscuc._studies.bench.child import main; main()"
-_WARM_UP = "import linscuc; linscuc.solve(linscuc.examples.generate(), time_limit=300)"
+_WARM_UP = "import linscuc; linscuc.solve(linscuc.examples.generate(30, 6), gap=0.01)"
 
 
 @functools.cache
