@@ -28,11 +28,11 @@ class Accessor:
 
         return solve(self._ds, **options)
 
-    def build(self, **options: Any) -> linopy.Model:
+    def build(self) -> linopy.Model:
         """The same as `linscuc.build(ds)`."""
         from linscuc._api import build
 
-        return build(self._ds, **options)
+        return build(self._ds)
 
     def check(self, solution: xr.Dataset, **options: Any) -> CheckReport:
         """The same as `linscuc.check(ds, solution)`."""

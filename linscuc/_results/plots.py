@@ -111,6 +111,7 @@ class Plots:
         if len(rows) <= _NAMED_ROWS:
             names = map(plain, solution["generator"].to_numpy()[rows])
             ax.set_yticks(heights[:-1] + 0.5, names, fontsize="small")
+            ax.set_ylabel("Blue while on")
             ax.hlines(heights, edges[0], edges[-1], color="white")
         else:
             ax.set_ylabel(f"{count(len(rows), 'unit')}, blue while on")

@@ -116,6 +116,7 @@ def test_a_study_names_its_troubled_scenarios(show, study):
     )
     assert "dead" in section(page, "without a schedule").inner_text()
     assert "<b>cold</b>" in section(page, "Overloaded lines").inner_text()
+    assert "100.00" in section(page, "Binding limits").inner_text()
     assert page.get_by_alt_text("Cost by scenario").is_visible()
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import xarray as xr
 
 from linscuc._results import drawing
-from linscuc._results.verdict import count, not_studied
+from linscuc._results.verdict import count, figure, label, not_studied
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,6 +74,35 @@ def table(
     """
     shown = list(islice(rows, _MOST_ROWS))
     return [Table(title, note, names, numbers, shown, total)] if total else []
+
+
+def binding_limits(solution: xr.Dataset) -> list[Table]:
+    """One row for each line and outage, over the periods of a solution or a study's scenarios."""
+    if "shadow_price" not in solution or not solution["shadow_price"].size:
+        return []
+    over, noun = (
+        ("scenario", "Scenarios") if "scenario" in solution.dims else ("binding_time", "Periods")
+    )
+    limit = ["binding_line", "binding_outage"]
+    found = solution[[*limit, "binding_time", "shadow_price"]].to_dataframe().reset_index()
+    found = found.dropna(subset="shadow_price").sort_values(
+        "shadow_price", ascending=False, kind="stable"
+    )
+    limits = found.groupby(limit, sort=False).agg(
+        where=(over, "first"), often=(over, "nunique"), highest=("shadow_price", "first")
+    )
+    rows = (
+        [label(line), label(outage) or "none", label(where), f"{often:,}", figure(highest)]
+        for (line, outage), where, often, highest in limits.itertuples()
+    )
+    return table(
+        "Binding limits",
+        rows,
+        len(limits),
+        names=["Limit", "Outage", "Dearest in"],
+        numbers=[noun, "$/MWh"],
+        note="How often each line or interface binds, and the most that one more MW would save.",
+    )
 
 
 def outages_left_out(solution: xr.Dataset) -> list[Table]:

@@ -30,7 +30,7 @@ def solution_page(solution: xr.Dataset) -> Page:
     run = [outcome.method, outcome.solver, outcome.seconds >= 0 and f"{outcome.seconds:,.1f} s"]
     tables = _conflicts(solution)
     if scheduled:
-        tables += [*_breaches(solution), *_binding(solution), *_make_whole(solution)]
+        tables += [*_breaches(solution), *parts.binding_limits(solution), *_make_whole(solution)]
         tables += parts.outages_left_out(solution)
     return Page(
         title="Unit commitment",
@@ -126,25 +126,6 @@ def _breaches(solution: xr.Dataset) -> list[Table]:
         names, numbers = ["Name", "Worst at"], ["Worst, MW", "Periods", "Total, MW"]
         tables += table(title, rows, len(found), names=names, numbers=numbers)
     return tables
-
-
-def _binding(solution: xr.Dataset) -> list[Table]:
-    if "shadow_price" not in solution:
-        return []
-    price = solution["shadow_price"].to_numpy()
-    line, outage, time = (solution[f"binding_{n}"].to_numpy() for n in ("line", "outage", "time"))
-    order = np.argsort(-np.abs(price), kind="stable")[: np.isfinite(price).sum()]
-    return table(
-        "Binding limits",
-        (
-            [label(line[i]), label(outage[i]) or "none", label(time[i]), figure(price[i])]
-            for i in order
-        ),
-        len(order),
-        names=["Line or interface", "Outage", "Time"],
-        numbers=["$/MWh"],
-        note="What one more MW of the limit would save, the most first.",
-    )
 
 
 def _make_whole(solution: xr.Dataset) -> list[Table]:

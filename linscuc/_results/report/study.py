@@ -24,7 +24,12 @@ def study_page(study: xr.Dataset) -> Page:
     scenarios = _scenarios(study)
     solved, failed = scenarios[scenarios.solved], scenarios[~scenarios.solved]
     headline, tone = _headline(scenarios)
-    tables = [*_failures(failed), *_outcomes(solved), *_overloads(study), *_binding(study)]
+    tables = [
+        *_failures(failed),
+        *_outcomes(solved),
+        *_overloads(study),
+        *parts.binding_limits(study),
+    ]
     return Page(
         title="Scenario study",
         subtitle=" · ".join(parts.sizes(study)),
@@ -199,26 +204,3 @@ def _overloads(study: xr.Dataset) -> list[Table]:
     )
     names, numbers = ["Line", "Worst in"], ["Worst", "Scenarios"]
     return table("Overloaded lines", rows, len(often), names=names, numbers=numbers)
-
-
-def _binding(study: xr.Dataset) -> list[Table]:
-    columns = ["binding_line", "binding_outage", "shadow_price"]
-    if "shadow_price" not in study or not study["shadow_price"].size:
-        return []
-    limits = study[columns].to_dataframe().dropna(subset="shadow_price").reset_index()
-    pairs = limits.groupby(["binding_line", "binding_outage"]).agg(
-        scenarios=("scenario", "nunique"), highest=("shadow_price", "max")
-    )
-    pairs = pairs.sort_values(["scenarios", "highest"], ascending=False)
-    rows = (
-        [label(line), label(outage) or "none", f"{scenarios:,}", figure(highest)]
-        for (line, outage), scenarios, highest in pairs.itertuples()
-    )
-    return table(
-        "Binding limits",
-        rows,
-        len(pairs),
-        names=["Line or interface", "Outage"],
-        numbers=["Scenarios", "Highest $/MWh"],
-        note="In how many scenarios each limit binds, and its highest shadow price.",
-    )

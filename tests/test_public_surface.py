@@ -1,0 +1,125 @@
+"""What programs may rely on. These tables may grow; nothing in them may change or go."""
+
+import dataclasses
+import inspect
+from operator import attrgetter
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import linscuc
+from _linscuc_cli.main import cli
+from linscuc._options import Options
+
+FUNCTIONS = {
+    "bench": "(instances, folder, *, methods=None, solvers='highs', threads=1, time_limit=600.0, "
+    "memory_limit=None, cap_factor=None, reference=None, progress=False)",
+    "build": "(ds)",
+    "check": "(ds, solution, *, threads=None)",
+    "from_matpower": "(path, *, load_profile=None, units=None, cost_segments=8)",
+    "from_pypsa": "(network, *, branch_outages=None)",
+    "from_tables": "(folder=None, *, generators=None, buses=None, lines=None, load=None, "
+    "encoding=None, decimal=None, dayfirst=None, **tables)",
+    "make_instance": "(**variables)",
+    "n_minus_1": "(ds, *, generators=False)",
+    "read": "(path, **format_options)",
+    "refine": "(ds, solution, *, extend=None, progress=None, **options)",
+    "report": "(solution, path)",
+    "simulate": "(instance, *, day_length=24, look_ahead=12, directory=None, progress=None, "
+    "extend=None, **options)",
+    "solve": "(ds, *, extend=None, progress=None, **options)",
+    "solve_study": "(scenarios, *, weights=None, directory=None, client=None, workers=None, "
+    "progress=None, extend=None, **options)",
+    "to_pypsa": "(solution, network)",
+    "validate": "(ds, *, source=None, words=None)",
+    "write": "(ds, path)",
+    "examples.generate": "(buses=118, periods=24, seed=0, *, generators=None, limited_lines=2000)",
+    "examples.load": "(name, *, cache=None, "
+    "site='https://axavier.org/UnitCommitment.jl/0.3/instances')",
+}
+CLASSES = {
+    "CheckReport": object,
+    "InputError": ValueError,
+    "InputWarning": UserWarning,
+    "SolverError": RuntimeError,
+}
+ACCESSOR = {
+    "build": "()",
+    "check": "(solution, **options)",
+    "solve": "(**options)",
+    "validate": "()",
+    "plot.commitment": "(*, ax=None)",
+    "plot.convergence": "(*, ax=None)",
+    "plot.dispatch": "(*, by=None, ax=None)",
+    "plot.lines": "(*, top=10, ax=None)",
+    "plot.prices": "(*, ax=None)",
+}
+CHECK_REPORT = (
+    "cost costs fault_count faults flow loading not_studied ok overflow overflow_mw paid secure "
+    "shed_mw shortfall_mw to_dict worst_outage"
+)
+SOLVE_FLAGS = (
+    "--method --security --solver --gap --time-limit --threads --integer-window --relaxed-window "
+    "--step --refine --refine-width --refine-step --refine-gap --extended-prices --solver-option "
+    "-o --output --json --quiet"
+)
+COMMANDS = {
+    "solve": f"instance {SOLVE_FLAGS}",
+    "example": f"--buses --periods --seed --save-instance {SOLVE_FLAGS}",
+    "check": "instance solution --json",
+    "convert": "source target",
+    "report": "solution -o --output",
+    "study": f"inputs --directory --weights --scheduler --workers {SOLVE_FLAGS}",
+    "simulate": f"instance --directory --day-length --look-ahead {SOLVE_FLAGS}",
+    "bench": "instances -o --output --method --solver --threads --time-limit --cap-factor "
+    "--memory-limit --reference --quiet",
+}
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters]))
+
+
+def public(thing):
+    return {name for name in dir(thing) if not name.startswith("_")}
+
+
+def test_the_names_are_these_and_each_is_documented():
+    names = {*linscuc.__all__, *(f"examples.{name}" for name in linscuc.examples.__all__)}
+    assert names == {*FUNCTIONS, *CLASSES}
+    reference = (DOCS / "api.md").read_text(encoding="utf-8").splitlines()
+    assert {f"::: linscuc.{name}" for name in names} <= set(reference)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_function(name):
+    assert signature(attrgetter(name)(linscuc)) == FUNCTIONS[name]
+
+
+def test_classes():
+    assert all(issubclass(getattr(linscuc, name), base) for name, base in CLASSES.items())
+    assert public(linscuc.CheckReport()) == set(CHECK_REPORT.split())
+
+
+def test_accessor():
+    scuc = xr.Dataset().scuc
+    names = public(scuc) - {"plot"} | {f"plot.{name}" for name in public(scuc.plot)}
+    assert {name: signature(attrgetter(name)(scuc)) for name in names} == ACCESSOR
+
+
+def test_commands():
+    flags = {
+        name: {flag for parameter in command.params for flag in parameter.opts}
+        for name, command in cli.commands.items()
+    }
+    assert flags == {name: set(words.split()) for name, words in COMMANDS.items()}
+
+
+def test_each_option_of_solve_has_a_documented_flag():
+    flags = {parameter.name: parameter.opts[-1] for parameter in cli.commands["solve"].params}
+    manual = (DOCS / "cli.md").read_text(encoding="utf-8")
+    for option in dataclasses.fields(Options):
+        assert f"`{flags[option.name]}" in manual
