@@ -36,7 +36,7 @@ def network(seed, committable=True):
     n.add("Transformer", "bd", bus0="b", bus1="d", x=0.08, s_nom=60.0, phase_shift=shift)
     n.transformers["tap_ratio"] = 1.05
     n.add("Link", "in", bus0="a", bus1="x", p_nom=30.0, efficiency=0.95, marginal_cost=0.5)
-    n.add("Link", "two-way", bus0="b", bus1="c", p_nom=8.0, p_min_pu=-1.0)
+    n.add("Link", "two-way", bus0="b", bus1="c", p_nom=8.0, p_min_pu=-1.0, marginal_cost=0.1)
     for bus in "bcdy":
         n.add("Load", f"load {bus}", bus=bus, p_set=series(10, 20 if bus == "y" else 90))
     n.add("Load", "rooftop", bus="b", p_set=4.0, sign=1.0)
@@ -141,22 +141,20 @@ def test_results_equal_pypsas_where_they_are_unique():
     linscuc.to_pypsa(linscuc.solve(linscuc.from_pypsa(theirs), gap=0), n)
     assert n.objective == pytest.approx(theirs.objective)
     for kind, attributes in {
-        "Bus": ["marginal_price"],
+        "Bus": ["p", "marginal_price"],
         "Generator": ["p"],
         "Load": ["p"],
         "StorageUnit": ["p", "p_store", "p_dispatch", "state_of_charge"],
         "Store": ["p", "e"],
-        "Transformer": ["phase_shift_opt"],
+        "Line": ["p0", "p1"],
+        "Link": ["p0", "p1"],
+        "Transformer": ["p0", "p1", "phase_shift_opt"],
     }.items():
         for attribute in attributes:
             expected = theirs.components[kind].dynamic[attribute]
             found = n.components[kind].dynamic[attribute][expected.columns]
             np.testing.assert_allclose(found, expected, atol=1e-4, err_msg=f"{kind} {attribute}")
-    for measure in ("opex", "supply", "optimal_capacity"):
-        found, expected = (
-            getattr(m.statistics, measure)(components="Generator") for m in (n, theirs)
-        )
-        pd.testing.assert_series_equal(found, expected, atol=1e-3)
+    pd.testing.assert_frame_equal(n.statistics(), theirs.statistics(), atol=1e-2)
 
 
 def test_written_results_hold_together(solution, n, template):

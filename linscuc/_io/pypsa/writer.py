@@ -28,6 +28,7 @@ def to_pypsa(solution: xr.Dataset, network: Any) -> Any:
     solution = _align(solution, kinds, time_labels(network))
     results = {kind: _results(items, solution) for kind, items in kinds.items() if len(items)}
     results["Bus"]["p"] = _bus_power(kinds, results)
+    network.calculate_dependent_values()  # As `optimize` does: typed ratings, and carriers.
     for kind, items in kinds.items():
         _store(network, items, results.get(kind, {}))
     # `Network.objective` has no setter; PyPSA's own readers fill these two.
