@@ -8,13 +8,12 @@ import xarray as xr
 
 from linscuc._check import check_complete
 from linscuc._errors import SolverError
-from linscuc._instance.labels import positions
-from linscuc._instance.solution_schema import SOLUTION_SCHEMA
 from linscuc._instance.window import window
+from linscuc._results.prices import settlement
+from linscuc._results.schedule import labelled
 
 # Each of these says something of the look-ahead as well.
 _OF_THE_WINDOW = ("loading", "worst_outage", "revenue", "cost", "make_whole")
-_RESERVES = {"reserve": "reserve_price", "reserve_down": "reserve_down_price"}
 
 
 def keep_day(ds: xr.Dataset, solution: xr.Dataset, periods: int, threads: int) -> xr.Dataset:
@@ -28,10 +27,11 @@ def keep_day(ds: xr.Dataset, solution: xr.Dataset, periods: int, threads: int) -
     report = check_complete(ds, day, threads)
     if not report.ok:
         raise SolverError(f"a day's schedule fails the check without its look-ahead:\n{report}")
-    summaries = {"loading": report.loading, "worst_outage": report.worst_outage}
-    for name, values in (summaries | _settlement(ds, day)).items():
-        if name in solution:
-            day[name] = (SOLUTION_SCHEMA[name].dims, values.to_numpy(), solution[name].attrs)
+    summaries = {"loading": report.loading.values, "worst_outage": report.worst_outage.values}
+    if "price" in day:
+        arrays = {str(name): array.values for name, array in day.items() if "time" in array.dims}
+        summaries |= settlement(ds, arrays)
+    day = day.assign(labelled(ds, summaries).data_vars)
     return day.assign_attrs(
         linscuc_kind="solution",
         secure=int(report.secure),
@@ -39,17 +39,3 @@ def keep_day(ds: xr.Dataset, solution: xr.Dataset, periods: int, threads: int) -
         shed_mw=report.shed_mw,
         **{f"window_{name}": solution.attrs[name] for name in ("status", "gap", "seconds")},
     )
-
-
-def _settlement(ds: xr.Dataset, day: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Units are made whole day by day, as in a day-ahead market."""
-    cost = (day["production_cost"] + day["switching_cost"]).sum("time")
-    if "price" not in day:
-        return {"cost": cost}
-    bus = xr.Variable("generator", positions(ds, "generator_bus"))
-    earnings = day["production"] * day["price"].isel(bus=bus).drop_vars("bus")
-    for held, price in _RESERVES.items():
-        if held in day and price in day:
-            earnings = earnings + (day[held] * day[price]).sum("product")
-    revenue = (earnings * day["duration"]).sum("time")
-    return {"cost": cost, "revenue": revenue, "make_whole": (cost - revenue).clip(min=0)}

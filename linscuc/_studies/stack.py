@@ -86,13 +86,26 @@ def _expected(values: np.ndarray, weights: np.ndarray) -> float:
 
 def _side_by_side(solutions: Sequence[xr.Dataset]) -> xr.Dataset:
     """Every label and variable of any scenario, with blanks where another lacks it."""
-    solutions = _comparable([solution.reset_coords(drop=True) for solution in solutions])
+    notes = _shared_coords(solutions)
+    solutions = _comparable(
+        [solution.drop_vars(notes, errors="ignore").reset_coords() for solution in solutions]
+    )
     dims = {dim for solution in solutions for dim in solution.dims}
     tables = {dim for dim in dims if not any(dim in solution.indexes for solution in solutions)}
     labels = {dim: _union(solutions, dim) for dim in dims}
     names = dict.fromkeys(name for solution in solutions for name in solution.data_vars)
     variables = {name: _stack_variable(name, solutions, labels) for name in names}
-    return xr.Dataset(variables, coords={dim: labels[dim] for dim in dims - tables})
+    return xr.Dataset(variables, coords={dim: labels[dim] for dim in dims - tables} | notes)
+
+
+def _shared_coords(solutions: Sequence[xr.Dataset]) -> dict[Hashable, xr.Variable]:
+    """Coordinates such as `committable`, if all scenarios agree; else they become variables."""
+    shared = {}
+    for name in {name for s in solutions for name in s.coords if name not in s.indexes}:
+        first, *others = (solution[name] for solution in solutions if name in solution.coords)
+        if all(first.equals(other) for other in others):
+            shared[name] = first.variable
+    return shared
 
 
 def _comparable(solutions: list[xr.Dataset]) -> list[xr.Dataset]:

@@ -45,7 +45,7 @@ class Timeline:
             elif variable.dims in (("time",), ("binding",)):
                 self._columns.setdefault(name, []).append(_shared_text(variable))
         self._summaries = summaries
-        self._labels |= day.indexes
+        self._labels |= day.coords.variables
         self._files.append((path, day.sizes["time"]))
         self.facts.append(day.attrs | {"reused": reused})
         self.periods += day.sizes["time"]
