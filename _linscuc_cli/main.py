@@ -78,6 +78,9 @@ def main() -> None:
     """Run as a process of its own, which lets us tune the interpreter."""
     if sys.stdout and sys.stderr:
         _reserve_standard_output()
+    if sys.argv[1:2] in (["solve"], ["example"], ["convert"]):
+        # Before each write, xarray would import all of it to look for a cluster. There is none.
+        sys.modules.setdefault("distributed", None)  # type: ignore[arg-type]
     # Imports and JSON make millions of lasting objects, which the collector would walk often.
     gc.set_threshold(100_000)
     try:

@@ -15,22 +15,27 @@ COMMAND = [sys.executable, "-c", "from _linscuc_cli.main import main; main()"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
 
 
+def imported(result):
+    return {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+
+
 def test_help_lists_every_command_and_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
-    imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
-    assert "click" in imported
-    assert not {"linscuc", "numpy", "xarray", "rich", "dask"} & imported
+    assert "click" in imported(result)
+    assert not {"linscuc", "numpy", "xarray", "rich", "dask"} & imported(result)
     for name in ("solve", "example", "check", "convert", "report", "study", "simulate", "bench"):
         assert f"  {name} " in result.stdout
 
 
-def test_a_solvers_own_log_stays_out_of_the_json():
-    flags = "solve case.nc --json --method full --solver-option output_flag=true"
-    command = [sys.executable, "-m", "linscuc", *flags.split()]
+def test_a_solve_keeps_the_solvers_log_out_of_the_json_and_imports_no_extra():
+    flags = "solve case.nc -o out.nc --json --method full --solver-option output_flag=true"
+    command = [sys.executable, "-X", "importtime", "-m", "linscuc", *flags.split()]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert json.loads(result.stdout)["status"] == "optimal"
     assert "HiGHS" in result.stderr
+    assert "highspy" in imported(result)
+    assert not {"rich", "matplotlib", "distributed.client", "pypsa"} & imported(result)
 
 
 @posix
