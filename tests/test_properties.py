@@ -147,9 +147,8 @@ def test_badly_scaled_data_gives_a_checked_answer_or_a_clear_error(seed):
         assert report.ok, report
 
 
-def test_a_generated_instance_is_served_securely_and_its_outages_bind():
-    ds = linscuc.examples.generate(30, 12)
-    secure, careless = linscuc.solve(ds), linscuc.solve(ds.drop_dims("contingency"))
-    assert secure.attrs["secure"]
-    assert secure.attrs["shed_mw"] == pytest.approx(0, abs=1e-6)
-    assert not linscuc.check(ds, careless).secure
+def test_the_default_generated_instance_is_served_securely_and_its_outages_bind():
+    solution = linscuc.solve(linscuc.examples.generate(), gap=0.005)
+    assert solution.attrs["secure"]
+    assert solution.attrs["shed_mw"] == 0
+    assert (solution.binding_outage != "").any()
