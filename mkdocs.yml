@@ -31,3 +31,5 @@ plugins:
             members_order: source
             docstring_options:
               warn_missing_types: false
+              returns_multiple_items: false
+              returns_named_value: false

@@ -27,7 +27,7 @@ def make_instance(**variables: Any) -> xr.Dataset:
     variable's first dimension, except that with one bus `load` runs along time, as
     `reserve_requirement` does with one product.
 
-    Example:
+    Examples:
         >>> ds = make_instance(
         ...     generator=["coal", "gas"],
         ...     p_max=[100, 80],
