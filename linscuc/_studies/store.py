@@ -96,6 +96,8 @@ class Store:
         return xr.Variable(like.dims, data, like.attrs)
 
     def _read(self, path: Path, name: str, dtype: np.dtype) -> np.ndarray:
+        if not path.exists():
+            raise InputError("this result is gone; a later run may have replaced it", str(path))
         # Opening through xarray would decode every variable of the file to give this one.
         # Its lock is needed too: the user may be writing these arrays with `to_netcdf`.
         with LIBRARY_LOCK, NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:

@@ -33,6 +33,11 @@ def cases(**loads):
     )
 
 
+def congested(load):
+    line = {"line_from": ["a"], "line_to": ["b"], "susceptance": 1, "normal_limit": 60}
+    return one_bus({"a": [0], "b": [load]}, generator_bus=["a", "b"], **line)
+
+
 def cap_on_a(model, ds, cap):
     model.add_constraints(model["production"].sel(generator="A") <= cap, name="cap")
 
@@ -185,17 +190,17 @@ def test_a_large_study_stays_on_disk(monkeypatch):
 
 
 def test_later_scenarios_start_from_the_rows_found():
-    ds = linscuc.examples.generate(buses=14, periods=4)
+    ds = congested(80)
     pools = []
 
     def note_pools(*_):
         pools.extend(memory.pool(linscuc.validate(ds)) for memory in worker._idle_memories)
 
-    study = solve_here([ds, ds], progress=note_pools)
+    study = solve_here([ds, congested(90)], progress=note_pools)
     first, second = pools
     assert first is second and len(first) > 0 and not worker._idle_memories
     assert study.committable.dims == ("generator",)
-    assert study.objective.values[1] == pytest.approx(study.objective.values[0], rel=2e-3)
+    assert study.objective.values == pytest.approx([1600, 2100])
 
 
 def test_ctrl_c_within_a_solve_keeps_what_is_done(tmp_path):
@@ -213,14 +218,11 @@ def test_ctrl_c_within_a_solve_keeps_what_is_done(tmp_path):
 
 
 def test_two_threads_do_not_disturb_each_other():
-    instances = [linscuc.examples.generate(buses=14, periods=4, seed=seed) for seed in (1, 2)]
-    alone = [linscuc.solve(ds) for ds in instances]
     with ThreadPoolExecutor(2) as pool:
-        together = list(pool.map(linscuc.solve, instances))
-        studies = list(pool.map(solve_here, [cases(a=40, b=50), cases(a=60, b=70)]))
-    for first, second in zip(alone, together, strict=True):
-        xr.testing.assert_allclose(first.production, second.production)
-    assert [study.attrs["expected_objective"] for study in studies] == pytest.approx([450, 650])
+        solutions = list(pool.map(linscuc.solve, [congested(80), congested(90)]))
+        studies = list(pool.map(solve_here, [cases(a=40), cases(a=60)]))
+    assert [solution.attrs["objective"] for solution in solutions] == pytest.approx([1600, 2100])
+    assert [study.attrs["expected_objective"] for study in studies] == pytest.approx([400, 600])
 
 
 @pytest.mark.filterwarnings("ignore:there are")

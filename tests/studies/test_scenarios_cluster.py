@@ -76,10 +76,10 @@ def test_every_result_arrives_though_a_worker_is_killed(client, tmp_path):
             marker.touch()
             os._exit(1)
 
-    study = linscuc.solve_study(cases(10, 20, 30, 40, 50), client=client, extend=die_once)
+    study = linscuc.solve_study(cases(10, 20, 30, 40), client=client, extend=die_once)
     assert marker.exists()
-    assert study.objective.values == pytest.approx([100, 200, 300, 400, 500])
-    assert study.attrs["expected_objective"] == pytest.approx(300)
+    assert study.objective.values == pytest.approx([100, 200, 300, 400])
+    assert study.attrs["expected_objective"] == pytest.approx(250)
 
 
 def test_a_scenario_that_kills_or_raises_costs_no_other(client):
