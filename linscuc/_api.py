@@ -19,7 +19,7 @@ from linscuc._model.extension import Extension
 from linscuc._options import Options
 from linscuc._results.trace import Step, Trace
 from linscuc._search.canonical import from_decisions
-from linscuc._search.context import Clock, Context
+from linscuc._search.context import Clock, Context, serial_blas
 from linscuc._search.memory import NetworkMemory
 from linscuc._search.methods import search
 from linscuc._search.problem import Problem
@@ -112,7 +112,7 @@ def run(
     start: xr.Dataset | None = None,
 ) -> xr.Dataset:
     trace, clock = Trace(_listener(progress)), Clock(options.time_limit)
-    with clock.catching_interrupts():
+    with clock.catching_interrupts(), serial_blas():
         settings = Settings(options.thread_count, options.solver_options, clock.interrupted)
         solver = open_solver(options.solver, settings)
         with trace.timing("build"):

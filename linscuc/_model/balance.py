@@ -12,7 +12,9 @@ from linscuc._model.terms import ABSENT, Sheet, Term
 def add_shedding(sheet: Sheet) -> None:
     """The variable is the size of the shed load, whatever the load's sign."""
     load = sheet["load"]
-    shed = sheet.penalised("shed", ("bus", "time"), sheet["shed_penalty"], upper=np.abs(load), where=load != 0)
+    shed = sheet.penalised(
+        "shed", ("bus", "time"), sheet["shed_penalty"], upper=np.abs(load), where=load != 0
+    )
     sheet.injections.append((np.arange(len(load)), np.sign(load), shed))
 
 
@@ -23,7 +25,9 @@ def add_bids(sheet: Sheet) -> None:
 
 
 def add_links(sheet: Sheet) -> None:
-    flow = sheet.variable("link_flow", ("link", "time"), lower=sheet["link_min"], upper=sheet["link_max"])
+    flow = sheet.variable(
+        "link_flow", ("link", "time"), lower=sheet["link_min"], upper=sheet["link_max"]
+    )
     sheet.cost(sheet["link_cost"] * sheet.hours, flow)
     sheet.injections.append((positions(sheet.ds, "link_from"), -1.0, flow))
     sheet.injections.append((positions(sheet.ds, "link_to"), sheet["link_efficiency"], flow))
@@ -32,10 +36,16 @@ def add_links(sheet: Sheet) -> None:
 def add_overflow(sheet: Sheet) -> None:
     """One overflow for each limited item and period. The search adds the rows that need it."""
     limited = np.isfinite(sheet["normal_limit"]) | np.isfinite(sheet["emergency_limit"])
-    sheet.penalised("overflow", ("line", "time"), sheet["overflow_penalty"], upper=np.inf, where=limited)
+    sheet.penalised(
+        "overflow", ("line", "time"), sheet["overflow_penalty"], upper=np.inf, where=limited
+    )
     limited = np.isfinite(sheet["interface_min"]) | np.isfinite(sheet["interface_max"])
     sheet.penalised(
-        "interface_overflow", ("interface", "time"), sheet["interface_penalty"], upper=np.inf, where=limited
+        "interface_overflow",
+        ("interface", "time"),
+        sheet["interface_penalty"],
+        upper=np.inf,
+        where=limited,
     )
 
 

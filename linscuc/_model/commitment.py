@@ -41,7 +41,9 @@ def add_commitment(sheet: Sheet) -> Timing:
     change = [(1, on), (-1, shift(on, 1)), (-1, start), (1, stop)]
     sheet.constrain("logic", UNIT_TIME, change, "=", before)
     sheet.constrain("min_up", UNIT_TIME, [(1, _recent(start, timing.up_until)), (-1, on)], "<=")
-    sheet.constrain("min_down", UNIT_TIME, [(1, _recent(stop, timing.down_until)), (1, on)], "<=", 1)
+    sheet.constrain(
+        "min_down", UNIT_TIME, [(1, _recent(stop, timing.down_until)), (1, on)], "<=", 1
+    )
     return timing
 
 

@@ -85,7 +85,9 @@ def export(ds: xr.Dataset, extend: Extension | None = None) -> Matrix:
         apply_extension(model, ds, extend)
     exported = model.matrices
     column = np.append(model.variables.label_index.label_to_pos, ABSENT).astype(np.int32)
-    row = np.full(max(int(c.labels.max()) for _, c in model.constraints.items()) + 2, ABSENT, np.int32)
+    row = np.full(
+        max(int(c.labels.max()) for _, c in model.constraints.items()) + 2, ABSENT, np.int32
+    )
     row[exported.clabels] = np.arange(len(exported.clabels))
     count = len(exported.lb)
     labels = {name: variable.labels.values for name, variable in model.variables.items()}
@@ -105,7 +107,9 @@ def export(ds: xr.Dataset, extend: Extension | None = None) -> Matrix:
         row_lower=np.where(exported.sense == "<", -np.inf, exported.b),
         row_upper=np.where(exported.sense == ">", np.inf, exported.b),
         columns_of=columns_of,
-        rows_of={name: c.labels.copy(data=row[c.labels.values]) for name, c in model.constraints.items()},
+        rows_of={
+            name: c.labels.copy(data=row[c.labels.values]) for name, c in model.constraints.items()
+        },
         units=_units(formulation, column),
         injection=_injection(sheet, column, count),
         own_cost=own_cost,

@@ -58,7 +58,9 @@ def _same(constraint: linopy.Constraint, parts: list[np.ndarray]) -> bool:
     )
 
 
-def _bounds_to_rows(model: linopy.Model, name: str, lower: xr.DataArray, upper: xr.DataArray) -> bool:
+def _bounds_to_rows(
+    model: linopy.Model, name: str, lower: xr.DataArray, upper: xr.DataArray
+) -> bool:
     """Turn tightened bounds into rows, which are priced like any other. False if one is looser."""
     variable = model.variables[name]
     exists = variable.labels != ABSENT
@@ -84,7 +86,9 @@ def _unsupported(model: linopy.Model) -> list[str]:
         "indicator constraints": any(c.is_indicator for _, c in model.constraints.items()),
         "scaling": any((s != 1).any() for s in scaled) or model.objective.scaling != 1,
     }
-    return [f"it uses {what}, which linscuc does not support" for what, used in found.items() if used]
+    return [
+        f"it uses {what}, which linscuc does not support" for what, used in found.items() if used
+    ]
 
 
 def _has_impossible_row(constraint: linopy.Constraint) -> bool:

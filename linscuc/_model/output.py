@@ -40,7 +40,9 @@ def add_headroom(sheet: Sheet, timing: Timing, spinning: np.ndarray) -> None:
     """Output plus spinning reserve fits under the maximum, and under the start limit."""
     p_max = sheet["p_max"]
     stop_limit = np.where(sheet["stop_limits_reserve"], sheet["stop_limit"], np.inf)
-    at_start, at_stop = (np.minimum(p_max, cap[:, None]) for cap in (sheet["start_limit"], stop_limit))
+    at_start, at_stop = (
+        np.minimum(p_max, cap[:, None]) for cap in (sheet["start_limit"], stop_limit)
+    )
     terms = [(1, sheet.labels["production"]), (1, spinning)]
     eligible = (spinning != ABSENT).any(axis=2)
     _limit(sheet, timing, "headroom", UNIT_TIME, terms, (p_max, at_start, at_stop), eligible)
@@ -95,7 +97,9 @@ def _segments(sheet: Sheet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     outer = np.full((*inner.shape[:2], 1), np.inf)
     low, high = np.concatenate([-outer, inner], axis=2), np.concatenate([inner, outer], axis=2)
     first = np.nan_to_num(mw[..., :1])
-    travelled = np.where(real, np.clip(p_min, low, high), 0) - np.where(real, np.clip(first, low, high), 0)
+    travelled = np.where(real, np.clip(p_min, low, high), 0) - np.where(
+        real, np.clip(first, low, high), 0
+    )
     on_curve = np.nan_to_num(cost[..., 0]) + (slope * travelled).sum(axis=2)
     marginal = sheet["marginal_cost"]
     at_minimum = on_curve + sheet["no_load_cost"] + marginal * sheet["p_min"]

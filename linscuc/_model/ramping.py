@@ -35,7 +35,9 @@ def add_ramping(sheet: Sheet, timing: Timing, spinning: np.ndarray) -> None:
     allowed = [(-down, on), (down + p_min, start), (-at_stop, stop)]
     sheet.constrain("ramp_down", UNIT_TIME, fall + allowed, "<=", -carried, binds_down)
 
-    _trajectory(sheet, "start_trajectory", [(1, output), (1, spinning)], _after_start(sheet, timing, up))
+    _trajectory(
+        sheet, "start_trajectory", [(1, output), (1, spinning)], _after_start(sheet, timing, up)
+    )
     _trajectory(sheet, "stop_trajectory", [(1, output)], _before_stop(sheet, timing, down))
 
 

@@ -22,7 +22,9 @@ def add_reserves(sheet: Sheet) -> np.ndarray:
     spinning = summed(reserve[kind == "spinning"])
 
     terms = [(1, reserve), (standby, np.broadcast_to(on, reserve.shape))]
-    sheet.constrain("non_spinning", _PROVISION, terms, "<=", standby, offered & standing[:, None, None])
+    sheet.constrain(
+        "non_spinning", _PROVISION, terms, "<=", standby, offered & standing[:, None, None]
+    )
 
     if flexible.any():
         offered = offered & flexible[:, None, None]
@@ -36,7 +38,11 @@ def _meet_requirement(sheet: Sheet, name: str, provision: np.ndarray, products: 
     requirement = sheet["reserve_requirement"]
     where = np.broadcast_to(products[:, None], requirement.shape)
     shortfall = sheet.penalised(
-        f"{name}_shortfall", _REQUIREMENT, sheet["reserve_penalty"], upper=np.maximum(requirement, 0), where=where
+        f"{name}_shortfall",
+        _REQUIREMENT,
+        sheet["reserve_penalty"],
+        upper=np.maximum(requirement, 0),
+        where=where,
     )
     terms = [(1, shortfall)] + [
         (1, np.where(counts[:, None, None], units.T, ABSENT))

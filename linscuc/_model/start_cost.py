@@ -48,7 +48,9 @@ def _discounts(sheet: Sheet, timing: Timing, dearest: np.ndarray) -> np.ndarray:
     costs, delays, hours = sheet["start_cost"], sheet["start_delay"], clock(sheet)
     now = np.arange(len(hours))
     longest = np.max(delays, where=costs < np.inf, initial=0.0) if costs.shape[1] > 1 else 0.0
-    then = now[:, None] - np.arange(max((now - np.searchsorted(hours, hours - longest)).max(), 0) + 1)
+    then = now[:, None] - np.arange(
+        max((now - np.searchsorted(hours, hours - longest)).max(), 0) + 1
+    )
     shape = (len(costs), *then.shape)
     off = np.broadcast_to(hours[:, None] - hours[np.maximum(then, 0)], shape).copy()
     off[..., 0] = hours - sheet["initial_status"][:, None]

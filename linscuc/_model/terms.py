@@ -82,7 +82,15 @@ class Sheet:
         self.labels[name] = added.labels.transpose(*dims).values
         return self.labels[name]
 
-    def penalised(self, name: str, dims: Sequence[str], penalty: np.ndarray, *, upper: Array, where: np.ndarray) -> np.ndarray:
+    def penalised(
+        self,
+        name: str,
+        dims: Sequence[str],
+        penalty: np.ndarray,
+        *,
+        upper: Array,
+        where: np.ndarray,
+    ) -> np.ndarray:
         """Add slack at a price by the hour. An infinite price holds it at zero."""
         soft = np.isfinite(penalty)
         slack = self.variable(name, dims, upper=np.where(soft, upper, 0.0), where=where)
@@ -104,7 +112,9 @@ class Sheet:
             return
         parts = [np.broadcast_arrays(coefficient, labels) for coefficient, labels in terms]
         coeffs, labels = (
-            np.concatenate([np.atleast_3d(p) if len(dims) == 2 else p.reshape(*shape, -1) for p in side], -1)
+            np.concatenate(
+                [np.atleast_3d(p) if len(dims) == 2 else p.reshape(*shape, -1) for p in side], -1
+            )
             for side in zip(*parts, strict=True)
         )
         labels[coeffs == 0] = ABSENT

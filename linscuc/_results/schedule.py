@@ -53,4 +53,8 @@ def accounts(
         if name in costs:
             total = total + costs[name].sum(axis=0)
     load = ds["load"].values.sum(axis=0)
-    return arrays | {"period_cost": total, "duration": ds["duration"].values.copy(), "total_load": load}
+    return arrays | {
+        "period_cost": total,
+        "duration": ds["duration"].values.copy(),
+        "total_load": load,
+    }

@@ -24,7 +24,9 @@ class Step(NamedTuple):
     def __str__(self) -> str:
         figures = {"cost": self.cost, "bound": self.bound}
         known = [f"{name} {value:,.2f}" for name, value in figures.items() if math.isfinite(value)]
-        return "  ".join([f"{self.seconds:7.1f} s  {self.phase:<18}", f"rows +{self.rows:<5}", *known])
+        return "  ".join(
+            [f"{self.seconds:7.1f} s  {self.phase:<18}", f"rows +{self.rows:<5}", *known]
+        )
 
 
 class Trace:

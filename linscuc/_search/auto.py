@@ -1,42 +1,57 @@
-"""The default method: pricing first, and the solver's own search only for what that leaves."""
+"""The default method: pricing first, and slower searches only for what that leaves open."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 from linscuc._search.incumbent import Incumbent
 from linscuc._search.priced_search import PricedSearch
+from linscuc._search.refine import refine
+from linscuc._search.windows import relax_and_cut
 
-import os
-# Up to this many free commitments, the search goes on to the gap without being given time.
-_SMALL = 2500
-_POLISH_CELLS = eval(os.environ.get("PC", "(300,)"))
+# Counts of free commitments. The solver's own search settles a tiny problem at once, and a small
+# one goes on to the gap without being given time.
+_TINY, _SMALL = 150, 2500
+# A gap that is still this wide shows that the LP is a poor guide.
+_POOR_GAP = 0.005
+# With this many flow rows the first dive is far off, and a time limit might come sooner.
+_CONGESTED = 500
 
 
 def auto(best: Incumbent) -> None:
     problem, context = best.problem, best.problem.context
-    gap = context.options.target_gap
-    search = PricedSearch(best, problem.bounds, gap)
-    context.trace.record("guess")
-
-    def record(phase: str) -> None:
-        best.prove(search.root.bound)
-        context.trace.record(phase, best.cost, best.bound)
-
-    try:
-        has_point = search.relax()
-    finally:
-        record("bound")
-    if has_point:
-        search.dive()
-        record("dive")
-        for cells in _POLISH_CELLS:
-            if not best.within(gap):
-                search.polish(cells)
-                record("polish")
-
+    gap, has_time = context.options.target_gap, context.options.time_limit is not None
     on = problem.units.on
-    is_small = (problem.bounds.lower[on] < problem.bounds.upper[on]).sum() <= _SMALL
-    must_go_on = is_small or best.values is None or context.options.time_limit is not None
-    if must_go_on and not best.within(gap):
-        best.prove(search.prove())
-        record("prove")
-        context.clock.check()
+    size = (problem.bounds.lower[on] < problem.bounds.upper[on]).sum()
+    search = PricedSearch(best, problem.bounds, gap)
+
+    def run(phase: str, step: Callable[[], object], always: bool = False) -> object:
+        if best.within(gap) and not always:
+            return None
+        try:
+            return step()
+        finally:
+            best.prove(search.bound)
+            context.trace.record(phase, best.cost, best.bound)
+
+    rough = has_time and len(search.root.flow_rows) >= _CONGESTED
+    run("guess", search.dispatch_guess if rough else lambda: None)
+    if run("bound", search.relax):
+        run("dive", search.dive)
+        if size > _TINY:
+            run("improve", partial(search.improve, patience=0), always=True)
+            efforts = (1, 3, 9) if has_time and size > _SMALL else (1,)
+            for effort in efforts:
+                run("branch", partial(search.branch, effort))
+                run("improve", partial(search.improve, patience=effort, effort=effort))
+                if size > _SMALL and (effort > 1 or not best.within(_POOR_GAP)):
+                    run("polish", search.polish)
+
+    if size > _SMALL and best.values is None:
+        run("relax-and-cut", partial(relax_and_cut, best, context.options.relaxed_window))
+        run("refine", partial(refine, best))
+    if size <= _SMALL or has_time:
+        run("prove", search.prove)
+        if not best.within(gap):
+            context.clock.check()

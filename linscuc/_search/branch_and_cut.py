@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import suppress
 
 import numpy as np
 
+from linscuc._search.context import OutOfTime
+from linscuc._search.dispatch import around, redispatch
 from linscuc._search.incumbent import Incumbent
 from linscuc._search.problem import Bounds
 from linscuc._search.relaxation import unbounded
@@ -19,7 +22,20 @@ _ROWS_PER_PERIOD = {"filter": 5, "cut": 30}
 _SOLVER_TOLERANCE = 1e-5
 
 
-class BranchAndCut:
+def branch_and_cut(
+    best: Incumbent, bounds: Bounds, flow_rows: np.ndarray, gap: float, seconds: float
+) -> float:
+    """Returns a bound on the schedules within `bounds`, infinite if there are none."""
+    tree = _BranchAndCut(best, bounds, flow_rows)
+    bound = tree.run(gap, seconds)
+    if tree.values is not None:
+        # The bound must survive a time limit that cuts the redispatch short.
+        with suppress(OutOfTime):
+            redispatch(best, around(best.problem, tree.values, tree.flow_rows))
+    return bound
+
+
+class _BranchAndCut:
     """Offers every schedule that it meets to `best`."""
 
     def __init__(self, best: Incumbent, bounds: Bounds, flow_rows: np.ndarray) -> None:
@@ -29,11 +45,12 @@ class BranchAndCut:
         self.values: np.ndarray | None = None
         with self._context.trace.timing("build"):
             everything = np.ones(len(bounds.lower), bool)
-            self._restriction = Restriction(self._problem, bounds, np.clip(0.0, *bounds), everything)
+            self._restriction = Restriction(
+                self._problem, bounds, np.clip(0.0, *bounds), everything
+            )
             self._priced = self._restriction.priced_that_can_bind()
 
     def run(self, gap: float, seconds: float) -> float:
-        """Returns a bound on the schedules within the column bounds, infinite if there are none."""
         context, columns = self._context, self._restriction.columns
         deadline = time.monotonic() + min(seconds, context.clock.remaining)
         start = None if self._best.values is None else self._best.values[columns]

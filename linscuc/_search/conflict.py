@@ -74,16 +74,22 @@ def _of_rows(problem: Problem) -> list[Conflict]:
     upper[hard], cost[hard] = np.inf, 0.5
     bounds = Bounds(problem.bounds.lower, upper)
     restriction = Restriction(problem, bounds, np.clip(0.0, *bounds), np.ones(len(cost), bool))
-    priced = np.intersect1d(restriction.priced_that_can_bind(), np.arange(len(problem.priced_origin)))
+    priced = np.intersect1d(
+        restriction.priced_that_can_bind(), np.arange(len(problem.priced_origin))
+    )
     origin = problem.priced_origin[priced]
     weight = np.where(problem.matrix.rows_named(_FIRST_TO_GIVE)[origin], 1.0, 3.0)
 
     flow_rows = np.zeros(0, int)
     while True:
-        program = replace(restriction.program(priced, flow_rows), cost=cost[restriction.columns], offset=0.0)
+        program = replace(
+            restriction.program(priced, flow_rows), cost=cost[restriction.columns], offset=0.0
+        )
         first = len(restriction.unit_rows)
         program, row = with_slack(program, first + np.arange(len(priced)), weight)
-        outcome = context.solver.mip(program, gap=1e-2, seconds=min(_SECONDS, context.clock.remaining))
+        outcome = context.solver.mip(
+            program, gap=1e-2, seconds=min(_SECONDS, context.clock.remaining)
+        )
         if outcome.values is None:
             return []
         values = restriction.expand(outcome.values)
@@ -95,7 +101,9 @@ def _of_rows(problem: Problem) -> list[Conflict]:
 
     given = np.zeros(problem.rows.matrix.shape[0] + 1)
     np.add.at(given, origin[row - first], outcome.values[len(restriction.columns) :])
-    return _name_rows(problem, given, values) + _name_limits(problem, np.where(np.isin(flows.overflow, hard), found.mw, 0), found.outage)
+    return _name_rows(problem, given, values) + _name_limits(
+        problem, np.where(np.isin(flows.overflow, hard), found.mw, 0), found.outage
+    )
 
 
 def _name_rows(problem: Problem, given: np.ndarray, values: np.ndarray) -> list[Conflict]:
@@ -112,7 +120,9 @@ def _name_rows(problem: Problem, given: np.ndarray, values: np.ndarray) -> list[
     return found
 
 
-def _name_balance(problem: Problem, values: np.ndarray, island: int, period: int, mw: float) -> list[Conflict]:
+def _name_balance(
+    problem: Problem, values: np.ndarray, island: int, period: int, mw: float
+) -> list[Conflict]:
     """The island's imbalance, and for a surplus the units that cannot go lower."""
     ds, member = problem.ds, problem.flows.network.topology.island == island
     time, item = ds.indexes["time"][period], f"the island of bus {ds.indexes['bus'][member][0]}"

@@ -10,11 +10,32 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from threadpoolctl import threadpool_limits
+
 from linscuc._model.extension import Extension
 from linscuc._options import Options
 from linscuc._results.trace import Trace
 from linscuc._search.memory import Pool
 from linscuc._solvers.interface import Solver
+
+_blas_lock = threading.Lock()
+_blas_limits: list[threadpool_limits | None] = []
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Our dense products are small, and their rounding must not depend on a thread count.
+
+    The limit is global, so of overlapping solves the last to end lifts it.
+    """
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else threadpool_limits(1, "blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if (limit := _blas_limits.pop()) is not None:
+                limit.restore_original_limits()
 
 
 class OutOfTime(Exception):

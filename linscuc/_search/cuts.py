@@ -13,21 +13,17 @@ from scipy import sparse
 from linscuc._search.relaxation import FRACTIONAL, Relaxation
 from linscuc._solvers.interface import Rows
 
-import os
 _DIVISORS = 4
 # The violation, in units of the divisor, that makes a cut worth a row.
-_LEAST_VIOLATION = float(os.environ.get("LV", 0.02))
-_MOST_ENTRIES = int(os.environ.get("ME", 200))
+_LEAST_VIOLATION = 0.02
 
 
 def add_cuts(root: Relaxation) -> int:
     """Add the cuts that the relaxation's point violates, and count them."""
     problem, values = root.problem, root.values
-    units, flows = problem.units, problem.flows
-    on = values[units.on]
-    fractional = (np.abs(on - np.round(on)) > FRACTIONAL) & problem.integer[units.on]
+    flows = problem.flows
     binding = root.duals.flow_rows[root.duals.flow < 0]
-    binding = binding[fractional.any(axis=0)[binding % flows.periods]]
+    binding = binding[root.fraction.any(axis=0)[binding % flows.periods]]
     if not len(binding):
         return 0
     injects = np.bincount(problem.matrix.injection.indices, minlength=len(values)) > 0
@@ -43,8 +39,12 @@ def add_cuts(root: Relaxation) -> int:
     if cuts:
         index, data, upper = zip(*cuts, strict=True)
         starts = np.cumsum([0, *map(len, index)])
-        matrix = sparse.csr_array((np.concatenate(data), np.concatenate(index), starts), shape=(len(cuts), len(values)))
-        added = problem.priced.append_lazy(Rows(matrix, np.full(len(cuts), -np.inf), np.array(upper)))
+        matrix = sparse.csr_array(
+            (np.concatenate(data), np.concatenate(index), starts), shape=(len(cuts), len(values))
+        )
+        added = problem.priced.append_lazy(
+            Rows(matrix, np.full(len(cuts), -np.inf), np.array(upper))
+        )
         root.priced_rows = np.union1d(root.priced_rows, added)
     return len(cuts)
 
@@ -82,7 +82,9 @@ def _round(
         part = room / divisor % 1
         if not 0.01 < part < 0.99:
             continue
-        rounded = np.floor(weight / divisor) * (1 - part) + np.maximum(weight / divisor % 1 - part, 0)
+        rounded = np.floor(weight / divisor) * (1 - part) + np.maximum(
+            weight / divisor % 1 - part, 0
+        )
         rhs = np.floor(room / divisor) * (1 - part)
         violation = ((rounded * distance).sum() - relief / divisor - rhs) / (1 - part)
         if violation > best:
@@ -98,5 +100,4 @@ def _round(
     tiny = np.abs(data) < 1e-7
     ends = np.where(data > 0, problem.bounds.lower[index], problem.bounds.upper[index])
     rhs -= (data * ends)[tiny & (data != 0)].sum()
-    if (~tiny).sum() > _MOST_ENTRIES: return None
     return index[~tiny], data[~tiny], float(rhs) + 1e-9

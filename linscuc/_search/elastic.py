@@ -8,7 +8,9 @@ from scipy import sparse
 from linscuc._solvers.interface import Program, Rows
 
 
-def with_slack(program: Program, rows: np.ndarray, cost: np.ndarray | float) -> tuple[Program, np.ndarray]:
+def with_slack(
+    program: Program, rows: np.ndarray, cost: np.ndarray | float
+) -> tuple[Program, np.ndarray]:
     """Append a column for each finite side of these rows. Also returns each new column's row."""
     old = program.rows
     cost = np.broadcast_to(cost, rows.shape)

@@ -27,7 +27,7 @@ def extended_prices(problem: Problem, commitment: np.ndarray) -> np.ndarray:
     if context.options.extended_prices == "online":
         available = commitment > 0
     convex = Problem(context, validate(_convexified(problem, available)))
-    dispatch = Relaxation(convex, convex.bounds, guess(convex, convex.bounds))
+    dispatch = Relaxation(convex, convex.bounds, guess(convex, convex.bounds).start)
     if not dispatch.converge(ROUNDING):
         raise SolverError("the dispatch for extended prices has no solution")
     return bus_prices(convex, dispatch.duals)
@@ -54,14 +54,18 @@ def _convexified(problem: Problem, available: np.ndarray) -> xr.Dataset:
     curve, unit_time = ("generator", "time", "point"), ("generator", "time")
     free = ["must_run", "fixed_commitment", "marginal_cost", "no_load_cost", "ramp_up", "ramp_down"]
     free += ["initial_status", "initial_power", "charge_min", "discharge_min", "one_way"]
-    return ds.drop_dims("point").drop_vars(free).assign(
-        committable=xr.zeros_like(ds["committable"]),
-        p_min=(unit_time, lowest),
-        p_max=(unit_time, np.where(available, p_max, lowest)),
-        curve_mw=(curve, np.dstack([lowest, width]).cumsum(axis=2)),
-        curve_cost=(curve, np.dstack([np.zeros(lowest.shape), slope * width]).cumsum(axis=2)),
-        # No unit is off in this dispatch, so none could give non-spinning reserve.
-        reserve_requirement=ds["reserve_requirement"].where(~_needs_idle_units(ds), 0.0),
+    return (
+        ds.drop_dims("point")
+        .drop_vars(free)
+        .assign(
+            committable=xr.zeros_like(ds["committable"]),
+            p_min=(unit_time, lowest),
+            p_max=(unit_time, np.where(available, p_max, lowest)),
+            curve_mw=(curve, np.dstack([lowest, width]).cumsum(axis=2)),
+            curve_cost=(curve, np.dstack([np.zeros(lowest.shape), slope * width]).cumsum(axis=2)),
+            # No unit is off in this dispatch, so none could give non-spinning reserve.
+            reserve_requirement=ds["reserve_requirement"].where(~_needs_idle_units(ds), 0.0),
+        )
     )
 
 

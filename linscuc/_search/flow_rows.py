@@ -27,7 +27,9 @@ class FlowRows:
         self.limits = Limits(ds)
         self.load = ds["load"].values
         self.periods = ds.sizes["time"]
-        self.overflow = np.vstack([matrix.columns_of[n] for n in ("overflow", "interface_overflow")])
+        self.overflow = np.vstack(
+            [matrix.columns_of[n] for n in ("overflow", "interface_overflow")]
+        )
         self._shifter_flows = self.network.factors.shifter_flows(ds["phase_shift"].values)
 
     def injection(self, values: np.ndarray) -> np.ndarray:
@@ -35,12 +37,16 @@ class FlowRows:
 
     def state(self, values: np.ndarray, injection: np.ndarray | None = None) -> np.ndarray:
         """Base flows, then unit outputs, by period."""
-        flows = self.network.factors.flows(self.injection(values) if injection is None else injection)
+        flows = self.network.factors.flows(
+            self.injection(values) if injection is None else injection
+        )
         return np.vstack([flows + self._shifter_flows, values[self._matrix.units.output]])
 
     def screen(self, state: np.ndarray, exact: bool = True) -> Overloads:
         with self._context.trace.timing("screen"):
-            return screen(self.network, self.limits, state, self._context.options.thread_count, exact)
+            return screen(
+                self.network, self.limits, state, self._context.options.thread_count, exact
+            )
 
     def worst(self, found: Overloads, excess: np.ndarray, per_period: int) -> np.ndarray:
         """The rows of the most overloaded items of each period, one for each item."""
@@ -62,8 +68,10 @@ class FlowRows:
 
     def violated(self, values: np.ndarray, found: Overloads, per_period: int) -> np.ndarray:
         """The worst rows among the overloads that `values` does not pay for."""
-        paid = np.where(self.overflow < 0, 0.0, values[self.overflow])
-        return self.worst(found, found.mw - paid, per_period)
+        return self.worst(found, self.unpaid(values, found), per_period)
+
+    def unpaid(self, values: np.ndarray, found: Overloads) -> np.ndarray:
+        return found.mw - np.where(self.overflow < 0, 0.0, values[self.overflow])
 
     def nearly_binding(self, rows: np.ndarray, values: np.ndarray, share: float) -> np.ndarray:
         return rows[self.room(rows, values) <= share * np.abs(self.limit(rows)) + VIOLATION_MW]
@@ -104,7 +112,13 @@ class FlowRows:
         np.add.at(cost, self.overflow_columns(rows), duals)
         return float((duals * self.room(rows, np.zeros(len(cost)))).sum())
 
-    def over(self, rows: np.ndarray, columns: np.ndarray, frozen: np.ndarray, negligible: float = _NEGLIGIBLE) -> Rows:
+    def over(
+        self,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        frozen: np.ndarray,
+        negligible: float = _NEGLIGIBLE,
+    ) -> Rows:
         """The rows over some columns; the others are held at `frozen`, which is zero on these."""
         upper = self.room(rows, frozen)
         if not len(rows):

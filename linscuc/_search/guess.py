@@ -1,4 +1,4 @@
-"""Guess prices by subgradient steps, to learn which commitments and flow rows are in doubt.
+"""Guess the prices, to learn which commitments, outputs and flow rows are in doubt.
 
 Nothing here has to be right: a poor guess costs rounds of pricing, not accuracy.
 """
@@ -10,81 +10,84 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from linscuc._search.problem import Bounds, Problem, widen
-from linscuc._search.sparse_rows import select
+from linscuc._search.congestion import Congestion
+from linscuc._search.freeing import Freedom, near_margin
+from linscuc._search.pricing import Duals
+from linscuc._search.problem import Bounds, Problem
+from linscuc._search.relaxation import Start
+from linscuc._search.sparse_rows import room, select
 
-import os
-P = lambda k, d: type(d)(os.environ.get(k, d))
-_STEPS = P("STEPS", 200)
-_FIRST_RATE, _LAST_RATE = P("R0", 0.1), P("R1", 0.005)
-_OBSERVED_STEPS = P("OBS", 40)
-_SCREEN_EVERY, _ROWS_PER_PERIOD = 10, 15
-_SYSTEM_ROWS = ("balance", "reserve_requirement")
-B1, B2 = P("B1", 0.5), P("B2", 0.9)
+_STEPS, _OBSERVED_STEPS, _SCREEN_EVERY = 72, 18, 8
+# Steps as a share of the price.
+_FIRST_RATE, _LAST_RATE = 0.1, 0.002
+# A commitment is in doubt if it was otherwise in this share of the observed steps.
+_DISSENT = 0.12
+# An output is marginal if a segment's cost is within this share of the price.
+_MARGIN = 0.02
 
 
 class Guess(NamedTuple):
-    values: np.ndarray
-    doubt: np.ndarray
-    marginal: np.ndarray
-    flow_rows: np.ndarray
-
-
-class _Ascent:
-    """Adam's steps, in proportion to each price: prices range from cents to the penalties."""
-
-    def __init__(self, start: np.ndarray) -> None:
-        self.price = start
-        self._mean, self._square = np.zeros(len(start)), np.zeros(len(start))
-
-    def grow(self, count: int) -> None:
-        self.price, self._mean, self._square = (
-            np.append(array, np.zeros(count)) for array in (self.price, self._mean, self._square)
-        )
-
-    def step(self, gradient: np.ndarray, size: np.ndarray, low: np.ndarray | float, high: np.ndarray | float) -> None:
-        self._mean += (1 - B1) * (gradient - self._mean)
-        self._square += (1 - B2) * (gradient**2 - self._square)
-        self.price = np.clip(self.price + size * self._mean / np.sqrt(self._square + 1e-12), low, high)
+    start: Start
+    duals: Duals
+    mean_commitment: np.ndarray
 
 
 def guess(problem: Problem, bounds: Bounds) -> Guess:
-    units, flows = problem.units, problem.flows
+    units = problem.units
     scale = _merit_order_price(problem)
-    system = _System(problem, bounds, scale)
-    grid = _Grid(problem, bounds, scale) if flows.limits.exist else None
+    system = _SystemPrices(problem, scale)
+    grid = (
+        Congestion(problem, bounds, scale) if problem.flows.limits.exist and units.on.size else None
+    )
     values, cost = np.clip(0.0, *bounds), problem.cost.copy()
     columns = system.columns
     free = columns[problem.oracle.owner[columns] < 0]
-    seen: list[tuple[np.ndarray, ...]] = []
-    flow_rows = [np.zeros(0, int)]
+    mean_cost, mean_on = np.zeros(len(columns)), np.zeros(units.on.shape)
+    mean_price, shed = np.zeros(len(system.rows)), np.zeros(0, int)
+    congested = [(np.zeros(0, int), np.zeros(0))]
 
     for step, rate in enumerate(np.geomspace(_FIRST_RATE, _LAST_RATE, _STEPS)):
         problem.context.clock.check()
         cost[columns] = system.costs()
-        if grid:
-            grid.add_congestion(cost, system.energy_price)
+        relief = grid.charge(cost, system.energy_price) if grid else 0.0
         problem.oracle.schedule(cost, *bounds, values)
-        if P("GD",0) and step % 20 == 19:
-            import time
-            from linscuc._search.pricing import price, Duals
-            ep = system._ascent.price.copy(); at = flows.prices(grid.rows, -grid.ascent.price)[0]; ep[system._is_energy] -= (grid._spread.T @ at).ravel()
-            ids = np.concatenate([problem.priced_rows(n).ravel() for n in _SYSTEM_ROWS])
-            print(step, f"{time.process_time():.1f}", len(grid.rows), (grid.ascent.price>0).sum(), len(flows.pool), price(problem,bounds,Duals(ids,ep,grid.rows,-grid.ascent.price),problem.cost,values).bound)
         values[free] = np.where(cost[free] < 0, bounds.upper[free], bounds.lower[free])
-        shed = grid.step(values, rate, screen=step % _SCREEN_EVERY == 5) if grid else 0.0
-        system.step(values, shed, rate)
         if step >= _STEPS - _OBSERVED_STEPS:
-            seen.append((values[units.on] > 0.5, values[units.output].astype(np.float32), np.where(units.spinning < 0, 0, values[units.spinning]).sum(axis=2) > 0))
+            mean_cost += cost[columns] / _OBSERVED_STEPS
+            mean_on += values[units.on] / _OBSERVED_STEPS
+            mean_price += system.duals(grid.offset if grid else 0.0) / _OBSERVED_STEPS
             if grid:
-                flow_rows.append(grid.rows[grid.ascent.price > 0])
+                congested.append(grid.duals())
+                shed = np.union1d(shed, grid.shed_columns[grid.shed > 0])
+        if grid:
+            grid.step(values, rate, screen=step % _SCREEN_EVERY == 3)
+        system.step(values, relief, rate)
 
-    on, output, reserve = (np.array(history) for history in zip(*seen, strict=True))
-    doubt = on.any(axis=0) & ~on.all(axis=0)
-    marginal = (output != output[0]).any(axis=0) | reserve.any(axis=0)
-    if grid:
-        grid.place_shed(values)
-    return Guess(values, widen(doubt, P("WIDEN", 0)), marginal, np.unique(np.concatenate(flow_rows)))
+    cost[columns] = mean_cost
+    problem.oracle.schedule(cost, *bounds, values)
+    values[shed] = bounds.upper[shed]
+    _trim_reserve(problem, values)
+    rows, multipliers = map(np.concatenate, zip(*congested, strict=True))
+    flow_rows, row = np.unique(rows, return_inverse=True)
+    duals = Duals(
+        system.rows,
+        mean_price,
+        flow_rows,
+        np.bincount(row, multipliers, len(flow_rows)) / _OBSERVED_STEPS,
+    )
+    problem.context.trace.rows += len(flow_rows)
+    doubt = np.abs(mean_on - values[units.on]) > _DISSENT
+    free = Freedom(doubt, near_margin(problem, cost, _MARGIN), np.zeros(0, int))
+    return Guess(Start(values, free, problem.priced.violated(values), flow_rows), duals, mean_on)
+
+
+def _trim_reserve(problem: Problem, values: np.ndarray) -> None:
+    """The oracle offers all spare capacity as reserve; keep what the ramp limit allows."""
+    if "ramp_up" in problem.matrix.rows_of:
+        spare = np.append(room(problem.priced.rows, values), 0.0)[problem.priced_rows("ramp_up")]
+        columns = problem.units.spinning
+        trimmed = np.maximum(values[columns] + np.minimum(spare, 0)[..., None], 0)
+        values[columns[columns >= 0]] = trimmed[columns >= 0]
 
 
 def _merit_order_price(problem: Problem) -> np.ndarray:
@@ -97,119 +100,57 @@ def _merit_order_price(problem: Problem) -> np.ndarray:
     order = np.argsort(average, axis=0, kind="stable")
     enough = np.take_along_axis(capacity, order, 0).cumsum(axis=0) >= problem.flows.load.sum(axis=0)
     enough[-1] = True
-    price = np.abs(np.take_along_axis(average, order, 0)[enough.argmax(axis=0), np.arange(enough.shape[1])])
+    price = np.abs(
+        np.take_along_axis(average, order, 0)[enough.argmax(axis=0), np.arange(enough.shape[1])]
+    )
     typical = np.median(np.abs(average[average != 0])) if average.any() else 1.0
     return np.maximum(price, 0.1 * typical)
 
 
-class _System:
-    """The prices of energy and reserve."""
+class _SystemPrices:
+    """The prices of energy in each island and of each reserve, moved by Adam's steps."""
 
-    def __init__(self, problem: Problem, bounds: Bounds, scale: np.ndarray) -> None:
-        islands = problem.flows.network.topology.island.max() + 1
-        named = [problem.priced_rows(name) for name in _SYSTEM_ROWS if name in problem.matrix.rows_of]
-        grid = np.vstack([np.zeros((0, len(scale)), int), *named])
-        self._exists = grid >= 0
-        self._balance_shape = (islands, len(scale))
-        rows = select(problem.priced.rows, grid[self._exists])
+    def __init__(self, problem: Problem, scale: np.ndarray) -> None:
+        self._islands = problem.flows.network.topology.island.max() + 1
+        absent = np.full((self._islands, len(scale)), -1)
+        named = problem.matrix.rows_of
+        table = [problem.priced_rows("balance") if "balance" in named else absent]
+        if "reserve_requirement" in named:
+            table.append(problem.priced_rows("reserve_requirement"))
+        self._exists = np.vstack(table) >= 0
+        self.rows = np.vstack(table)[self._exists]
+        rows = select(problem.priced.rows, self.rows)
         used = np.bincount(rows.matrix.indices, minlength=len(problem.cost)) > 0
         self.columns = np.flatnonzero(used & ~problem.is_slack)
-        self._matrix = rows.matrix[:, self.columns]
-        self._transpose = sparse.csr_array(self._matrix.T)
+        self._matrix = sparse.csc_array(rows.matrix[:, self.columns])
         self._cost, self._needed = problem.cost[self.columns], rows.lower
-        self._is_energy = rows.lower == rows.upper
-        self._scale = np.broadcast_to(scale, grid.shape)[self._exists] * np.where(self._is_energy, 1, P("RS", 0.1))
-        self._ascent = _Ascent(self._scale * self._is_energy)
-        self._high = max(problem.cost[problem.is_slack].max(initial=0), 100 * scale.max())
+
+        is_energy = np.arange(len(self._exists))[:, None] < self._islands
+        self._scale = scale * np.where(is_energy, 1.0, 0.3)
+        self._highest = max(problem.cost[problem.is_slack].max(initial=0), 100 * scale.max())
+        # Reserve is never quite free, so that spare capacity is counted.
+        self._lowest = np.where(is_energy, -self._highest, 1e-9 * scale)
+        self._price = np.where(is_energy, scale, self._lowest)
+        self._mean, self._square = np.zeros((2, *self._price.shape))
 
     @property
     def energy_price(self) -> np.ndarray:
-        price = np.zeros(self._balance_shape)
-        if self._is_energy.any():
-            price[self._exists[: len(price)]] = self._ascent.price[self._is_energy]
-        return price
+        return self._price[: self._islands]
+
+    def duals(self, offset: np.ndarray | float) -> np.ndarray:
+        price = self._price.copy()
+        price[: self._islands] += offset
+        return price[self._exists]
 
     def costs(self) -> np.ndarray:
-        return self._cost - self._transpose @ self._ascent.price
+        return self._cost - self._matrix.T @ self._price[self._exists]
 
     def step(self, values: np.ndarray, shed: np.ndarray | float, rate: float) -> None:
-        short = self._needed - self._matrix @ values[self.columns]
-        if self._is_energy.any():
-            short[self._is_energy] -= np.broadcast_to(shed, self._balance_shape)[self._exists[: self._balance_shape[0]]]
-        size = rate * np.maximum(self._scale, np.abs(self._ascent.price))
-        self._ascent.step(short, size, np.where(self._is_energy, -self._high, 0), self._high)
-
-
-class _Grid:
-    """The prices of the flow rows found so far.
-
-    Imbalance is spread over the loads, so that congestion leaves the mean price where it is.
-    """
-
-    def __init__(self, problem: Problem, bounds: Bounds, scale: np.ndarray) -> None:
-        self._problem, self._flows, self._scale = problem, problem.flows, scale
-        flows, matrix = problem.flows, problem.matrix
-        self._island = island = flows.network.topology.island
-        weight = np.abs(flows.load).mean(axis=1) + 1e-9
-        self._sum = sparse.csr_array((np.ones(len(island)), (island, np.arange(len(island)))))
-        self._spread = sparse.csr_array(self._sum.T * (weight / (self._sum @ weight)[island])[:, None])
-        self._columns = np.flatnonzero((np.bincount(matrix.injection.indices, minlength=len(problem.cost)) > 0) & ~problem.is_slack)
-        self._injection = sparse.csc_array(matrix.injection[:, self._columns])
-        self._shed_column = shed = matrix.columns_of["shed"]
-        self._shed_price = np.where((shed >= 0) & (bounds.upper[shed] > 0) & (flows.load > 0), problem.cost[shed], np.inf)
-        self._least_shed_price = self._shed_price.min()
-        self._shed = np.zeros(0, int)
-        self._penalty = np.where(bounds.upper > 0, problem.cost, 1000 * scale.max())
-        self.rows, self.ascent = np.zeros(0, int), _Ascent(np.zeros(0))
-        self._add(flows.in_all_periods(flows.pool.binding))
-
-    def add_congestion(self, cost: np.ndarray, energy_price: np.ndarray) -> None:
-        self._shed = np.zeros(0, int)
-        if not self.ascent.price.any():
-            return
-        at_bus, at_unit = self._flows.prices(self.rows, -self.ascent.price)
-        at_bus -= (self._spread.T @ at_bus)[self._island]
-        cost[self._columns] -= self._injection.T @ at_bus.ravel()
-        cost[self._problem.units.output] -= at_unit
-        if at_bus.max() + energy_price.max() > self._least_shed_price:
-            self._shed = np.flatnonzero(at_bus + energy_price[self._island] > self._shed_price)
-
-    def step(self, values: np.ndarray, rate: float, screen: bool) -> np.ndarray:
-        """Returns the load shed in each island."""
-        flows = self._flows
-        injection = (self._injection @ values[self._columns]).reshape(flows.load.shape) - flows.load
-        bus, period = np.divmod(self._shed, flows.periods)
-        injection[bus, period] += flows.load[bus, period]
-        shed = np.zeros((self._sum.shape[0], flows.periods))
-        np.add.at(shed, (self._island[bus], period), flows.load[bus, period])
-        if not screen and not len(self.rows):
-            return shed
-        injection -= self._spread @ (self._sum @ injection)
-        state = flows.state(values, injection)
-        if screen:
-            found = flows.screen(state, exact=False)
-            known = np.zeros(found.mw.shape)
-            item, period = flows.pool.keys[self.rows // flows.periods, 0], self.rows % flows.periods
-            np.maximum.at(known, (item, period), self._excess(state))
-            self._add(flows.worst(found, found.mw - known - 1e-2, _ROWS_PER_PERIOD))
-        size = rate * (P("FS", 1.0) * self._row_scale + self.ascent.price)
-        self.ascent.step(self._excess(state), size, 0.0, np.inf)
-        # The rows of one overflow column can together charge no more than its penalty.
-        total = np.bincount(self._group, self.ascent.price)[self._group]
-        self.ascent.price *= self._row_penalty / np.maximum(total, self._row_penalty + 1e-12)
-        return shed
-
-    def place_shed(self, values: np.ndarray) -> None:
-        values[self._shed_column.ravel()[self._shed]] = self._flows.load.ravel()[self._shed]
-
-    def _excess(self, state: np.ndarray) -> np.ndarray:
-        return (self._flows.pool.weights @ state).ravel()[self.rows] - self._limit
-
-    def _add(self, rows: np.ndarray) -> None:
-        new = np.setdiff1d(rows, self.rows)
-        self.ascent.grow(len(new))
-        self.rows = np.append(self.rows, new)
-        overflow = self._flows.overflow_columns(self.rows)
-        self._limit, self._row_penalty = self._flows.limit(self.rows), self._penalty[overflow]
-        self._group = np.unique(overflow, return_inverse=True)[1]
-        self._row_scale = self._scale[self.rows % self._flows.periods]
+        short = np.zeros(self._price.shape)
+        short[self._exists] = self._needed - self._matrix @ values[self.columns]
+        short[: self._islands] -= shed
+        self._mean += 0.5 * (short - self._mean)
+        self._square += 0.1 * (short**2 - self._square)
+        size = rate * np.maximum(self._scale, np.abs(self._price))
+        self._price += size * self._mean / np.sqrt(self._square + 1e-12)
+        self._price = np.clip(self._price, self._lowest, self._highest)

@@ -27,11 +27,19 @@ class Incumbent:
         self.duals: Duals | None = None
         self.flow_rows = np.zeros(0, int)
 
-    def within(self, gap: float) -> bool:
-        """Whether there is nothing left to search for."""
+    def within(self, gap: float, bound: float = -math.inf) -> bool:
+        """Whether nothing is left to search for, by what is proven or by another `bound`."""
+        bound = max(bound, self.bound)
         if self.values is None:
-            return self.bound == math.inf
-        return self.cost - self.bound <= (gap + ROUNDING) * abs(self.cost)
+            return bound == math.inf
+        return self.cost - bound <= (gap + ROUNDING) * abs(self.cost) + ROUNDING
+
+    def share_binding_rows(self) -> None:
+        """Let the next window or scenario start from the limits that bind here."""
+        if self.values is not None:
+            flows = self.problem.flows
+            binding = flows.nearly_binding(self.flow_rows, self.values, 1e-6)
+            flows.pool.binding = np.unique(binding // flows.periods)
 
     def prove(self, bound: float) -> None:
         self.bound = max(self.bound, bound)

@@ -30,7 +30,8 @@ class Pool:
         distinct, inverse = np.unique(keys, axis=0, return_inverse=True)
         known = len(self)
         number = np.array(
-            [self._number.setdefault(tuple(key), len(self._number)) for key in distinct.tolist()], int
+            [self._number.setdefault(tuple(key), len(self._number)) for key in distinct.tolist()],
+            int,
         )
         if len(new := distinct[number >= known]):
             weights = self.network.weights(new[:, 0], new[:, 1])

@@ -31,14 +31,15 @@ def search(problem: Problem, start: np.ndarray | None = None) -> Incumbent:
             _run_method(best)
         else:
             best.offer(start, best.flow_rows)
-            redispatch(around(problem, start, best.flow_rows), start, best)
+            redispatch(best, around(problem, start, best.flow_rows))
         if context.options.refine or start is not None:
             refine(best)
     except OutOfTime:
         context.clock.grant(_GRACE_SECONDS)
     if best.values is not None and best.duals is None:
         with suppress(OutOfTime):
-            redispatch(around(problem, best.values, best.flow_rows), best.values, best)
+            redispatch(best, around(problem, best.values, best.flow_rows))
+    best.share_binding_rows()
     return best
 
 

@@ -44,7 +44,9 @@ class Oracle:
         in_chunks(work, len(units), size, self._threads)
         return least
 
-    def regret(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def regret(
+        self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The best commitments, and the least extra cost of reversing each one."""
         regret = np.zeros(self.units.on.shape)
         self.schedule(cost, lower, upper, self._scratch, regret=regret)

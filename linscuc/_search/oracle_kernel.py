@@ -41,7 +41,9 @@ def schedule_units(
         # Caps on output, and on output plus reserve, in each mode.
         start_limit, stop_limit = units.start_limit[g], units.stop_limit[g]
         cap = (np.inf, start_limit, stop_limit, min(start_limit, stop_limit))
-        ceiling = cap if units.stop_limits_reserve[g] else (np.inf, start_limit, np.inf, start_limit)
+        ceiling = (
+            cap if units.stop_limits_reserve[g] else (np.inf, start_limit, np.inf, start_limit)
+        )
 
         for t in range(periods):
             may_be_on[t], may_be_off[t] = upper[x[g, t]] > 0.5, lower[x[g, t]] < 0.5

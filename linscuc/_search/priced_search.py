@@ -1,85 +1,149 @@
-"""The pricing search of one problem: bound, dive, polish, prove."""
+"""The steps of the pricing search on one problem: bound, dive, improve, branch, prove."""
 
 from __future__ import annotations
 
 import math
-from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
-from linscuc._search.branch_and_cut import BranchAndCut
-from linscuc._search.context import OutOfTime
+from linscuc._search.branch_and_cut import branch_and_cut
 from linscuc._search.cuts import add_cuts
-from linscuc._search.dispatch import around, redispatch
+from linscuc._search.dispatch import around, near, redispatch
 from linscuc._search.dive import dive
 from linscuc._search.guess import guess
 from linscuc._search.incumbent import Incumbent
-from linscuc._search.polish import polish
+from linscuc._search.local_search import LocalSearch
 from linscuc._search.problem import Bounds
-from linscuc._search.relaxation import FRACTIONAL, Relaxation, DEBUG
+from linscuc._search.relaxation import FRACTIONAL, Relaxation
+from linscuc._search.tree import Tree
 
-import os
-P = lambda k, d: type(d)(os.environ.get(k, d))
-_CUT_ROUNDS = P("CR", 5)
+_CUT_ROUNDS = 5
+# Efforts are in simplex iterations, not seconds, so that a search can be repeated exactly.
+_ROUND_EFFORT, _TREE_EFFORT = 5_000, 15_000
+_ROUNDS, _EXTRA_CELLS = 8, 100
+# A schedule within this share of the gap is not worth improving.
+_CLOSE_ENOUGH = 0.25
 
 
 class PricedSearch:
     """Schedules go to `best`; `bound` holds for those within `bounds`."""
 
     def __init__(self, best: Incumbent, bounds: Bounds, gap: float) -> None:
-        self.best, self.problem, self.bounds, self.gap = best, best.problem, bounds, gap
-        self.root = self.nearby = Relaxation(self.problem, bounds, guess(self.problem, bounds))
+        self.best, self._problem, self._gap = best, best.problem, gap
+        self._tolerance = min(max(gap / 50, 1e-7), 1e-4)
+        start, duals, self._mean_commitment = guess(self._problem, bounds)
+        self.root = Relaxation(self._problem, bounds, start)
+        self.root.price(duals)
+        self._tree: Tree | None = None
+        self._proven = -math.inf
+
+    @property
+    def bound(self) -> float:
+        return max(self.root.bound, self._proven, self._tree.bound if self._tree else -math.inf)
+
+    @property
+    def closed(self) -> bool:
+        return self.best.within(self._gap, self.bound)
+
+    def dispatch_guess(self) -> None:
+        """A rough schedule at once, with every unit on that the guess was unsure of."""
+        problem, bounds = self._problem, self.root.bounds
+        wish = np.where(self._mean_commitment > 0.1, 1.0, -0.1)
+        on = problem.oracle.nearest(problem.oracle.everyone, wish, *bounds)
+        assert self.root.certificate is not None
+        values = self.root.values.copy()
+        problem.oracle.schedule(
+            self.root.certificate.reduced_cost, *bounds.fixing(problem.units.on, on), values
+        )
+        start = around(problem, values, self.root.flow_rows)
+        redispatch(
+            self.best,
+            start._replace(
+                free=start.free._replace(marginal=self.root.free.marginal),
+                flow_rows=self.root.flow_rows,
+            ),
+        )
 
     def relax(self) -> bool:
-        """Solve and tighten the LP relaxation. False if it gave no point."""
-        root, tolerance = self.root, max(self.gap / 50, 1e-7)
-        if not root.converge(tolerance):
+        """Solve the LP relaxation and tighten it by cuts. False if it gave no point."""
+        root = self.root
+        if root.bound == math.inf or not root.converge(self._tolerance):
             return False
         for _ in range(_CUT_ROUNDS):
             before = root.objective
-            count = add_cuts(root)
-            if DEBUG: print("cuts", count)
-            if not count:
+            if not add_cuts(root):
                 break
-            if not root.converge(tolerance):
+            if not root.converge(self._tolerance):
                 return False
-            if root.objective - before < tolerance * abs(before):
+            if root.objective - before < self._tolerance * abs(before):
                 break
-        return True
+        return root.certificate is not None
 
-    def dive(self) -> None:
-        node = dive(self.root)
-        if node is None:
-            return
-        self.nearby = node
-        binaries = node.values[self.problem.integer]
-        if np.abs(binaries - np.round(binaries)).max(initial=0) <= 10 * FRACTIONAL:
-            redispatch(node, node.values, self.best)
+    def dive(self, top: Relaxation | None = None) -> None:
+        if (node := dive(top or self.root)) is not None:
+            self._dispatch(node)
+        if self.best.values is None:
+            self._local.by_solver(_EXTRA_CELLS, self._gap)
 
-    def polish(self, cells: int) -> bool:
-        return polish(self.root, self.nearby, self.best, cells, self.gap / P("PG", 5.0))
+    def improve(self, patience: int, effort: int = 1) -> None:
+        """Search near the best schedule. Inside the gap it stops at the first idle round, and
+        outside after `patience` more, each with more commitments freed."""
+        best, idle = self.best, 0
+        for _ in range(_ROUNDS * effort):
+            if best.values is None or best.within(_CLOSE_ENOUGH * self._gap, self.bound):
+                return
+            if idle > (0 if self.closed else patience):
+                return
+            before, worthwhile = best.cost, max(self._gap, 1e-5) * abs(best.cost) / 15
+            self._local.by_trees(_EXTRA_CELLS * (1 + idle), effort * _ROUND_EFFORT, worthwhile / 7)
+            idle = 0 if before - best.cost > worthwhile else idle + 1
 
-    def prove(self, seconds: float = math.inf) -> float:
-        """Branch and cut on what the prices leave open. Returns a bound."""
-        best, bounds, fixed_bound = self.best, self.bounds, math.inf
-        if best.values is not None and self.root.bound > -math.inf:
-            on = self.problem.units.on
-            wished, regret = self.problem.oracle.regret(self.root.best_pricing.reduced_cost, *bounds)
-            # Reversing one of these could not cost less than the gap allows.
-            reversed_cost = self.root.bound + regret
-            settled = (reversed_cost > best.cost - self.gap * abs(best.cost)) & (wished == best.values[on])
+    def polish(self) -> None:
+        self._local.by_solver(3 * _EXTRA_CELLS, self._gap / 2)
+
+    def branch(self, effort: int = 1) -> None:
+        """Raise the bound, then dive again from the most promising leaf."""
+        self._tree = tree = self._tree or Tree(self.root, self._tolerance)
+        tree.grow(effort * _TREE_EFFORT, self._enough)
+        while tree.whole:
+            self._dispatch(tree.whole.pop())
+        if not self.closed and (leaf := tree.best_leaf()) is not None:
+            self.dive(leaf)
+
+    def prove(self, seconds: float = math.inf) -> None:
+        """Branch and cut on what the prices leave open."""
+        best, bounds, certificate = self.best, self.root.bounds, self.root.certificate
+        least_reversal = math.inf
+        if best.values is not None and certificate is not None:
+            on = self._problem.units.on
+            wished, regret = self._problem.oracle.regret(certificate.reduced_cost, *bounds)
+            # A schedule that reverses a commitment costs at least this much.
+            reversal = certificate.bound + regret
+            settled = (reversal > self._enough) & (wished == best.values[on])
             bounds = bounds.fixing(on[settled], wished[settled])
-            fixed_bound = reversed_cost.min(where=settled, initial=math.inf)
+            least_reversal = reversal.min(where=settled, initial=math.inf)
         rows = np.union1d(self.root.flow_rows, best.flow_rows)
-        return min(fixed_bound, branch_and_cut(best, bounds, rows, self.gap, seconds))
+        bound = branch_and_cut(best, bounds, rows, self._gap, seconds)
+        self._proven = max(self._proven, min(bound, least_reversal))
 
+    @property
+    def _enough(self) -> float:
+        """The bound that would close the gap."""
+        cost = self.best.cost
+        return cost if math.isinf(cost) else cost - self._gap * abs(cost)
 
-def branch_and_cut(best: Incumbent, bounds: Bounds, flow_rows: np.ndarray, gap: float, seconds: float) -> float:
-    """The solver's search, and a redispatch of its schedule. Returns a bound."""
-    tree = BranchAndCut(best, bounds, flow_rows)
-    bound = tree.run(gap, seconds)
-    if tree.values is not None:
-        # The bound must survive a time limit that cuts the redispatch short.
-        with suppress(OutOfTime):
-            redispatch(around(best.problem, tree.values, tree.flow_rows), tree.values, best)
-    return bound
+    @cached_property
+    def _local(self) -> LocalSearch:
+        return LocalSearch(self.root, self.best)
+
+    def _dispatch(self, node: Relaxation) -> None:
+        binaries = node.values[self._problem.integer]
+        if np.abs(binaries - np.round(binaries)).max(initial=0) <= 10 * FRACTIONAL:
+            dispatched = redispatch(self.best, near(node, node.values))
+            if not self.best.within(_CLOSE_ENOUGH * self._gap, self.bound):
+                self._local.learn_from(dispatched)
+        else:
+            # Storage modes or a user's integers are left, for the solver to settle.
+            self._local.learn_from(node)
+            self._local.by_solver(0, self._gap / 2, node.values)

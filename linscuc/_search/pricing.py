@@ -29,7 +29,9 @@ class Pricing(NamedTuple):
     unit_cost: np.ndarray
 
 
-def price(problem: Problem, bounds: Bounds, duals: Duals, cost: np.ndarray, at: np.ndarray) -> Pricing:
+def price(
+    problem: Problem, bounds: Bounds, duals: Duals, cost: np.ndarray, at: np.ndarray
+) -> Pricing:
     """`at` is the point that the duals came with."""
     rows = problem.priced.rows
     signed = np.clip(

@@ -51,6 +51,9 @@ class Problem:
             self.is_slack = np.zeros(len(self.cost), bool)
             self.is_slack[slack[slack >= 0]] = True
             self.unowned = np.flatnonzero(self.oracle.owner < 0)
+            self.capacity = np.abs(self.units.edges[..., -1]) + 1e-3
+            per_mw = np.append(self.unowned, self.units.segment[self.units.segment >= 0])
+            self.dearest_mw = float(np.abs(self.cost[per_mw]).max(initial=1e-3))
 
     def relaxed_from(self, period: int) -> Problem:
         """The same problem with the built-in binaries continuous from this period on."""
@@ -66,30 +69,26 @@ class Problem:
         rows = self.matrix.rows_of[name].values
         return np.where(rows < 0, -1, np.searchsorted(self.priced_origin, rows))
 
+    def reserve_ramp_rows(self, columns: np.ndarray) -> np.ndarray:
+        """The ramp rows on free reserve. Without them the LP tries one unit's reserve after another."""
+        if "ramp_up" not in self.matrix.rows_of:
+            return np.zeros(0, int)
+        is_free = np.zeros(len(self.cost) + 1, bool)
+        is_free[columns] = True
+        rows = self.priced_rows("ramp_up")[is_free[self.units.spinning].any(axis=2)]
+        return rows[rows >= 0]
+
     def objective(self, values: np.ndarray) -> float:
-        # Not a BLAS dot product, whose rounding depends on its thread count.
-        return float(np.einsum("i,i", self.cost, values))
+        return float(self.cost @ values)
 
-    def active_columns(self, doubt: np.ndarray, marginal: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """The columns to free if commitments in `doubt` and dispatch in `marginal` may change."""
+    def is_cut(self, priced_rows: np.ndarray) -> np.ndarray:
+        return priced_rows >= len(self.priced_origin)
+
+    def between_breakpoints(self, values: np.ndarray) -> np.ndarray:
+        """By unit and period: the unit is on, with a cost segment partly used."""
         units = self.units
-        active = np.append((self.oracle.owner < 0) & (~self.is_slack | (values != 0)), False)
-        switch = doubt.copy()
-        switch[:, 1:] |= doubt[:, :-1]
-        dispatch = (marginal | widen(doubt)) & (doubt | (values[units.on] > 0.5))
-        active[units.on[doubt]] = True
-        for columns in (units.start, units.stop):
-            active[columns[switch]] = True
-        for columns in (units.output, units.segment, units.spinning):
-            active[columns[dispatch]] = True
-
-        unsure = np.flatnonzero(doubt.any(axis=1))
-        starts, stops = (switch[unsure] | (values[c[unsure]] > 0.5) for c in (units.start, units.stop))
-        periods, lags = units.match.shape[1:]
-        stopped = stops[:, np.maximum(np.arange(periods)[:, None] - np.arange(lags), 0)]
-        stopped[..., 0] = True
-        active[units.match[unsure][starts[..., None] & stopped]] = True
-        return active[:-1]
+        at_edge = (np.abs(values[units.output][..., None] - units.edges) < 1e-6).any(axis=2)
+        return (values[units.on] > 0.5) & ~at_edge
 
 
 def widen(cells: np.ndarray, periods: int = 1) -> np.ndarray:

@@ -13,12 +13,16 @@ def refine(best: Incumbent) -> None:
     problem, context = best.problem, best.problem.context
     options, on = context.options, problem.units.on
     periods = np.arange(on.shape[1])
-    firsts = range(0, max(len(periods) - options.refine_width, 0) + options.refine_step, options.refine_step)
+    firsts = range(
+        0, max(len(periods) - options.refine_width, 0) + options.refine_step, options.refine_step
+    )
     for done, first in enumerate(firsts):
         if best.values is None or best.within(0) or first >= len(periods):
             return
         last = min(first + options.refine_width, len(periods))
         held = on[:, (periods < first) | (periods >= last)]
         bounds = problem.bounds.fixing(held, best.values[held])
-        solve_subproblem(best, bounds, options.refine_gap, 1 / (len(firsts) - done), whole=not held.size)
+        solve_subproblem(
+            best, bounds, options.refine_gap, 1 / (len(firsts) - done), whole=not held.size
+        )
         context.trace.record(f"refine {first + 1}-{last}", best.cost, best.bound)

@@ -15,7 +15,9 @@ class Restriction:
     A unit row with one column left becomes a bound, and one that the bounds imply is dropped.
     """
 
-    def __init__(self, problem: Problem, bounds: Bounds, values: np.ndarray, active: np.ndarray) -> None:
+    def __init__(
+        self, problem: Problem, bounds: Bounds, values: np.ndarray, active: np.ndarray
+    ) -> None:
         self.problem = problem
         active = active & (bounds.lower < bounds.upper)
         self.columns = columns = np.flatnonzero(active)
@@ -23,7 +25,9 @@ class Restriction:
         self.lower, self.upper = bounds.lower[columns], bounds.upper[columns]
 
         matrix = problem.rows.matrix
-        touched = np.logical_or.reduceat(np.append(active[matrix.indices], False), matrix.indptr[:-1])
+        touched = np.logical_or.reduceat(
+            np.append(active[matrix.indices], False), matrix.indptr[:-1]
+        )
         candidates = np.flatnonzero(touched & problem.is_unit_row)
         rows = restrict(select(problem.rows, candidates), columns, self.frozen)
         single = np.diff(rows.matrix.indptr) == 1

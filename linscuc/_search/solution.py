@@ -40,7 +40,9 @@ def to_solution(best: Incumbent) -> xr.Dataset:
         solution.attrs["message"] = "the search was stopped before it found a schedule"
     context.trace.record("check", solution.attrs["objective"], solution.attrs["bound"])
     steps = zip(Step._fields, zip(*context.trace.steps, strict=True), strict=True)
-    trace = {f"trace_{name}": np.array(row, object if name == "phase" else None) for name, row in steps}
+    trace = {
+        f"trace_{name}": np.array(row, object if name == "phase" else None) for name, row in steps
+    }
     solution = solution.assign(labelled(ds, trace).variables)
     return solution.assign_attrs(seconds=context.trace.seconds, stopped=context.clock.stopped)
 
@@ -73,7 +75,9 @@ def _infeasible(problem: Problem) -> xr.Dataset:
     more = len(found) - _CONFLICTS_IN_MESSAGE
     named = "; ".join(map(str, found[:_CONFLICTS_IN_MESSAGE])) + f"; and {more} more" * (more > 0)
     message = f"these rules cannot all hold: {named}" if found else "no schedule obeys every rule"
-    return labelled(problem.ds, arrays).assign_attrs(_attrs(problem.context, "infeasible"), message=message)
+    return labelled(problem.ds, arrays).assign_attrs(
+        _attrs(problem.context, "infeasible"), message=message
+    )
 
 
 def _checked(best: Incumbent, values: np.ndarray) -> xr.Dataset:
@@ -102,15 +106,21 @@ def _checked(best: Incumbent, values: np.ndarray) -> xr.Dataset:
 def _schedule(problem: Problem, values: np.ndarray) -> dict[str, np.ndarray]:
     ds, matrix, flows = problem.ds, problem.matrix, problem.flows
     variables = matrix.variables(values)
-    costs = matrix.variables(values * (problem.cost if matrix.own_cost is None else matrix.own_cost))
+    costs = matrix.variables(
+        values * (problem.cost if matrix.own_cost is None else matrix.own_cost)
+    )
     flow = flows.state(values)[: flows.network.lines]
-    return decision_arrays(ds, variables) | accounts(ds, variables, costs) | {
-        "injection": flows.injection(values),
-        "flow": flow,
-        "overflow": _without_noise(variables["overflow"]),
-        "interface_flow": (flows.network.monitored @ flow)[len(flow) :],
-        "interface_overflow": _without_noise(variables["interface_overflow"]),
-    }
+    return (
+        decision_arrays(ds, variables)
+        | accounts(ds, variables, costs)
+        | {
+            "injection": flows.injection(values),
+            "flow": flow,
+            "overflow": _without_noise(variables["overflow"]),
+            "interface_flow": (flows.network.monitored @ flow)[len(flow) :],
+            "interface_overflow": _without_noise(variables["interface_overflow"]),
+        }
+    )
 
 
 def _without_noise(overflow: np.ndarray) -> np.ndarray:
@@ -130,4 +140,9 @@ def _verdict(best: Incumbent, values: np.ndarray, arrays: dict[str, np.ndarray])
     if (own := problem.matrix.own_cost) is not None:
         attrs["extension_cost"] = float(((problem.cost - own) * values).sum())
     shed = float(np.abs(arrays["shed"]).sum())
-    return attrs | {"objective": cost, "secure": int(overflow == 0), "overflow_mw": overflow, "shed_mw": shed}
+    return attrs | {
+        "objective": cost,
+        "secure": int(overflow == 0),
+        "overflow_mw": overflow,
+        "shed_mw": shed,
+    }

@@ -39,9 +39,11 @@ _STATUS = {
 }
 _NATIVE_BASIS = np.array([highspy.HighsBasisStatus(int(status)) for status in Basis], dtype=object)
 _SERIAL_DUAL_SIMPLEX = {"solver": "simplex", "simplex_strategy": 1, "threads": 1}
+# Scaling by the tiny entries of flow rows makes each iteration slower, not safer.
+_UNSCALED = {"simplex_scale_strategy": 0}
 # What to try from scratch, in turn, when a solve ends in numerical trouble.
 _LP_RETRIES: tuple[dict[str, Any], ...] = (
-    {},
+    {"simplex_scale_strategy": 2},
     {"presolve": "off", "simplex_strategy": 4},
     {"solver": "ipm"},
 )
@@ -131,7 +133,7 @@ class _Tree:
 class HighsLP(NativeLP):
     def __init__(self, program: Program, settings: Settings) -> None:
         super().__init__(program, settings)
-        options = {**_SERIAL_DUAL_SIMPLEX, **settings.options}
+        options = {**_SERIAL_DUAL_SIMPLEX, **_UNSCALED, **settings.options}
         options["allow_unbounded_or_infeasible"] = False
         self._highs = _load(programs.loadable(program), options, np.zeros(len(program.cost)))
         self._native_seconds = _get(self._highs, "time_limit")

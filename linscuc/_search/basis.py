@@ -1,0 +1,58 @@
+"""Carry a simplex basis from one restriction to the next."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from linscuc._search.restriction import Restriction
+from linscuc._solvers.interface import Basis, Program
+
+_UNSEEN = -1
+
+
+class SavedBasis(NamedTuple):
+    """Statuses by the model's own column numbers, and by sorted row keys."""
+
+    columns: np.ndarray
+    row_keys: np.ndarray
+    rows: np.ndarray
+
+    @classmethod
+    def empty(cls, columns: int) -> SavedBasis:
+        return cls(np.full(columns, _UNSEEN, np.int8), np.array([-1]), np.zeros(1, np.int8))
+
+    @classmethod
+    def of(
+        cls, restriction: Restriction, keys: np.ndarray, columns: np.ndarray, rows: np.ndarray
+    ) -> SavedBasis:
+        status = np.full(len(restriction.frozen), _UNSEEN, np.int8)
+        status[restriction.columns] = columns
+        order = np.argsort(keys)
+        return cls(status, np.append(-1, keys[order]), np.append(np.int8(0), rows[order]))
+
+    def is_basic(self, columns: np.ndarray) -> np.ndarray:
+        return (columns >= 0) & (self.columns[columns] == Basis.BASIC)
+
+    def translate(
+        self, restriction: Restriction, keys: np.ndarray, program: Program, values: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Statuses for `program`: a new column stays at its value, and a new row is slack."""
+        problem, count = restriction.problem, len(restriction.columns)
+        old, value = self.columns[restriction.columns], values[restriction.columns]
+        at_upper = restriction.upper - value < value - restriction.lower
+        at = np.minimum(np.searchsorted(self.row_keys, keys), len(self.row_keys) - 1)
+        known = self.row_keys[at] == keys
+        rows = np.where(known, self.rows[at], Basis.BASIC).astype(np.int8)
+
+        # But a newly freed output is basic, in the row that defines it.
+        is_output = np.zeros(len(values), bool)
+        is_output[problem.units.output] = True
+        basic = (old == Basis.BASIC) | ((old == _UNSEEN) & is_output[restriction.columns])
+        defining = np.flatnonzero(problem.is_output_row[restriction.unit_rows])
+        rows[defining[~known[defining]]] = Basis.LOWER
+
+        columns = np.full(len(program.cost), Basis.LOWER, np.int8)
+        columns[:count] = np.select([basic, at_upper], [Basis.BASIC, Basis.UPPER], Basis.LOWER)
+        return columns, rows
