@@ -15,8 +15,8 @@ from linscuc._search.windows import relax_and_cut
 _TINY, _SMALL = 150, 2500
 # A gap that is still this wide shows that the LP is a poor guide.
 _POOR_GAP = 0.005
-# With this many flow rows the first dive is far off, and a time limit might come sooner.
-_CONGESTED = 500
+# With this many flow rows an LP solve takes seconds, and a dive would need hundreds of them.
+_CONGESTED = 1000
 
 
 def auto(best: Incumbent) -> None:
@@ -35,16 +35,16 @@ def auto(best: Incumbent) -> None:
             best.prove(search.bound)
             context.trace.record(phase, best.cost, best.bound)
 
-    rough = has_time and len(search.root.flow_rows) >= _CONGESTED
-    run("guess", search.dispatch_guess if rough else lambda: None)
-    if run("bound", search.relax):
-        run("dive", search.dive)
+    congested = len(search.root.flow_rows) >= _CONGESTED
+    run("guess", search.dive_by_prices if congested else lambda: None)
+    if run("bound", search.relax) and (has_time or not congested or best.values is None):
+        if best.values is None:
+            run("dive", search.dive)
         if size > _TINY:
             run("improve", partial(search.improve, patience=0), always=True)
-            efforts = (1, 3, 9) if has_time and size > _SMALL else (1,)
-            for effort in efforts:
+            for effort in (1, 3, 9) if has_time and size > _SMALL else (1,):
                 run("branch", partial(search.branch, effort))
-                run("improve", partial(search.improve, patience=effort, effort=effort))
+                run("improve", partial(search.improve, patience=effort - 1, effort=effort))
                 if size > _SMALL and (effort > 1 or not best.within(_POOR_GAP)):
                     run("polish", search.polish)
 

@@ -42,9 +42,7 @@ class SavedBasis(NamedTuple):
         problem, count = restriction.problem, len(restriction.columns)
         old, value = self.columns[restriction.columns], values[restriction.columns]
         at_upper = restriction.upper - value < value - restriction.lower
-        at = np.minimum(np.searchsorted(self.row_keys, keys), len(self.row_keys) - 1)
-        known = self.row_keys[at] == keys
-        rows = np.where(known, self.rows[at], Basis.BASIC).astype(np.int8)
+        known, rows = self._rows(keys)
 
         # But a newly freed output is basic, in the row that defines it.
         is_output = np.zeros(len(values), bool)
@@ -53,6 +51,23 @@ class SavedBasis(NamedTuple):
         defining = np.flatnonzero(problem.is_output_row[restriction.unit_rows])
         rows[defining[~known[defining]]] = Basis.LOWER
 
+        # A segment's limit is a row while its commitment is free, and a bound otherwise.
+        segment = problem.segment_of_row[restriction.unit_rows]
+        fresh = np.flatnonzero((segment >= 0) & ~known[: len(segment)])
+        column = np.minimum(np.searchsorted(restriction.columns, segment[fresh]), count - 1)
+        full = at_upper[column] & ~basic[column] & (restriction.columns[column] == segment[fresh])
+        column, first = np.unique(column[full], return_index=True)
+        basic[column], rows[fresh[full][first]] = True, Basis.UPPER
+        segment = problem.segment_of_row[restriction.single_rows]
+        was_tight = self._rows(3 * restriction.single_rows)[1] != Basis.BASIC
+        basic[np.isin(restriction.columns, segment[was_tight])] = False
+
         columns = np.full(len(program.cost), Basis.LOWER, np.int8)
         columns[:count] = np.select([basic, at_upper], [Basis.BASIC, Basis.UPPER], Basis.LOWER)
         return columns, rows
+
+    def _rows(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each row was there, and its status."""
+        at = np.minimum(np.searchsorted(self.row_keys, keys), len(self.row_keys) - 1)
+        known = self.row_keys[at] == keys
+        return known, np.where(known, self.rows[at], Basis.BASIC).astype(np.int8)

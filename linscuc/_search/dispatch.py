@@ -38,6 +38,6 @@ def redispatch(best: Incumbent, start: Start) -> Relaxation:
     # A cut would take a share of the prices.
     rows = start.priced_rows[~problem.is_cut(start.priced_rows)]
     fixed = Relaxation(problem, bounds, start._replace(priced_rows=rows))
-    if fixed.converge(ROUNDING, cutoff=best.cost + 1e-6 * abs(best.cost) + 1e-6):
+    if fixed.converge(ROUNDING, cutoff=best.cost + 1e-6 * abs(best.cost) + 1e-6, exact=True):
         best.offer(fixed.values, fixed.flow_rows, duals=fixed.duals)
     return fixed

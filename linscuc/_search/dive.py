@@ -12,7 +12,7 @@ from linscuc._search.relaxation import Relaxation
 # A commitment above the threshold is wished on.
 _THRESHOLDS = (0.5, 1e-3, 1 - 1e-3)
 # Shares of the cost: a rise too small to try another rounding for, and one that calls for pricing.
-_HARMLESS, _NOTABLE = 2e-5, 2e-4
+_HARMLESS, _NOTABLE = 1e-6, 2e-4
 _PRICINGS = 6
 _MARGIN = 0.1
 
@@ -21,17 +21,17 @@ def dive(top: Relaxation) -> Relaxation | None:
     """A relaxation whose commitments are whole, or None at a dead end."""
     if not top.fraction.any():
         return top
-    node = _narrowed(top, top, Bounds(top.bounds.lower.copy(), top.bounds.upper.copy()))
+    bounds = Bounds(top.bounds.lower.copy(), top.bounds.upper.copy())
+    node = _narrowed(top, top, bounds)
     if not node.solve():
         return None
-    capacity = top.problem.capacity
     priced_at, pricings = node.objective, 0
     while (fraction := node.fraction).any():
-        if not _round_unit(node, int((fraction * capacity).sum(axis=1).argmax())):
+        if not _round_unit(node, int((fraction * top.problem.capacity).sum(axis=1).argmax())):
             return None
-        # Much of a large rise may come from what is frozen, which would mislead the next choices.
+        # Much of a rise may come from what is frozen, which would mislead the next choices.
         if node.objective - priced_at > _NOTABLE * abs(priced_at) and pricings < _PRICINGS:
-            node = _narrowed(node, top, node.bounds)
+            node = _narrowed(node, top, bounds)
             if not node.converge(_NOTABLE / 2):
                 return None
             priced_at, pricings = node.objective, pricings + 1
@@ -40,10 +40,8 @@ def dive(top: Relaxation) -> Relaxation | None:
 
 def _narrowed(node: Relaxation, top: Relaxation, bounds: Bounds) -> Relaxation:
     start = node.narrowed(node.values, widen(node.fraction > 0), _MARGIN)
-    cuts = top.duals.priced_rows[(top.duals.priced != 0)]
-    narrow = Relaxation(
-        node.problem, bounds, start._replace(priced_rows=np.union1d(start.priced_rows, cuts))
-    )
+    rows = np.union1d(start.priced_rows, top.duals.priced_rows[top.duals.priced != 0])
+    narrow = Relaxation(node.problem, bounds, start._replace(priced_rows=rows))
     narrow.pricing = node.pricing
     return narrow
 

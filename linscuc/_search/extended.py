@@ -15,7 +15,7 @@ from linscuc._errors import SolverError
 from linscuc._instance.reserves import counts_towards
 from linscuc._instance.validate import validate
 from linscuc._search.duals import bus_prices
-from linscuc._search.guess import guess
+from linscuc._search.guess import Guesser
 from linscuc._search.incumbent import ROUNDING
 from linscuc._search.problem import Problem
 from linscuc._search.relaxation import Relaxation
@@ -27,8 +27,8 @@ def extended_prices(problem: Problem, commitment: np.ndarray) -> np.ndarray:
     if context.options.extended_prices == "online":
         available = commitment > 0
     convex = Problem(context, validate(_convexified(problem, available)))
-    dispatch = Relaxation(convex, convex.bounds, guess(convex, convex.bounds).start)
-    if not dispatch.converge(ROUNDING):
+    dispatch = Relaxation(convex, convex.bounds, Guesser(convex, convex.bounds).guess(convex.bounds).start)
+    if not dispatch.converge(ROUNDING, exact=True):
         raise SolverError("the dispatch for extended prices has no solution")
     return bus_prices(convex, dispatch.duals)
 

@@ -17,9 +17,9 @@ from linscuc._search.problem import Bounds, Problem
 from linscuc._search.relaxation import Start
 from linscuc._search.sparse_rows import room, select
 
-_STEPS, _OBSERVED_STEPS, _SCREEN_EVERY = 72, 18, 8
+_OBSERVED_STEPS, _SCREEN_EVERY = 18, 8
 # Steps as a share of the price.
-_FIRST_RATE, _LAST_RATE = 0.1, 0.002
+_RATES = np.geomspace(0.1, 0.002, 72)
 # A commitment is in doubt if it was otherwise in this share of the observed steps.
 _DISSENT = 0.12
 # An output is marginal if a segment's cost is within this share of the price.
@@ -32,53 +32,60 @@ class Guess(NamedTuple):
     mean_commitment: np.ndarray
 
 
-def guess(problem: Problem, bounds: Bounds) -> Guess:
-    units = problem.units
-    scale = _merit_order_price(problem)
-    system = _SystemPrices(problem, scale)
-    grid = (
-        Congestion(problem, bounds, scale) if problem.flows.limits.exist and units.on.size else None
-    )
-    values, cost = np.clip(0.0, *bounds), problem.cost.copy()
-    columns = system.columns
-    free = columns[problem.oracle.owner[columns] < 0]
-    mean_cost, mean_on = np.zeros(len(columns)), np.zeros(units.on.shape)
-    mean_price, shed = np.zeros(len(system.rows)), np.zeros(0, int)
-    congested = [(np.zeros(0, int), np.zeros(0))]
+class Guesser:
+    """Prices that go on moving from one call to the next."""
 
-    for step, rate in enumerate(np.geomspace(_FIRST_RATE, _LAST_RATE, _STEPS)):
-        problem.context.clock.check()
-        cost[columns] = system.costs()
-        relief = grid.charge(cost, system.energy_price) if grid else 0.0
-        problem.oracle.schedule(cost, *bounds, values)
-        values[free] = np.where(cost[free] < 0, bounds.upper[free], bounds.lower[free])
-        if step >= _STEPS - _OBSERVED_STEPS:
-            mean_cost += cost[columns] / _OBSERVED_STEPS
-            mean_on += values[units.on] / _OBSERVED_STEPS
-            mean_price += system.duals(grid.offset if grid else 0.0) / _OBSERVED_STEPS
+    def __init__(self, problem: Problem, bounds: Bounds) -> None:
+        self._problem, scale = problem, _merit_order_price(problem)
+        self._system = _SystemPrices(problem, scale)
+        has_grid = problem.flows.limits.exist and problem.units.on.size
+        self._grid = Congestion(problem, bounds, scale) if has_grid else None
+        self._values, self._cost = np.clip(0.0, *bounds), problem.cost.copy()
+        columns = self._system.columns
+        self._unowned = columns[problem.oracle.owner[columns] < 0]
+        self._steps = 0
+
+    def guess(self, bounds: Bounds, rates: np.ndarray = _RATES, observed: int = _OBSERVED_STEPS) -> Guess:
+        """Take a step at each rate, and average the last `observed` of them."""
+        problem, system, grid = self._problem, self._system, self._grid
+        on, columns = problem.units.on, system.columns
+        mean_cost, mean_on = np.zeros(len(columns)), np.zeros(on.shape)
+        mean_price, shed = np.zeros(len(system.rows)), np.zeros(0, int)
+        congested = [(np.zeros(0, int), np.zeros(0))]
+        for left, rate in zip(range(len(rates), 0, -1), rates, strict=True):
+            relief = self._respond(bounds)
+            if left <= observed:
+                mean_cost += self._cost[columns] / observed
+                mean_on += self._values[on] / observed
+                mean_price += system.duals(grid.offset if grid else 0.0) / observed
+                if grid:
+                    congested.append(grid.duals())
+                    shed = np.union1d(shed, grid.shed_columns[grid.shed > 0])
+            self._steps += 1
             if grid:
-                congested.append(grid.duals())
-                shed = np.union1d(shed, grid.shed_columns[grid.shed > 0])
-        if grid:
-            grid.step(values, rate, screen=step % _SCREEN_EVERY == 3)
-        system.step(values, relief, rate)
+                grid.step(self._values, rate, screen=self._steps % _SCREEN_EVERY == 4)
+            system.step(self._values, relief, rate)
 
-    cost[columns] = mean_cost
-    problem.oracle.schedule(cost, *bounds, values)
-    values[shed] = bounds.upper[shed]
-    _trim_reserve(problem, values)
-    rows, multipliers = map(np.concatenate, zip(*congested, strict=True))
-    flow_rows, row = np.unique(rows, return_inverse=True)
-    duals = Duals(
-        system.rows,
-        mean_price,
-        flow_rows,
-        np.bincount(row, multipliers, len(flow_rows)) / _OBSERVED_STEPS,
-    )
-    problem.context.trace.rows += len(flow_rows)
-    doubt = np.abs(mean_on - values[units.on]) > _DISSENT
-    free = Freedom(doubt, near_margin(problem, cost, _MARGIN), np.zeros(0, int))
-    return Guess(Start(values, free, problem.priced.violated(values), flow_rows), duals, mean_on)
+        rows, multipliers = map(np.concatenate, zip(*congested, strict=True))
+        flow_rows, row = np.unique(rows, return_inverse=True)
+        duals = Duals(system.rows, mean_price, flow_rows, np.bincount(row, multipliers) / observed)
+        cost, values = self._cost.copy(), self._values.copy()
+        cost[columns] = mean_cost
+        problem.oracle.schedule(cost, *bounds, values)
+        _trim_reserve(problem, values)
+        doubt = np.abs(mean_on - values[on]) > _DISSENT
+        free = Freedom(doubt, near_margin(problem, cost, _MARGIN), shed)
+        return Guess(Start(values, free, problem.priced.violated(values), flow_rows), duals, mean_on)
+
+    def _respond(self, bounds: Bounds) -> np.ndarray | float:
+        """Let everything answer the present prices. Returns the load shed in each island."""
+        problem, system, cost, unowned = self._problem, self._system, self._cost, self._unowned
+        problem.context.clock.check()
+        cost[system.columns] = system.costs()
+        relief = self._grid.charge(cost, system.energy_price) if self._grid else 0.0
+        problem.oracle.schedule(cost, *bounds, self._values)
+        self._values[unowned] = np.where(cost[unowned] < 0, bounds.upper[unowned], bounds.lower[unowned])
+        return relief
 
 
 def _trim_reserve(problem: Problem, values: np.ndarray) -> None:

@@ -11,14 +11,15 @@ from linscuc._search.branch_and_cut import branch_and_cut
 from linscuc._search.cuts import add_cuts
 from linscuc._search.dispatch import around, near, redispatch
 from linscuc._search.dive import dive
-from linscuc._search.guess import guess
+from linscuc._search.guess import Guesser
+from linscuc._search.price_dive import dive_by_prices
 from linscuc._search.incumbent import Incumbent
 from linscuc._search.local_search import LocalSearch
 from linscuc._search.problem import Bounds
 from linscuc._search.relaxation import FRACTIONAL, Relaxation
 from linscuc._search.tree import Tree
 
-_CUT_ROUNDS = 5
+_CUT_ROUNDS, _CUT_EFFORT = 5, 22_000
 # Efforts are in simplex iterations, not seconds, so that a search can be repeated exactly.
 _ROUND_EFFORT, _TREE_EFFORT = 5_000, 15_000
 _ROUNDS, _EXTRA_CELLS = 8, 100
@@ -32,9 +33,11 @@ class PricedSearch:
     def __init__(self, best: Incumbent, bounds: Bounds, gap: float) -> None:
         self.best, self._problem, self._gap = best, best.problem, gap
         self._tolerance = min(max(gap / 50, 1e-7), 1e-4)
-        start, duals, self._mean_commitment = guess(self._problem, bounds)
-        self.root = Relaxation(self._problem, bounds, start)
-        self.root.price(duals)
+        self._guesser = Guesser(self._problem, bounds)
+        self._guess = self._guesser.guess(bounds)
+        self._problem.context.trace.rows += len(self._guess.start.flow_rows)
+        self.root = Relaxation(self._problem, bounds, self._guess.start, self._guess.duals)
+        self._rough: Relaxation | None = None
         self._tree: Tree | None = None
         self._proven = -math.inf
 
@@ -46,24 +49,10 @@ class PricedSearch:
     def closed(self) -> bool:
         return self.best.within(self._gap, self.bound)
 
-    def dispatch_guess(self) -> None:
-        """A rough schedule at once, with every unit on that the guess was unsure of."""
-        problem, bounds = self._problem, self.root.bounds
-        wish = np.where(self._mean_commitment > 0.1, 1.0, -0.1)
-        on = problem.oracle.nearest(problem.oracle.everyone, wish, *bounds)
-        assert self.root.certificate is not None
-        values = self.root.values.copy()
-        problem.oracle.schedule(
-            self.root.certificate.reduced_cost, *bounds.fixing(problem.units.on, on), values
-        )
-        start = around(problem, values, self.root.flow_rows)
-        redispatch(
-            self.best,
-            start._replace(
-                free=start.free._replace(marginal=self.root.free.marginal),
-                flow_rows=self.root.flow_rows,
-            ),
-        )
+    def dive_by_prices(self) -> None:
+        """A schedule before any LP relaxation is solved."""
+        start = dive_by_prices(self._guesser, self._guess, self._problem, self.root.bounds)
+        self._rough = redispatch(self.best, start)
 
     def relax(self) -> bool:
         """Solve the LP relaxation and tighten it by cuts. False if it gave no point."""
@@ -72,7 +61,7 @@ class PricedSearch:
             return False
         for _ in range(_CUT_ROUNDS):
             before = root.objective
-            if not add_cuts(root):
+            if root.iterations > _CUT_EFFORT or not add_cuts(root):
                 break
             if not root.converge(self._tolerance):
                 return False
@@ -96,7 +85,7 @@ class PricedSearch:
             if idle > (0 if self.closed else patience):
                 return
             before, worthwhile = best.cost, max(self._gap, 1e-5) * abs(best.cost) / 15
-            self._local.by_trees(_EXTRA_CELLS * (1 + idle), effort * _ROUND_EFFORT, worthwhile / 7)
+            self._local.by_trees(_EXTRA_CELLS * (1 + idle), effort * _ROUND_EFFORT, worthwhile / 20)
             idle = 0 if before - best.cost > worthwhile else idle + 1
 
     def polish(self) -> None:
@@ -135,7 +124,10 @@ class PricedSearch:
 
     @cached_property
     def _local(self) -> LocalSearch:
-        return LocalSearch(self.root, self.best)
+        local = LocalSearch(self.root, self.best)
+        if self._rough is not None:
+            local.learn_from(self._rough)
+        return local
 
     def _dispatch(self, node: Relaxation) -> None:
         binaries = node.values[self._problem.integer]

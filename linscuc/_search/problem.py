@@ -40,6 +40,9 @@ class Problem:
             self.rows = Rows(matrix.rows, matrix.row_lower, matrix.row_upper)
             self.is_unit_row = matrix.rows_named(UNIT_ROWS)
             self.is_output_row = matrix.rows_named(frozenset({"output"}))
+            self.segment_of_row = np.full(len(self.is_unit_row) + 1, -1, np.int32)
+            for name in {"segment_limit", "segment_limit_stop"} & matrix.rows_of.keys():
+                self.segment_of_row[matrix.rows_of[name].values] = self.units.segment
             # The model's row for each priced row; cuts follow these.
             self.priced_origin = np.flatnonzero(~self.is_unit_row)
             lazy = matrix.rows_named(RAMP_ROWS)[self.priced_origin]

@@ -39,7 +39,8 @@ class Start(NamedTuple):
 class Relaxation:
     """After `converge`, `values` is the LP's point and `bound` the best Lagrangian bound."""
 
-    def __init__(self, problem: Problem, bounds: Bounds, start: Start) -> None:
+    def __init__(self, problem: Problem, bounds: Bounds, start: Start, guessed: Duals | None = None) -> None:
+        """`guessed` duals give a first bound, and keep the first LP's flow prices near them."""
         self.problem, self.bounds = problem, bounds
         self.values, self.free, self.flow_rows = start.values, start.free, start.flow_rows
         self.priced_rows = np.flatnonzero(~problem.priced.lazy)
@@ -51,6 +52,9 @@ class Relaxation:
         self.certificate: Pricing | None = None
         self.iterations = 0
         self._slack_cost = 2 * problem.dearest_mw
+        self._guessed = guessed
+        if guessed is not None:
+            self.price(guessed)
 
     @property
     def start(self) -> Start:
@@ -63,20 +67,24 @@ class Relaxation:
         distance = np.abs(self.values[on] - np.round(self.values[on]))
         return distance * ((distance > FRACTIONAL) & self.problem.integer[on])
 
-    def converge(self, tolerance: float, cutoff: float = math.inf) -> bool:
-        """Price and screen until LP and bound meet. False if no point below `cutoff` was found."""
+    def converge(self, tolerance: float, cutoff: float = math.inf, exact: bool = False) -> bool:
+        """Price and screen until LP and bound meet. False if no point below `cutoff` was found.
+
+        Unless `exact`, the point may violate a few rows, which wait for the next LP.
+        """
         raises = 0
         while self.solve():
-            pricing = self.price(self.duals)
+            pricing, capped, self._guessed = self.price(self.duals), self._guessed, None
             if self.bound >= cutoff:
                 return False
-            grew = self._separate()
-            is_open = self.objective - self.bound > tolerance * abs(self.objective)
-            if (is_open or self._uses_slack) and (
-                free := grown(self.free, self.problem, self.bounds, self.values, pricing)
-            ):
-                self.free, grew = free, True
-            if grew:
+            few = 0 if exact else (len(self.priced_rows) + len(self.flow_rows)) // 50
+            added = self._separate()
+            if self._uses_slack or self.objective - self.bound > tolerance * abs(self.objective):
+                free = grown(self.free, self.problem, self.bounds, self.values, pricing)
+                self.free = free or self.free
+                if free or added or capped:
+                    continue
+            elif added > few:
                 continue
             if not self._uses_slack:
                 return True
@@ -106,14 +114,11 @@ class Relaxation:
             self.restriction = restriction = self.restrict()
             ramps = problem.reserve_ramp_rows(restriction.columns)
             self.priced_rows = np.union1d(self.priced_rows, ramps)
-            hard = self.bounds.upper[problem.flows.overflow_columns(self.flow_rows)] < np.inf
-            elastic = np.flatnonzero(np.append(np.ones(len(self.priced_rows), bool), hard))
             program, self._slack_row = with_slack(
-                restriction.program(self.priced_rows, self.flow_rows),
-                len(restriction.unit_rows) + elastic,
-                self._slack_cost,
+                restriction.program(self.priced_rows, self.flow_rows), *self._elastic_rows()
             )
             self.lp = context.solver.lp(program)
+            self._loaded = self.priced_rows, self.flow_rows
             statuses = self._basis.translate(restriction, self._row_keys(), program, self.values)
             self.lp.suggest_basis(*statuses)
 
@@ -139,9 +144,10 @@ class Relaxation:
         restriction, count = self.restriction, len(self.restriction.columns)
         self.values, self.objective = restriction.expand(outcome.values), outcome.objective
         self._uses_slack = self.has_slack(outcome.values)
-        ends = np.cumsum([len(restriction.unit_rows), len(self.priced_rows)])
+        priced_rows, flow_rows = self._loaded
+        ends = np.cumsum([len(restriction.unit_rows), len(priced_rows)])
         _, priced, flow = np.split(outcome.duals, ends)
-        self.duals = Duals(self.priced_rows, priced, self.flow_rows, flow)
+        self.duals = Duals(priced_rows, priced, flow_rows, flow)
         columns, rows = self.lp.basis()
         rows[self._slack_row[columns[count:] == Basis.BASIC]] = Basis.BASIC
         self._basis = SavedBasis.of(restriction, self._row_keys(), columns[:count], rows)
@@ -168,8 +174,20 @@ class Relaxation:
         binding = self.duals.priced_rows[self.duals.priced != 0]
         return Start(values, free, binding, self.flow_rows, self._basis)
 
-    def _separate(self) -> bool:
-        """Admit the rows that the present point violates."""
+    def _elastic_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that get slack, and its cost, which caps their duals."""
+        hard = self.bounds.upper[self.problem.flows.overflow_columns(self.flow_rows)] < np.inf
+        flow = np.where(hard, self._slack_cost, np.inf)
+        if self._guessed is not None:
+            # The first restriction lacks some relief, and would price the lack at the penalty.
+            highest = np.abs(self._guessed.priced).max(initial=0)
+            flow = np.minimum(flow, 1.3 * np.abs(self._guessed.flow) + 0.3 * highest)
+        cost = np.append(np.full(len(self.priced_rows), self._slack_cost), flow)
+        elastic = np.flatnonzero(np.isfinite(cost))
+        return len(self.restriction.unit_rows) + elastic, cost[elastic]
+
+    def _separate(self) -> int:
+        """Admit the rows that the present point violates. A flow row counts as ten."""
         problem, flows = self.problem, self.problem.flows
         priced = np.setdiff1d(problem.priced.violated(self.values), self.priced_rows)
         violated = flows.violated(self.values, flows.overloads(self.values), _ROWS_PER_PERIOD)
@@ -177,7 +195,7 @@ class Relaxation:
         problem.context.trace.rows += len(new)
         self.flow_rows = np.union1d(self.flow_rows, new)
         self._admit(priced)
-        return bool(len(priced) or len(new))
+        return len(priced) + 10 * len(new)
 
     def _admit(self, priced: np.ndarray) -> None:
         problem = self.problem
@@ -197,5 +215,5 @@ class Relaxation:
         return costless.bound > 1e-4 * self._slack_cost
 
     def _row_keys(self) -> np.ndarray:
-        families = self.restriction.unit_rows, self.priced_rows, self.flow_rows
+        families = self.restriction.unit_rows, *self._loaded
         return np.concatenate([3 * rows + family for family, rows in enumerate(families)])

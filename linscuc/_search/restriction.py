@@ -31,6 +31,7 @@ class Restriction:
         candidates = np.flatnonzero(touched & problem.is_unit_row)
         rows = restrict(select(problem.rows, candidates), columns, self.frozen)
         single = np.diff(rows.matrix.indptr) == 1
+        self.single_rows = candidates[single]
         self._tighten(select(rows, np.flatnonzero(single)))
         kept = np.flatnonzero(~single & can_bind(rows, self.lower, self.upper))
         self.unit_rows, self._own = candidates[kept], select(rows, kept)
