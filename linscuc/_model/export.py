@@ -97,7 +97,9 @@ def export(ds: xr.Dataset, extend: Extension | None = None) -> Matrix:
     rows.eliminate_zeros()
     own_cost = None
     if extend is not None:
-        own_cost = sum(np.bincount(column[labels], cost, count) for cost, labels in sheet.costs)
+        own_cost = np.zeros(count)
+        for cost, variables in sheet.costs:
+            own_cost[column[variables]] += cost
     return Matrix(
         cost=exported.c,
         lower=exported.lb,

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import linopy
 import numpy as np
 import xarray as xr
+from linopy.constraints import ConstraintBase
 
 from linscuc._errors import InputError
 from linscuc._model.terms import ABSENT
@@ -51,7 +52,7 @@ def apply_extension(model: linopy.Model, ds: xr.Dataset, extend: Extension) -> N
         raise InputError(faults, "extend")
 
 
-def _same(constraint: linopy.Constraint, parts: list[np.ndarray]) -> bool:
+def _same(constraint: ConstraintBase, parts: list[np.ndarray]) -> bool:
     now = (getattr(constraint, part).values for part in _ROW_PARTS)
     return all(
         np.array_equal(a, b, equal_nan=a.dtype.kind == "f") for a, b in zip(now, parts, strict=True)
@@ -77,7 +78,8 @@ def _bounds_to_rows(
 
 
 def _unsupported(model: linopy.Model) -> list[str]:
-    scaled = [item.scaling for _, item in (*model.variables.items(), *model.constraints.items())]
+    scaled = [variable.scaling for _, variable in model.variables.items()]
+    scaled += [constraint.scaling for _, constraint in model.constraints.items()]
     found = {
         "a quadratic objective": model.is_quadratic,
         "maximisation": model.objective.sense != "min",
@@ -91,7 +93,7 @@ def _unsupported(model: linopy.Model) -> list[str]:
     ]
 
 
-def _has_impossible_row(constraint: linopy.Constraint) -> bool:
+def _has_impossible_row(constraint: ConstraintBase) -> bool:
     """linopy's export drops a row such as `0 >= 1` without a word."""
     empty = (constraint.labels != ABSENT) & (constraint.vars == ABSENT).all(constraint.term_dim)
     sign, rhs = constraint.sign, constraint.rhs

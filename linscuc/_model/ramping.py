@@ -54,7 +54,7 @@ def _after_start(sheet: Sheet, timing: Timing, up: np.ndarray) -> list[Term]:
     now = np.arange(up.shape[1])
     reach = np.broadcast_to(sheet["start_limit"][:, None], up.shape)
     cuts: list[Term] = []
-    for lag in now:
+    for lag in range(len(now)):
         holds = shift(timing.up_until, lag) > now
         cut = np.where(holds, np.maximum(sheet["p_max"] - reach, 0), 0.0)
         if not cut.any():
@@ -69,7 +69,7 @@ def _before_stop(sheet: Sheet, timing: Timing, down: np.ndarray) -> list[Term]:
     now = np.arange(down.shape[1])
     reach = np.broadcast_to(sheet["stop_limit"][:, None], down.shape)
     cuts: list[Term] = []
-    for lead in now + 1:
+    for lead in range(1, len(now) + 1):
         holds = shift(timing.up_until, -1) > now + lead
         cut = np.where(holds, np.maximum(sheet["p_max"] - reach, 0), 0.0)
         if not cut.any():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from linscuc._instance.reserves import counts_towards
-from linscuc._model.terms import ABSENT, UNIT_TIME, Sheet, summed
+from linscuc._model.terms import ABSENT, UNIT_TIME, Sheet, Term, summed
 
 _PROVISION, _REQUIREMENT = ("product", *UNIT_TIME), ("product", "time")
 
@@ -21,7 +21,7 @@ def add_reserves(sheet: Sheet) -> np.ndarray:
     _meet_requirement(sheet, "reserve", reserve, np.ones(len(kind), bool))
     spinning = summed(reserve[kind == "spinning"])
 
-    terms = [(1, reserve), (standby, np.broadcast_to(on, reserve.shape))]
+    terms: list[Term] = [(1, reserve), (standby, np.broadcast_to(on, reserve.shape))]
     sheet.constrain(
         "non_spinning", _PROVISION, terms, "<=", standby, offered & standing[:, None, None]
     )
@@ -54,9 +54,9 @@ def _meet_requirement(sheet: Sheet, name: str, provision: np.ndarray, products: 
 def _limit_flexiramp(sheet: Sheet, up: np.ndarray, down: np.ndarray, spinning: np.ndarray) -> None:
     on, output = sheet.labels["commitment"], sheet.labels["production"]
     eligible = (up != ABSENT).any(axis=2)
-    above = [(1, output), (1, spinning), (1, up), (-sheet["p_max"], on)]
+    above: list[Term] = [(1, output), (1, spinning), (1, up), (-sheet["p_max"], on)]
     sheet.constrain("flexiramp_headroom", UNIT_TIME, above, "<=", where=eligible)
-    below = [(1, output), (-1, down), (-sheet["p_min"], on)]
+    below: list[Term] = [(1, output), (-1, down), (-sheet["p_min"], on)]
     sheet.constrain("flexiramp_footroom", UNIT_TIME, below, ">=", where=eligible)
     for name, provision in (("ramp_up", up), ("ramp_down", down)):
         ramp = sheet[name] * sheet.hours

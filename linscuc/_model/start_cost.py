@@ -35,12 +35,12 @@ def add_start_cost(sheet: Sheet, timing: Timing) -> None:
         sheet.constrain("match_stop", UNIT_TIME, [(1, later), (-1, stop)], "<=", where=used)
 
     # Where a longer rest is cheaper, a start would rather claim an older stop than its own.
-    falling = (np.diff(sheet["start_cost"], axis=1) < 0).any(axis=1)
+    falling = np.any(np.diff(sheet["start_cost"], axis=1) < 0, axis=1, keepdims=True)
     if falling.any():
         spans = [shift(first, -ahead) for ahead in range(1, on.shape[1])]
         spans += [shift(match[..., lag], -ahead) for lag in lags for ahead in range(1, lag + 1)]
         terms = [(1, labels) for labels in (on, *spans)]
-        sheet.constrain("match_off", UNIT_TIME, terms, "<=", 1, where=falling[:, None])
+        sheet.constrain("match_off", UNIT_TIME, terms, "<=", 1, where=np.asarray(falling))
 
 
 def _discounts(sheet: Sheet, timing: Timing, dearest: np.ndarray) -> np.ndarray:

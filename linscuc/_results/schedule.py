@@ -39,7 +39,7 @@ def decisions(ds: xr.Dataset, variables: Mapping[str, np.ndarray]) -> xr.Dataset
 def accounts(
     ds: xr.Dataset, variables: Mapping[str, np.ndarray], costs: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """Switches, shortfalls and costs. `costs` has what each model variable adds to the objective."""
+    """Switches, shortfalls and costs. `costs` has each variable's part of the objective."""
     arrays = {name: np.round(variables[name]).astype(np.int8) for name in ("start", "stop")}
     shortfalls = ("reserve_shortfall", "reserve_down_shortfall", "interface_overflow")
     arrays |= {name: variables[name] for name in shortfalls if name in variables}

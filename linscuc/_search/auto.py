@@ -12,7 +12,7 @@ from linscuc._search.windows import relax_and_cut
 
 # Counts of free commitments. The solver's own search settles a tiny problem at once, and a small
 # one goes on to the gap without being given time.
-_TINY, _SMALL = 150, 2500
+_TINY, _SMALL = 150, 1500
 # A gap that is still this wide shows that the LP is a poor guide.
 _POOR_GAP = 0.005
 # With this many flow rows an LP solve takes seconds, and a dive would need hundreds of them.

@@ -114,7 +114,7 @@ def _name_rows(problem: Problem, given: np.ndarray, values: np.ndarray) -> list[
             labels = {dim: rows.get_index(dim)[i] for dim, i in place.items()}
             time, mw = labels.pop("time", None), float(given[rows.values[tuple(place.values())]])
             if name == "balance":
-                found += _name_balance(problem, values, *index, mw)
+                found += _name_balance(problem, values, index[0], index[1], mw)
             else:
                 found.append(Conflict(name, ", ".join(map(str, labels.values())), time, mw))
     return found

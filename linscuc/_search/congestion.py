@@ -123,7 +123,7 @@ class Congestion:
         np.maximum.at(worst, self._item, excess)
         moving = (self.multiplier > 0) | ((excess > 0) & (excess >= worst[self._item]))
         before = self.multiplier.copy()
-        for period in np.flatnonzero(moving.any(axis=0)):
+        for period in np.flatnonzero(moving.any(axis=0)).tolist():
             k = np.flatnonzero(moving[:, period])
             curvature = self._curvature(k, period, response[:, period], rate)
             self.multiplier[k, period] = _newton(
@@ -137,7 +137,7 @@ class Congestion:
         self.offset += self._sum_nodes @ (share * (self._at_nodes.T @ (self.multiplier - before)))
 
     def _unit_response(self, on: np.ndarray, reach: np.ndarray) -> np.ndarray:
-        """MW per unit of price: large for a segment or a commitment within `reach` of the margin."""
+        """MW per unit of price: large for what is within `reach` of the margin."""
         price = self._price[self._unit_node]
         distance = np.abs(self._slope - price.astype(np.float32)[..., None])
         distance += reach.astype(np.float32)[:, None]

@@ -23,7 +23,7 @@ def add_cuts(root: Relaxation) -> int:
     problem, values = root.problem, root.values
     flows = problem.flows
     binding = root.duals.flow_rows[root.duals.flow < 0]
-    binding = binding[root.fraction.any(axis=0)[binding % flows.periods]]
+    binding = binding[root.fraction.sum(axis=0)[binding % flows.periods] > 0]
     if not len(binding):
         return 0
     injects = np.bincount(problem.matrix.injection.indices, minlength=len(values)) > 0

@@ -12,7 +12,7 @@ from linscuc._search.relaxation import Relaxation
 # A commitment above the threshold is wished on.
 _THRESHOLDS = (0.5, 1e-3, 1 - 1e-3)
 # Shares of the cost: a rise too small to try another rounding for, and one that calls for pricing.
-_HARMLESS, _NOTABLE = 1e-6, 2e-4
+_HARMLESS, _NOTABLE = 1e-5, 2e-4
 _PRICINGS = 6
 _MARGIN = 0.1
 

@@ -27,7 +27,9 @@ def extended_prices(problem: Problem, commitment: np.ndarray) -> np.ndarray:
     if context.options.extended_prices == "online":
         available = commitment > 0
     convex = Problem(context, validate(_convexified(problem, available)))
-    dispatch = Relaxation(convex, convex.bounds, Guesser(convex, convex.bounds).guess(convex.bounds).start)
+    dispatch = Relaxation(
+        convex, convex.bounds, Guesser(convex, convex.bounds).guess(convex.bounds).start
+    )
     if not dispatch.converge(ROUNDING, exact=True):
         raise SolverError("the dispatch for extended prices has no solution")
     return bus_prices(convex, dispatch.duals)

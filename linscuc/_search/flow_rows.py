@@ -103,7 +103,7 @@ class FlowRows:
         return self.network.factors.bus_weights(on_state[:lines]), on_state[lines:]
 
     def dualise(self, rows: np.ndarray, duals: np.ndarray, cost: np.ndarray) -> float:
-        """Subtract `rows.T @ duals` from `cost`, and return the rows' constant in the Lagrangian."""
+        """Subtract `rows.T @ duals` from `cost`, and return their constant in the Lagrangian."""
         if not duals.any():
             return 0.0
         at_bus, at_unit = self.prices(rows, duals)

@@ -24,7 +24,7 @@ class Freedom(NamedTuple):
 def grown(
     free: Freedom, problem: Problem, bounds: Bounds, values: np.ndarray, pricing: Pricing
 ) -> Freedom | None:
-    """Also free what the units that gain most would change, and slack that pays. None if nothing."""
+    """Also free what the units that gain most would change, and slack that pays, if any."""
     units, best = problem.units, pricing.values
     with np.errstate(invalid="ignore"):
         saving = np.append(pricing.reduced_cost * (values - best), 0.0)

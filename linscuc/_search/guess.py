@@ -43,9 +43,15 @@ class Guesser:
         self._values, self._cost = np.clip(0.0, *bounds), problem.cost.copy()
         columns = self._system.columns
         self._unowned = columns[problem.oracle.owner[columns] < 0]
+        # What a unit at steady output can hold as reserve.
+        self._ramp = np.ascontiguousarray(
+            problem.ds["ramp_up"].values * problem.ds["duration"].values
+        )
         self._steps = 0
 
-    def guess(self, bounds: Bounds, rates: np.ndarray = _RATES, observed: int = _OBSERVED_STEPS) -> Guess:
+    def guess(
+        self, bounds: Bounds, rates: np.ndarray = _RATES, observed: int = _OBSERVED_STEPS
+    ) -> Guess:
         """Take a step at each rate, and average the last `observed` of them."""
         problem, system, grid = self._problem, self._system, self._grid
         on, columns = problem.units.on, system.columns
@@ -71,11 +77,13 @@ class Guesser:
         duals = Duals(system.rows, mean_price, flow_rows, np.bincount(row, multipliers) / observed)
         cost, values = self._cost.copy(), self._values.copy()
         cost[columns] = mean_cost
-        problem.oracle.schedule(cost, *bounds, values)
+        problem.oracle.schedule(cost, *bounds, values, most_reserve=self._ramp)
         _trim_reserve(problem, values)
         doubt = np.abs(mean_on - values[on]) > _DISSENT
         free = Freedom(doubt, near_margin(problem, cost, _MARGIN), shed)
-        return Guess(Start(values, free, problem.priced.violated(values), flow_rows), duals, mean_on)
+        return Guess(
+            Start(values, free, problem.priced.violated(values), flow_rows), duals, mean_on
+        )
 
     def _respond(self, bounds: Bounds) -> np.ndarray | float:
         """Let everything answer the present prices. Returns the load shed in each island."""
@@ -83,8 +91,10 @@ class Guesser:
         problem.context.clock.check()
         cost[system.columns] = system.costs()
         relief = self._grid.charge(cost, system.energy_price) if self._grid else 0.0
-        problem.oracle.schedule(cost, *bounds, self._values)
-        self._values[unowned] = np.where(cost[unowned] < 0, bounds.upper[unowned], bounds.lower[unowned])
+        problem.oracle.schedule(cost, *bounds, self._values, most_reserve=self._ramp)
+        self._values[unowned] = np.where(
+            cost[unowned] < 0, bounds.upper[unowned], bounds.lower[unowned]
+        )
         return relief
 
 

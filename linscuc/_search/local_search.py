@@ -132,7 +132,7 @@ class _Trees:
 
     def _some_periods(self) -> np.ndarray:
         return np.abs(self._period - self._random.choice(self._period)) <= self._random.integers(
-1, 6
+            1, 6
         )
 
     def _grow(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray | None:

@@ -22,6 +22,7 @@ class Oracle:
         for columns in self.units[:7]:
             owner[columns] = self.everyone.reshape(-1, *[1] * (columns.ndim - 1))
         self.owner = owner[:-1]
+        self._uncapped = np.full(self.units.on.shape, np.inf)
         self._wish, self._scratch = np.zeros(len(self.owner)), np.zeros(len(self.owner))
 
     def schedule(
@@ -32,14 +33,21 @@ class Oracle:
         values: np.ndarray,
         chosen: np.ndarray | None = None,
         regret: np.ndarray = _NO_REGRET,
+        most_reserve: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Write the best schedules into `values`. Returns their costs, infinite where none exists."""
+        """Write the best schedules into `values`, and return their costs; infinite for none.
+
+        `most_reserve` is no rule of the model, so with it the costs bound nothing.
+        """
+        most = self._uncapped if most_reserve is None else most_reserve
         units = self.everyone if chosen is None else chosen
         least = np.zeros(len(self.everyone))
         size = max(_CHUNK_CELLS // self.units.on.shape[1] // (10 if len(regret) else 1), 1)
 
         def work(chunk: slice) -> None:
-            schedule_units(units[chunk], self.units, cost, lower, upper, values, least, regret)
+            schedule_units(
+                units[chunk], self.units, cost, lower, upper, most, values, least, regret
+            )
 
         in_chunks(work, len(units), size, self._threads)
         return least

@@ -18,6 +18,7 @@ def schedule_units(
     cost: np.ndarray,
     lower: np.ndarray,
     upper: np.ndarray,
+    most_reserve: np.ndarray,
     values: np.ndarray,
     least: np.ndarray,
     regret: np.ndarray,
@@ -52,24 +53,27 @@ def schedule_units(
             for lag in range(lags):
                 column = match[g, t, lag]
                 discount[t, lag] = min(cost[column], 0.0) if column >= 0 else 0.0
-            # All spare capacity goes to the best-paid reserve, so output forgoes that pay.
+            # Spare capacity goes to the best-paid reserve, so output that eats into it forgoes pay.
             best, held = -1, 0.0
             for k in range(spinning.shape[2]):
                 column = spinning[g, t, k]
                 if column >= 0 and cost[column] < held:
                     best, held = column, cost[column]
             reserve_column[t], reserve_cost[t] = best, held
-            per_mw = cost[p[g, t]] - held
-            at_minimum = cost[x[g, t]] + per_mw * edges[g, t, 0]
+            per_mw, most = cost[p[g, t]], most_reserve[g, t]
+            minimum = edges[g, t, 0]
             for mode in range(4):
-                running[t, mode] = at_minimum + held * min(edges[g, t, segments], ceiling[mode])
-            for k in range(segments):
-                column = segment[g, t, k]
-                slope = cost[column] + per_mw if column >= 0 else 0.0
-                if slope < 0:
-                    floor, top = edges[g, t, k], edges[g, t, k + 1]
-                    for mode in range(4):
-                        running[t, mode] += slope * max(min(top, cap[mode]) - floor, 0.0)
+                full = min(edges[g, t, segments], ceiling[mode])
+                total = cost[x[g, t]] + per_mw * minimum + held * min(full - minimum, most)
+                for k in range(segments):
+                    column = segment[g, t, k]
+                    if column < 0 or cost[column] + per_mw >= 0:
+                        continue
+                    slope, floor = cost[column] + per_mw, edges[g, t, k]
+                    width = max(min(edges[g, t, k + 1], cap[mode]) - floor, 0.0)
+                    spare = min(max(full - most - floor, 0.0), width)
+                    total += slope * spare + min(slope - held, 0.0) * (width - spare)
+                running[t, mode] = total
 
         was_on = units.initially_on[g]
         costs = (running, start_cost, stop_cost, discount)
@@ -93,20 +97,24 @@ def schedule_units(
                 if match[g, t, lag] >= 0:
                     values[match[g, t, lag]] = starts and lag == rest and discount[t, lag] < 0
             mode = STARTING * starts + STOPPING * (t + 1 < periods and not on[t + 1])
-            output, per_mw = edges[g, t, 0] * on[t], cost[p[g, t]] - reserve_cost[t]
+            output, per_mw, most = edges[g, t, 0] * on[t], cost[p[g, t]], most_reserve[g, t]
+            full = min(edges[g, t, segments], ceiling[mode])
             for k in range(segments):
                 column = segment[g, t, k]
-                if column >= 0:
-                    width = max(min(edges[g, t, k + 1], cap[mode]) - edges[g, t, k], 0.0)
-                    values[column] = width if on[t] and cost[column] + per_mw < 0 else 0.0
-                    output += values[column]
+                if column < 0:
+                    continue
+                slope, floor = cost[column] + per_mw, edges[g, t, k]
+                width = max(min(edges[g, t, k + 1], cap[mode]) - floor, 0.0)
+                if slope >= reserve_cost[t]:
+                    width = min(max(full - most - floor, 0.0), width)
+                values[column] = width if on[t] and slope < 0 else 0.0
+                output += values[column]
             values[p[g, t]] = output
             for k in range(spinning.shape[2]):
                 if spinning[g, t, k] >= 0:
                     values[spinning[g, t, k]] = 0.0
             if on[t] and reserve_column[t] >= 0:
-                spare = min(edges[g, t, segments], ceiling[mode]) - output
-                values[reserve_column[t]] = max(spare, 0.0)
+                values[reserve_column[t]] = min(max(full - output, 0.0), most)
 
 
 @njit(cache=True, nogil=True)

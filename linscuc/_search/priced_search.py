@@ -9,12 +9,12 @@ import numpy as np
 
 from linscuc._search.branch_and_cut import branch_and_cut
 from linscuc._search.cuts import add_cuts
-from linscuc._search.dispatch import around, near, redispatch
+from linscuc._search.dispatch import near, redispatch
 from linscuc._search.dive import dive
 from linscuc._search.guess import Guesser
-from linscuc._search.price_dive import dive_by_prices
 from linscuc._search.incumbent import Incumbent
 from linscuc._search.local_search import LocalSearch
+from linscuc._search.price_dive import dive_by_prices
 from linscuc._search.problem import Bounds
 from linscuc._search.relaxation import FRACTIONAL, Relaxation
 from linscuc._search.tree import Tree

@@ -73,7 +73,7 @@ class Problem:
         return np.where(rows < 0, -1, np.searchsorted(self.priced_origin, rows))
 
     def reserve_ramp_rows(self, columns: np.ndarray) -> np.ndarray:
-        """The ramp rows on free reserve. Without them the LP tries one unit's reserve after another."""
+        """The ramp rows on free reserve. Without them the LP tries one unit after another."""
         if "ramp_up" not in self.matrix.rows_of:
             return np.zeros(0, int)
         is_free = np.zeros(len(self.cost) + 1, bool)

@@ -39,7 +39,9 @@ class Start(NamedTuple):
 class Relaxation:
     """After `converge`, `values` is the LP's point and `bound` the best Lagrangian bound."""
 
-    def __init__(self, problem: Problem, bounds: Bounds, start: Start, guessed: Duals | None = None) -> None:
+    def __init__(
+        self, problem: Problem, bounds: Bounds, start: Start, guessed: Duals | None = None
+    ) -> None:
         """`guessed` duals give a first bound, and keep the first LP's flow prices near them."""
         self.problem, self.bounds = problem, bounds
         self.values, self.free, self.flow_rows = start.values, start.free, start.flow_rows

@@ -60,7 +60,7 @@ class SparseRows:
         return np.flatnonzero(room(self.rows, values) < -VIOLATION)
 
     def dualise(self, rows: np.ndarray, duals: np.ndarray, cost: np.ndarray) -> float:
-        """Subtract `rows.T @ duals` from `cost`, and return the rows' constant in the Lagrangian."""
+        """Subtract `rows.T @ duals` from `cost`, and return their constant in the Lagrangian."""
         priced, duals = select(self.rows, rows[duals != 0]), duals[duals != 0]
         cost -= priced.matrix.T @ duals
         return float((duals * np.where(duals > 0, priced.lower, priced.upper)).sum())

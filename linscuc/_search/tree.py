@@ -80,7 +80,7 @@ class Tree:
 
 
 def _branching_column(node: Relaxation) -> int | None:
-    """The middle of the longest, largest fractional run: at its ends, the LP would only shorten it."""
+    """The middle of the longest, largest fractional run: at an end, the run would just shrink."""
     doubt = node.fraction * node.problem.capacity
     if not doubt.any():
         return None
