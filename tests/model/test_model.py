@@ -1,0 +1,78 @@
+import re
+from pathlib import Path
+
+import linopy
+import numpy as np
+import pytest
+
+import linscuc
+from tests import textbook
+from tests.tiny import FEATURES, tiny
+
+pytestmark = pytest.mark.filterwarnings("ignore::linscuc.InputWarning")
+
+
+def two_units():
+    return linscuc.make_instance(
+        generator=["A", "B"], p_max=[100.0, 200.0], marginal_cost=[10.0, 50.0], load=[80.0, 150.0]
+    )
+
+
+@pytest.mark.parametrize("semantics", ["legacy", "v1"])
+def test_linopy_itself_solves_the_built_model_to_the_textbook_optimum(semantics):
+    ds = tiny(3, ["ramps", "storage"], buses=1)
+    with linopy.options as options:
+        options(semantics=semantics)
+        model = linscuc.build(ds)
+    model.solve("highs", mip_rel_gap=0, output_flag=False)
+    assert model.objective.value == pytest.approx(textbook.solve(ds).attrs["objective"])
+
+
+def test_every_variable_and_constraint_is_documented():
+    page = (Path(__file__).parents[2] / "docs" / "formulation.md").read_text()
+    documented = set(re.findall(r"`(\w+)`", page))
+    for seed in range(3):
+        model = linscuc.build(tiny(seed, list(FEATURES)))
+        assert {*model.variables, *model.constraints} <= documented
+
+
+def test_bounds_tightened_by_an_extension_are_obeyed():
+    def derate(model, ds):
+        production = model.variables["production"]
+        production.update(upper=production.upper.where(ds.generator != "A", 60.0))
+
+    solution = linscuc.solve(two_units(), extend=derate)
+    assert solution.attrs["objective"] == pytest.approx(120 * 10 + 110 * 50)
+    assert solution.attrs["status"] == "optimal"
+
+
+def drop_a_rule(model, ds):
+    model.remove_constraints("min_up")
+
+
+def loosen(model, ds):
+    model.variables["production"].update(upper=1000.0)
+
+
+def square(model, ds):
+    production = model.variables["production"]
+    model.add_objective((production * production).sum(), overwrite=True)
+
+
+def free_lunch(model, ds):
+    lunch = model.add_variables(lower=0, upper=np.inf, name="lunch")
+    model.add_objective(model.objective.expression - lunch, overwrite=True)
+
+
+@pytest.mark.parametrize(
+    ("extend", "message"),
+    [
+        (drop_a_rule, "changes the built-in constraint 'min_up'"),
+        (loosen, "loosens the bounds"),
+        (square, "quadratic"),
+        (free_lunch, "no lower limit"),
+    ],
+)
+def test_an_extension_that_would_void_the_bound_is_refused(extend, message):
+    with pytest.raises(linscuc.InputError, match=message):
+        linscuc.solve(two_units(), extend=extend)

@@ -1,0 +1,61 @@
+"""Each source of a bound, on its own, against the textbook optimum."""
+
+import numpy as np
+import pytest
+
+import linscuc
+from linscuc._search.incumbent import Incumbent
+from linscuc._search.priced_search import PricedSearch
+from linscuc._search.pricing import Duals, price
+from tests import textbook
+from tests.search.problems import problem_of
+from tests.tiny import tiny
+
+pytestmark = pytest.mark.filterwarnings("ignore::linscuc.InputWarning")
+
+
+@pytest.mark.parametrize("seed", range(200, 216))
+def test_cuts_branching_and_any_duals_stay_below_the_optimum(seed):
+    ds = tiny(seed)
+    exact, problem = textbook.solve(ds), problem_of(ds)
+    best = Incumbent(problem)
+    search = PricedSearch(best, problem.bounds, 0.0)
+    if search.relax():
+        search.dive_by_prices()
+        search.branch()
+        search.improve(patience=1)
+    if exact is None:
+        assert best.values is None
+        return
+    optimum = exact.attrs["objective"]
+    tolerance = 1e-6 * abs(optimum)
+    assert search.bound - tolerance <= optimum <= best.cost + tolerance
+
+    rng, duals = np.random.default_rng(seed), search.root.duals
+    for _ in range(10):
+        priced, flow = (y * rng.uniform(0.8, 1.0, len(y)) for y in (duals.priced, duals.flow))
+        noisy = Duals(duals.priced_rows, priced + rng.normal(0, 1, len(priced)), duals.flow_rows, flow)
+        bound = price(problem, problem.bounds, noisy, problem.cost, search.root.values).bound
+        assert -np.inf < bound <= optimum + tolerance
+
+
+def test_a_plant_behind_a_weak_line_is_not_run_on_a_fraction_of_its_commitment():
+    ds = linscuc.make_instance(
+        bus=["a", "b"],
+        generator=["A", "B"],
+        line=["ab"],
+        generator_bus=["a", "b"],
+        p_max=[400, 200],
+        marginal_cost=[10, 50],
+        no_load_cost=[1000, 0],
+        line_from=["a"],
+        line_to=["b"],
+        susceptance=[1.0],
+        normal_limit=[100],
+        load=[[0.0], [150.0]],
+    )
+    problem = problem_of(ds)
+    search = PricedSearch(Incumbent(problem), problem.bounds, 0.0)
+    assert search.relax()
+    # Without the cut, A is a quarter on, and the bound is 3,750.
+    assert search.bound == pytest.approx(1000 + 100 * 10 + 50 * 50)
