@@ -113,7 +113,9 @@ def run(
 ) -> xr.Dataset:
     trace, clock = Trace(_listener(progress)), Clock(options.time_limit)
     with clock.catching_interrupts(), serial_blas():
-        settings = Settings(options.thread_count, options.solver_options, clock.interrupted)
+        # A solver's parallel tree would make the default's schedule depend on the thread count.
+        threads = 1 if options.method == "auto" else options.thread_count
+        settings = Settings(threads, options.solver_options, clock.interrupted)
         solver = open_solver(options.solver, settings)
         with trace.timing("build"):
             ds = validate(ds)

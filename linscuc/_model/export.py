@@ -86,7 +86,9 @@ def export(ds: xr.Dataset, extend: Extension | None = None) -> Matrix:
     exported = model.matrices
     column = np.append(model.variables.label_index.label_to_pos, ABSENT).astype(np.int32)
     row = np.full(
-        max(int(c.labels.max()) for _, c in model.constraints.items()) + 2, ABSENT, np.int32
+        max((int(c.labels.max()) for _, c in model.constraints.items()), default=0) + 2,
+        ABSENT,
+        np.int32,
     )
     row[exported.clabels] = np.arange(len(exported.clabels))
     count = len(exported.lb)

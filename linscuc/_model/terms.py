@@ -144,7 +144,8 @@ class Sheet:
     def minimise_costs(self) -> None:
         coeffs, labels = (np.concatenate(side) for side in zip(*self.costs, strict=True))
         if not len(labels):
-            coeffs, labels = np.zeros(1), np.zeros(1, int)
+            # linopy wants an objective, even where nothing costs anything.
+            coeffs, labels = np.ones(1), self.variable("nothing", ("_one",), upper=np.zeros(1))
         data = xr.Dataset({"coeffs": ("_term", coeffs), "vars": ("_term", labels)})
         self.model.add_objective(linopy.LinearExpression(data, self.model))
 

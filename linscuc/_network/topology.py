@@ -18,8 +18,6 @@ class Topology:
 
     def splits(self, lines: np.ndarray) -> bool:
         """Whether losing these lines together splits an island."""
-        if len(lines) < 2:
-            return bool(self.bridge[lines].any())
         left = components(self.buses, np.delete(self.source, lines), np.delete(self.target, lines))
         return bool(left.max() > self.island.max())
 

@@ -35,7 +35,6 @@ class Transfers:
         self.outage = np.nonzero(counts)[0]
         # Where in the state each transfer's line or unit stands.
         self.lost = lost[counts]
-        self.loses_units = bool((self.lost >= lines).any())
         self.pattern = self._patterns(ds, topology)
         self.amounts = self._amounts(lines + ds.sizes["generator"])
 

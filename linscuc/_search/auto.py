@@ -35,7 +35,9 @@ def auto(best: Incumbent) -> None:
             best.prove(search.bound)
             context.trace.record(phase, best.cost, best.bound)
 
-    congested = len(search.root.flow_rows) >= _CONGESTED
+    # The guess knows nothing of storage modes or a user's integers.
+    only_units = not problem.integer[problem.unowned].any()
+    congested = len(search.root.flow_rows) >= _CONGESTED and only_units
     run("guess", search.dive_by_prices if congested else lambda: None)
     if run("bound", search.relax) and (has_time or not congested or best.values is None):
         if best.values is None:

@@ -12,7 +12,7 @@ from linscuc._search.context import OutOfTime
 from linscuc._search.dispatch import around, redispatch
 from linscuc._search.incumbent import Incumbent
 from linscuc._search.problem import Bounds
-from linscuc._search.relaxation import unbounded
+from linscuc._search.relaxation import Unbounded
 from linscuc._search.restriction import Restriction
 from linscuc._solvers.interface import Outcome, Rows, Status
 
@@ -90,5 +90,5 @@ class _BranchAndCut:
 
 def _bound(outcome: Outcome) -> float:
     if outcome.status is Status.UNBOUNDED:
-        raise unbounded()
+        raise Unbounded
     return math.inf if outcome.status is Status.INFEASIBLE else outcome.bound

@@ -59,7 +59,7 @@ class Clock:
 
     def check(self) -> None:
         if not self.remaining:
-            self.stopped = self.stopped or ("interrupt" if self._pressed else "time_limit")
+            self.stopped = self.stopped or "time_limit"
             raise OutOfTime
 
     def grant(self, seconds: float) -> None:
@@ -81,7 +81,7 @@ class Clock:
     def _press(self, *_: object) -> None:
         if self._pressed:
             raise KeyboardInterrupt
-        self._pressed = True
+        self._pressed, self.stopped = True, "interrupt"
 
 
 @dataclass(frozen=True)

@@ -55,14 +55,15 @@ class Incumbent:
         problem = self.problem
         values = np.clip(values, *problem.bounds)
         values[problem.integer] = np.round(values[problem.integer])
-        if room(problem.rows, values).min(initial=0) < -TOLERANCE_MW / 2:
-            return False
         limited = problem.flows.overflow >= 0
         columns = problem.flows.overflow[limited]
         overload = (found or problem.flows.overloads(values)).mw[limited]
         if (overload > problem.bounds.upper[columns] + TOLERANCE_MW / 2).any():
             return False
         values[columns] = np.minimum(overload, problem.bounds.upper[columns])
+        # Only now, as a user's rows may involve the overflows.
+        if room(problem.rows, values).min(initial=0) < -TOLERANCE_MW / 2:
+            return False
         cost = problem.objective(values)
         # At the same cost, a dispatch with prices beats one without.
         allowance = 1e-7 * abs(cost) + 1e-6 if duals is not None and self.duals is None else 0.0

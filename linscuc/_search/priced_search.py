@@ -132,6 +132,8 @@ class PricedSearch:
     def _dispatch(self, node: Relaxation) -> None:
         binaries = node.values[self._problem.integer]
         if np.abs(binaries - np.round(binaries)).max(initial=0) <= 10 * FRACTIONAL:
+            # Offered first, in case time runs out during its dispatch.
+            self.best.offer(node.values, node.flow_rows)
             dispatched = redispatch(self.best, near(node, node.values))
             if not self.best.within(_CLOSE_ENOUGH * self._gap, self.bound):
                 self._local.learn_from(dispatched)

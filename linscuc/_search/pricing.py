@@ -24,9 +24,8 @@ class Pricing(NamedTuple):
 
     bound: float
     reduced_cost: np.ndarray
-    # The point that attains it, and each unit's part in it.
+    # The point that attains it.
     values: np.ndarray
-    unit_cost: np.ndarray
 
 
 def price(
@@ -51,5 +50,5 @@ def price(
     values[rest] = np.where(np.isinf(end) & (np.abs(slope) <= DUAL_TOLERANCE), at[rest], end)
     others = (slope * values[rest]).sum()
     if np.isinf(unit_cost).any():
-        return Pricing(np.inf, reduced, values, unit_cost)
-    return Pricing(float(bound + unit_cost.sum() + others), reduced, values, unit_cost)
+        return Pricing(np.inf, reduced, values)
+    return Pricing(float(bound + unit_cost.sum() + others), reduced, values)

@@ -57,6 +57,7 @@ class Problem:
             self.capacity = np.abs(self.units.edges[..., -1]) + 1e-3
             per_mw = np.append(self.unowned, self.units.segment[self.units.segment >= 0])
             self.dearest_mw = float(np.abs(self.cost[per_mw]).max(initial=1e-3))
+            self.slack_cost = 2 * self.dearest_mw
 
     def relaxed_from(self, period: int) -> Problem:
         """The same problem with the built-in binaries continuous from this period on."""

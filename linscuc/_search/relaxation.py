@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from linscuc._errors import InputError
 from linscuc._search.basis import SavedBasis
 from linscuc._search.elastic import with_slack
 from linscuc._search.freeing import Freedom, active_columns, grown, near_margin
@@ -22,8 +22,8 @@ _ROWS_PER_PERIOD = 30
 _SLACK_RAISES = 3
 
 
-def unbounded() -> InputError:
-    return InputError("the cost has no lower limit: bound the variables that it adds", "extend")
+class Unbounded(Exception):
+    """The cost has no lower limit, which only an extension can cause."""
 
 
 class Start(NamedTuple):
@@ -53,10 +53,13 @@ class Relaxation:
         self.pricing: Pricing | None = None
         self.certificate: Pricing | None = None
         self.iterations = 0
-        self._slack_cost = 2 * problem.dearest_mw
-        self._guessed = guessed
+        self._raised, self._guessed = 1.0, guessed
         if guessed is not None:
             self.price(guessed)
+
+    @property
+    def _slack_cost(self) -> float:
+        return self._raised * self.problem.slack_cost
 
     @property
     def start(self) -> Start:
@@ -94,7 +97,7 @@ class Relaxation:
                 self.bound = math.inf
             if self.bound == math.inf or (raises := raises + 1) > _SLACK_RAISES:
                 return False
-            self._slack_cost *= 100
+            self._raised *= 100
         return False
 
     def price(self, duals: Duals) -> Pricing:
@@ -125,6 +128,12 @@ class Relaxation:
             self.lp.suggest_basis(*statuses)
 
     def solve(self) -> bool:
+        for _ in range(_SLACK_RAISES):
+            self.load()
+            # Slack that is too cheap makes a user's unbounded variable look profitable.
+            with suppress(Unbounded):
+                return self.accept(self.resolve())
+            self.problem.slack_cost *= 100
         self.load()
         return self.accept(self.resolve())
 
@@ -134,7 +143,7 @@ class Relaxation:
         outcome = self.lp.solve(clock.remaining, cutoff)
         self.iterations += outcome.iterations
         if outcome.status is Status.UNBOUNDED:
-            raise unbounded()
+            raise Unbounded
         if outcome.status is Status.STOPPED:
             clock.check()
         return outcome

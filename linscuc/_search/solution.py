@@ -130,7 +130,9 @@ def _without_noise(overflow: np.ndarray) -> np.ndarray:
 def _verdict(best: Incumbent, values: np.ndarray, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     problem, options = best.problem, best.problem.context.options
     best.cost = cost = problem.objective(values)
-    if best.bound > cost + 1e-6 * abs(cost) + 1e-4:
+    # A schedule that a user brought may undercut the bound by using the check's tolerance.
+    leeway = 1e-6 * abs(cost) + TOLERANCE_MW * problem.dearest_mw * problem.flows.periods
+    if best.bound > cost + leeway:
         raise SolverError(f"the bound {best.bound} exceeds the cost {cost} of a schedule")
     attrs = _attrs(problem.context, "optimal" if best.within(options.target_gap) else "feasible")
     if math.isfinite(best.bound):

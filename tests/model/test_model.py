@@ -76,3 +76,52 @@ def free_lunch(model, ds):
 def test_an_extension_that_would_void_the_bound_is_refused(extend, message):
     with pytest.raises(linscuc.InputError, match=message):
         linscuc.solve(two_units(), extend=extend)
+
+
+def test_a_users_row_with_a_very_high_dual_is_not_mistaken_for_unboundedness():
+    def levy(model, ds):
+        cents = model.add_variables(name="cents")
+        model.add_constraints(0.01 * cents - model.variables["production"].sum() == 0, name="levy")
+        model.add_objective(model.objective.expression + 50 * cents, overwrite=True)
+
+    solution = linscuc.solve(two_units().assign(shed_penalty=np.inf), extend=levy)
+    assert solution.attrs["extension_cost"] == pytest.approx(230 * 5000)
+
+
+@pytest.mark.parametrize("security", ["cut", "filter"])
+def test_a_users_row_on_overflow_is_obeyed(security):
+    def no_overflow(model, ds):
+        model.add_constraints(model.variables["overflow"].sum() <= 0, name="none")
+
+    ds = linscuc.make_instance(
+        bus=["a", "b"],
+        generator=["A", "B"],
+        line=["ab"],
+        generator_bus=["a", "b"],
+        p_max=[200.0, 200.0],
+        marginal_cost=[10.0, 50.0],
+        line_from=["a"],
+        line_to=["b"],
+        susceptance=[1.0],
+        normal_limit=[60.0],
+        overflow_penalty=1.0,
+        load=[[0.0], [100.0]],
+    )
+    solution = linscuc.solve(ds, extend=no_overflow, method="full", security=security)
+    assert (solution.attrs["objective"], solution.attrs["secure"]) == (pytest.approx(2600), 1)
+
+
+def test_a_schedule_is_refined_under_an_extension_with_integers():
+    def crew(model, ds):
+        hired = model.add_variables(lower=0, upper=5, integer=True, name="hired")
+        model.add_constraints(model.variables["production"].sum() <= 100 * hired, name="crew")
+        model.add_objective(model.objective.expression + 7 * hired, overwrite=True)
+
+    ds = two_units().assign(shed_penalty=np.inf)
+    refined = linscuc.refine(ds, linscuc.solve(ds), extend=crew)
+    assert refined.attrs["objective"] == pytest.approx(1800 + 2500 + 21)
+
+
+def test_an_instance_in_which_nothing_costs_anything():
+    solution = linscuc.solve(linscuc.make_instance(p_max=[10.0], load=[0.0]))
+    assert (solution.attrs["status"], solution.attrs["objective"]) == ("optimal", 0)

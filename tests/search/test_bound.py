@@ -34,7 +34,9 @@ def test_cuts_branching_and_any_duals_stay_below_the_optimum(seed):
     rng, duals = np.random.default_rng(seed), search.root.duals
     for _ in range(10):
         priced, flow = (y * rng.uniform(0.8, 1.0, len(y)) for y in (duals.priced, duals.flow))
-        noisy = Duals(duals.priced_rows, priced + rng.normal(0, 1, len(priced)), duals.flow_rows, flow)
+        noisy = Duals(
+            duals.priced_rows, priced + rng.normal(0, 1, len(priced)), duals.flow_rows, flow
+        )
         bound = price(problem, problem.bounds, noisy, problem.cost, search.root.values).bound
         assert -np.inf < bound <= optimum + tolerance
 

@@ -100,7 +100,12 @@ def test_ctrl_c_returns_what_there_is(ds, phase, status):
     [
         ({"reserve_requirement": [0.0, 70.0]}, "reserve_requirement", "r1", 20),
         ({"load": [50.0, 130.0]}, "balance (too little power)", "the island of bus b1", 30),
-        ({"must_run": [True], "fixed_commitment": [[1.0, np.nan]], "p_min": [[0.0, 60.0]]}, "least output", "A", 10),
+        (
+            {"must_run": [True], "fixed_commitment": [[1.0, np.nan]], "p_min": [[0.0, 60.0]]},
+            "least output",
+            "A",
+            10,
+        ),
     ],
 )
 def test_an_infeasible_instance_names_the_rule(change, rule, item, mw):

@@ -50,7 +50,9 @@ def test_the_oracle_equals_brute_force(seed):
         if np.isfinite(least[unit]):
             own = problem.oracle.owner == unit
             assert cost[own] @ values[own] == pytest.approx(least[unit], abs=1e-5)
-            reversed_ = [costs[on != now].min() for on, now in zip(patterns.T, wished[unit], strict=True)]
+            reversed_ = [
+                costs[on != now].min() for on, now in zip(patterns.T, wished[unit], strict=True)
+            ]
             assert regret[unit] + least[unit] == pytest.approx(reversed_, abs=1e-5)
     if np.isfinite(least).all():
         assert room(problem.rows, values)[problem.is_unit_row].min() > -1e-7
