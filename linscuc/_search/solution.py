@@ -91,9 +91,10 @@ def _checked(best: Incumbent, values: np.ndarray) -> xr.Dataset:
             with suppress(OutOfTime):
                 arrays["extended_price"] = extended_prices(problem, arrays["commitment"])
     solution = labelled(ds, arrays).assign_attrs(_verdict(best, values, arrays))
-    for name, dim in (("committable", "generator"), ("reserve_kind", "product")):
-        if dim in solution.dims:
-            solution.coords[name] = dim, ds[name].values.copy()
+    # Under names of their own, so that a solution's arrays can be assigned to an instance.
+    for name, source in (("is_committable", "committable"), ("product_kind", "reserve_kind")):
+        if (dim := ds[source].dims[0]) in solution.dims:
+            solution.coords[name] = dim, ds[source].values.copy()
 
     with context.trace.timing("screen"):
         report = check_complete(ds, solution, context.options.thread_count)

@@ -52,9 +52,9 @@ def test_a_code_page_is_guessed_aloud_or_given(file):
     [
         (b"", "empty"),
         (codecs.BOM_UTF8 + b" \r\n", "empty"),
-        (gzip.compress(b""), "empty"),
-        (gzip.compress(TEXT.encode())[:-10], "truncated"),
-        (gzip.compress(TEXT.encode())[:-8] + bytes(8), "damaged"),
+        (gzip.compress(b"", mtime=0), "empty"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-10], "truncated"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-8] + bytes(8), "damaged"),
         (TEXT.encode("utf-16")[:-1], "not valid utf-16"),
         (b"abc\x81\x8d", "save it as UTF-8"),
         (b"abcd\0\0", "not a text file"),

@@ -43,18 +43,18 @@ def test_cuts_branching_and_any_duals_stay_below_the_optimum(seed):
 
 def test_a_plant_behind_a_weak_line_is_not_run_on_a_fraction_of_its_commitment():
     ds = linscuc.make_instance(
-        bus=["a", "b"],
+        bus=["a", "b", "c"],
         generator=["A", "B"],
-        line=["ab"],
+        line=["spur", "mesh 1", "mesh 2"],
         generator_bus=["a", "b"],
         p_max=[400, 200],
         marginal_cost=[10, 50],
         no_load_cost=[1000, 0],
-        line_from=["a"],
-        line_to=["b"],
-        susceptance=[1.0],
-        normal_limit=[100],
-        load=[[0.0], [150.0]],
+        line_from=["a", "b", "b"],
+        line_to=["b", "c", "c"],
+        susceptance=1.0,
+        normal_limit=[100, np.inf, np.inf],
+        load=[[0.0], [0.0], [150.0]],
     )
     problem = problem_of(ds)
     search = PricedSearch(Incumbent(problem), problem.bounds, 0.0)

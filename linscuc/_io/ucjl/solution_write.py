@@ -34,8 +34,8 @@ def solution_to_json(solution: xr.Dataset) -> Json:
 
 
 def _committable(solution: xr.Dataset) -> np.ndarray:
-    if "committable" in solution.variables:
-        return solution["committable"].values.astype(bool)
+    if "is_committable" in solution.variables:
+        return solution["is_committable"].values.astype(bool)
     return np.ones(solution.sizes["generator"], bool)
 
 
@@ -75,8 +75,8 @@ def _storage_modes(solution: xr.Dataset) -> Json:
 
 def _reserves(solution: xr.Dataset, committable: np.ndarray) -> Json:
     kinds = np.full(solution.sizes.get("product", 0), "spinning")
-    if "reserve_kind" in solution.variables:
-        kinds = solution["reserve_kind"].values
+    if "product_kind" in solution.variables:
+        kinds = solution["product_kind"].values
     data: Json = {}
     for kind, table in RESERVES.items():
         if kind != "non-spinning":  # Format 0.4 has these keys even where they are empty.
