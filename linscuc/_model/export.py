@@ -102,7 +102,7 @@ def export(ds: xr.Dataset, extend: Extension | None = None) -> Matrix:
         own_cost = np.zeros(count)
         for cost, variables in sheet.costs:
             own_cost[column[variables]] += cost
-    return Matrix(
+    matrix = Matrix(
         cost=exported.c,
         lower=exported.lb,
         upper=exported.ub,
@@ -118,6 +118,11 @@ def export(ds: xr.Dataset, extend: Extension | None = None) -> Matrix:
         injection=_injection(sheet, column, count),
         own_cost=own_cost,
     )
+    if extend is None:
+        # A model is a reference cycle, whose arrays would outlive it until the collector ran.
+        model.constraints.data.clear()
+        model.variables.data.clear()
+    return matrix
 
 
 def _units(formulation: Formulation, column: np.ndarray) -> Units:

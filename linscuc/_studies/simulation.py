@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import os
 import time
@@ -104,6 +105,8 @@ class _Days:
         path = self.store.path(f"day {number:04}", fingerprint(ds, f"{self.digest} {self.length}"))
         if (saved := self.store.load(path)) is not None:
             return saved, path, True
+        if number % 10 == 0:
+            gc.collect()  # earlier days' models are reference cycles
         ds = _validate_day(ds, number)
         solution = run(ds, self.options, extend=self.extend, memory=self.memory)
         if solution.attrs["stopped"] == "interrupt":
