@@ -92,7 +92,7 @@ def _checked(best: Incumbent, values: np.ndarray) -> xr.Dataset:
                 arrays["extended_price"] = extended_prices(problem, arrays["commitment"])
     solution = labelled(ds, arrays).assign_attrs(_verdict(best, values, arrays))
     # Under names of their own, so that a solution's arrays can be assigned to an instance.
-    for name, source in (("is_committable", "committable"), ("product_kind", "reserve_kind")):
+    for name, source in (("switchable", "committable"), ("product_kind", "reserve_kind")):
         if (dim := ds[source].dims[0]) in solution.dims:
             solution.coords[name] = dim, ds[source].values.copy()
 

@@ -99,7 +99,7 @@ def _side_by_side(solutions: Sequence[xr.Dataset]) -> xr.Dataset:
 
 
 def _shared_coords(solutions: Sequence[xr.Dataset]) -> dict[Hashable, xr.Variable]:
-    """Coordinates such as `is_committable`, if all scenarios agree; else they become variables."""
+    """Coordinates such as `switchable`, if all scenarios agree; else they become variables."""
     shared = {}
     for name in {name for s in solutions for name in s.coords if name not in s.indexes}:
         first, *others = (solution[name] for solution in solutions if name in solution.coords)

@@ -29,11 +29,11 @@ def solution():
         if "time" in dims
     }
     ds = xr.Dataset(variables, labels).assign_coords(
-        is_committable=("generator", [True, False, True]),
+        switchable=("generator", [True, False, True]),
         product_kind=("product", ["spinning", "flexiramp", "non-spinning"]),
     )
     ds["commitment"] = ("generator", "time"), [[0, 1], [1, 1], [1, 0]]
-    ds["start"], ds["stop"] = ds.commitment * ds.is_committable, 1 - ds.commitment
+    ds["start"], ds["stop"] = ds.commitment * ds.switchable, 1 - ds.commitment
     ds["reserve_down"] = ds.reserve_down.where(ds.product_kind == "flexiramp", 0)
     return ds.assign({f"{mode}_cost": ds.charge for mode in ("charging", "discharging")})
 
@@ -65,7 +65,7 @@ def test_every_decision_survives():
     assert not ucjl.is_instance(data)
     back = ucjl.read_solution(data).sel(generator=ds.generator, product=ds["product"])
     assert "time" not in back.coords
-    for name in [*DECISIONS, "price", "overflow", "is_committable"]:
+    for name in [*DECISIONS, "price", "overflow", "switchable"]:
         assert_array_equal(back[name], ds[name], err_msg=name)
 
 

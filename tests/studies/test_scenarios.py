@@ -199,7 +199,7 @@ def test_later_scenarios_start_from_the_rows_found():
     study = solve_here([ds, congested(90)], progress=note_pools)
     first, second = pools
     assert first is second and len(first) > 0 and not worker._idle_memories
-    assert study.is_committable.dims == ("generator",)
+    assert study.switchable.dims == ("generator",)
     assert study.objective.values == pytest.approx([1600, 2100])
 
 

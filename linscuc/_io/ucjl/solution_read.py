@@ -55,7 +55,7 @@ def read_solution(data: Json, source: str | None = None) -> xr.Dataset:
     rows.setdefault("production", {})
     solution = _dataset(rows, reading.periods)
     committable = ~solution.generator.isin(profiled)
-    return solution.assign_coords(is_committable=committable).assign_attrs(attrs)
+    return solution.assign_coords(switchable=committable).assign_attrs(attrs)
 
 
 def _sole_scenario(data: Json, source: str | None) -> Json:

@@ -34,8 +34,8 @@ def solution_to_json(solution: xr.Dataset) -> Json:
 
 
 def _committable(solution: xr.Dataset) -> np.ndarray:
-    if "is_committable" in solution.variables:
-        return solution["is_committable"].values.astype(bool)
+    if "switchable" in solution.variables:
+        return solution["switchable"].values.astype(bool)
     return np.ones(solution.sizes["generator"], bool)
 
 
