@@ -44,8 +44,8 @@ def test_the_trace_accounts_for_the_time_and_ends_on_the_result(solution):
 
 def test_a_bus_price_is_the_cost_of_a_little_more_load(ds, solution):
     fixed = ds.assign(fixed_commitment=solution.commitment.astype(float))
-    where = abs(solution.congestion_price).argmax(...)
-    assert abs(solution.congestion_price[where]) > 1
+    where = solution.congestion_price.argmax(...)
+    assert solution.congestion_price[where] > 1 and solution.price[where] > 1
     load = ds["load"].copy()
     load[where] += 1e-2
     dearer = linscuc.solve(fixed.assign(load=load), gap=0)
