@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import dates, ticker
 from matplotlib.artist import Artist
@@ -88,14 +89,14 @@ def durations(solution: xr.Dataset) -> np.ndarray:
 
 def time_axis(ax: Axes, solution: xr.Dataset) -> np.ndarray:
     """Label the x axis with the user's times, and return the edges of the periods on it."""
-    times = solution["time"].to_numpy()
-    if times.dtype.kind == "M":
-        starts = dates.date2num(times)
+    times = solution["time"].to_index()
+    if isinstance(times, pd.DatetimeIndex):
+        starts = dates.date2num(times.to_numpy("datetime64[us]"))
         edges = np.append(starts, starts[-1] + durations(solution)[-1] / 24)
         if (np.diff(edges) > 0).all():
-            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+            locator = dates.AutoDateLocator(times.tz, minticks=3, maxticks=7)
             ax.xaxis.set_major_locator(locator)
-            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, times.tz))
             ax.set_xlim(edges[0], edges[-1])
             return edges
     # Labels that are not a clock, or one that turns back: each period gets the same width.

@@ -14,6 +14,7 @@ from linscuc._errors import InputError
 from linscuc._instance.solution_schema import TOLERANCE_MW
 from linscuc._results import drawing
 from linscuc._results.drawing import AMBER, BLUE, GREY, INK, PALE, RED, plain
+from linscuc._results.selection import as_solution, holds, require_dims
 from linscuc._results.verdict import count
 
 if TYPE_CHECKING:
@@ -61,10 +62,11 @@ class Plots:
             ax: The axes to draw on.
         """
         solution = self._holding("production")
+        require_dims(solution, _OTHER_LAYERS, "a plot")
         units = _unit_layers(solution, by)
         layers = [(*layer, c) for layer, c in zip(units, _LAYER_COLOURS, strict=False)]
         for name, (sign, title, colour) in _OTHER_LAYERS.items():
-            if name in solution:
+            if holds(solution, name):
                 layers.append((title, sign * _over_time(solution[name]).sum(axis=0), colour))
 
         ax = drawing.open_axes(ax, "Dispatch")
@@ -190,15 +192,13 @@ class Plots:
         return drawing.figure_of(ax)
 
     def _holding(self, *names: str) -> xr.Dataset:
-        solution = self._solution
-        if "scenario" in solution.dims:
+        if "scenario" in self._solution.dims:
             raise InputError("a plot shows one scenario; choose it with .sel(scenario=...)")
-        for dim in solution.coords.keys() - solution.dims:
-            if dim in ("time", "generator", "bus", "line"):
-                raise InputError(f"a plot needs {dim!r}; select with a list: .sel({dim}=[...])")
+        solution = as_solution(self._solution)
         for name in names:
-            if name not in solution or not solution[name].size:
+            if not holds(solution, name):
                 raise InputError(f"nothing to plot: this Dataset holds no {name!r}")
+        require_dims(solution, names, "a plot")
         return solution
 
 

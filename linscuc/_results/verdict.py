@@ -10,6 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._instance.solution_schema import TOLERANCE_MW
+from linscuc._results.selection import holds
+
+SCHEDULED = ("optimal", "feasible")
 
 _MEANING = {
     "optimal": "proven within the gap asked for",
@@ -70,27 +73,25 @@ class Conflict(NamedTuple):
 
 
 def has_schedule(solution: xr.Dataset) -> bool:
-    status = _fact(solution, "status")
-    return "commitment" in solution and status in (None, "optimal", "feasible")
+    return "commitment" in solution and solution.attrs.get("status") in (None, *SCHEDULED)
 
 
 def sheds_load(shed_mw: float) -> bool:
     return shed_mw > TOLERANCE_MW
 
 
-def _fact(solution: xr.Dataset, name: str) -> Any:
-    # One scenario selected from a study holds its outcome in scalar variables.
-    if name in solution and solution[name].ndim == 0:
-        return solution[name].to_numpy().item()
-    return solution.attrs.get(name)
+def expected(values: np.ndarray, weights: np.ndarray) -> float:
+    """The weighted mean over scenarios; NaN if any that has weight has no value."""
+    counts = weights != 0
+    return float(np.average(values[counts], weights=weights[counts])) if counts.any() else math.nan
 
 
 def verdict(solution: xr.Dataset) -> Verdict:
     def number(name: str) -> float:
-        return math.nan if _fact(solution, name) is None else float(_fact(solution, name))
+        return float(solution.attrs.get(name, math.nan))
 
     def text(name: str) -> str | None:
-        return str(_fact(solution, name)) if _fact(solution, name) else None
+        return str(solution.attrs[name]) if solution.attrs.get(name) else None
 
     scheduled = has_schedule(solution)
     judged = scheduled and not math.isnan(number("secure"))
@@ -106,7 +107,7 @@ def verdict(solution: xr.Dataset) -> Verdict:
         method=text("method"),
         solver=text("solver"),
         stopped=text("stopped"),
-        message=text("error" if "error" in solution else "message"),
+        message=text("message"),
     )
 
 
@@ -147,13 +148,13 @@ def not_studied(solution: xr.Dataset) -> list[str]:
 
 def conflicts(solution: xr.Dataset) -> list[Conflict]:
     """Why an instance is infeasible."""
-    if "conflict_rule" not in solution:
+    names = [f"conflict_{field}" for field in Conflict._fields]
+    if not holds(solution, *names):
         return []
-    columns = (solution[f"conflict_{field}"].to_numpy() for field in Conflict._fields)
+    columns = (solution[name].to_numpy() for name in names)
     return [
         Conflict(label(rule), label(item), label(time), float(mw))
         for rule, item, time, mw in zip(*columns, strict=True)
-        if label(rule)
     ]
 
 
@@ -164,7 +165,10 @@ def label(value: Any) -> str:
     if isinstance(value, np.datetime64 | pd.Timestamp):
         moment = pd.Timestamp(value)
         return moment.isoformat(" ", "seconds" if moment.second else "minutes")
-    return str(value)
+    if isinstance(value, np.timedelta64 | pd.Timedelta):
+        return str(pd.Timedelta(value)).removeprefix("0 days ")
+    # A study pads whole numbers with NaN, which makes floats of them.
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def figure(value: float, form: str = ",.2f", unit: str = "") -> str:

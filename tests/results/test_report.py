@@ -41,6 +41,8 @@ def show(browser, tmp_path):
     yield show
     assert {url for url in fetched if not url.startswith("data:")} == {path.as_uri()}
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    boxes = "[...document.querySelectorAll('.scroll')]"
+    assert page.evaluate(f"{boxes}.every(box => box.scrollWidth <= box.clientWidth)")
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     context.close()
 

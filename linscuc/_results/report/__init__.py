@@ -8,7 +8,9 @@ from importlib import resources
 import xarray as xr
 
 from linscuc._errors import InputError, require
+from linscuc._instance.solution_schema import SOLUTION_SCHEMA
 from linscuc._io.files import atomic_path, ensure_writable
+from linscuc._results.selection import as_solution, require_dims
 
 
 def report(solution: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -25,6 +27,8 @@ def report(solution: xr.Dataset, path: str | os.PathLike[str]) -> None:
     is_result = "commitment" in solution or "status" in solution or "status" in solution.attrs
     if not is_result or solution.attrs.get("linscuc_kind") in ("instance", "bench"):
         raise InputError("a report needs a solution or a study, and this Dataset is neither")
+    solution = as_solution(solution)
+    require_dims(solution, SOLUTION_SCHEMA, "a report")
     ensure_writable(path)
     require("matplotlib", "plot")
     jinja2 = require("jinja2", "plot")

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import xarray as xr
 
 from linscuc._results import drawing
+from linscuc._results.selection import holds
 from linscuc._results.verdict import count, figure, label, not_studied
 
 if TYPE_CHECKING:
@@ -78,12 +79,12 @@ def table(
 
 def binding_limits(solution: xr.Dataset) -> list[Table]:
     """One row for each line and outage, over the periods of a solution or a study's scenarios."""
-    if "shadow_price" not in solution or not solution["shadow_price"].size:
+    limit = ["binding_line", "binding_outage"]
+    if not holds(solution, *limit, "binding_time", "shadow_price"):
         return []
     over, noun = (
         ("scenario", "Scenarios") if "scenario" in solution.dims else ("binding_time", "Periods")
     )
-    limit = ["binding_line", "binding_outage"]
     found = solution[[*limit, "binding_time", "shadow_price"]].to_dataframe().reset_index()
     found = found.dropna(subset="shadow_price").sort_values(
         "shadow_price", ascending=False, kind="stable"

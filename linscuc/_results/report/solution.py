@@ -8,6 +8,7 @@ import xarray as xr
 from linscuc._results.plots import Plots
 from linscuc._results.report import parts
 from linscuc._results.report.parts import Card, Page, Picture, Table, Tone, picture, table
+from linscuc._results.selection import holds
 from linscuc._results.verdict import (
     Verdict,
     breaches,
@@ -83,17 +84,18 @@ def _cards(solution: xr.Dataset, outcome: Verdict) -> list[Card]:
 
 
 def _pictures(solution: xr.Dataset) -> list[Picture]:
-    def holds(name: str) -> bool:
-        return name in solution and bool(solution[name].notnull().any())
+    def known(name: str, *needed: str) -> bool:
+        return holds(solution, name, *needed) and bool(solution[name].notnull().any())
 
     plot = Plots(solution)
-    limited = holds("loading") and bool(solution["loading"].any())
+    limited = known("loading", "worst_outage", "overflow") and bool(solution["loading"].any())
+    traced = known("trace_cost", "trace_bound", "trace_seconds")
     choices = [
-        ("Output stacked against load", plot.dispatch, holds("production")),
-        ("When each unit is on", plot.commitment, holds("commitment")),
+        ("Output stacked against load", plot.dispatch, known("production")),
+        ("When each unit is on", plot.commitment, known("commitment")),
         ("The most loaded lines", plot.lines, limited),
-        ("Bus prices over time", plot.prices, holds("price")),
-        ("Cost and bound during the search", plot.convergence, holds("trace_cost")),
+        ("Bus prices over time", plot.prices, known("price")),
+        ("Cost and bound during the search", plot.convergence, traced),
     ]
     return [picture(description, draw()) for description, draw, possible in choices if possible]
 
@@ -129,9 +131,10 @@ def _breaches(solution: xr.Dataset) -> list[Table]:
 
 
 def _make_whole(solution: xr.Dataset) -> list[Table]:
-    if "make_whole" not in solution:
+    names = ("revenue", "cost", "make_whole")
+    if not holds(solution, *names):
         return []
-    columns = [solution[name].to_numpy() for name in ("revenue", "cost", "make_whole")]
+    columns = [solution[name].to_numpy() for name in names]
     units, owed = solution["generator"].to_numpy(), columns[-1]
     order = np.argsort(-owed, kind="stable")[: (owed >= 0.5).sum()]
     return table(

@@ -14,7 +14,16 @@ from linscuc._results import drawing
 from linscuc._results.drawing import BLUE, INK, RED
 from linscuc._results.report import parts
 from linscuc._results.report.parts import Card, Page, Picture, Table, Tone, picture, table
-from linscuc._results.verdict import count, figure, label, megawatts, sheds_load
+from linscuc._results.selection import holds
+from linscuc._results.verdict import (
+    SCHEDULED,
+    count,
+    expected,
+    figure,
+    label,
+    megawatts,
+    sheds_load,
+)
 
 _NUMBERS = ("objective", "gap", "secure", "overflow_mw", "shed_mw", "weight")
 _NAMED_BARS = 12
@@ -36,8 +45,8 @@ def study_page(study: xr.Dataset) -> Page:
         headline=headline,
         tone=tone,
         message=None,
-        cards=_cards(study, scenarios),
-        pictures=_pictures(study, solved) if len(solved) else [],
+        cards=_cards(scenarios),
+        pictures=_pictures(study, scenarios) if len(solved) else [],
         tables=[*tables, *parts.outages_left_out(study)],
     )
 
@@ -48,10 +57,14 @@ def _scenarios(study: xr.Dataset) -> pd.DataFrame:
     held = {n: study[n].to_numpy() for n in ("status", "error", *_NUMBERS) if n in study}
     if "status" not in held:
         raise InputError("this Dataset has scenarios but no 'status' of each, so it is no study")
+    if not names:
+        raise InputError("the study has no scenarios")
     frame = pd.DataFrame(held, index=names).reindex(columns=["status", "error", *_NUMBERS])
     frame = frame.astype(dict.fromkeys(_NUMBERS, float))
-    solved = frame.status.isin(["optimal", "feasible"])
+    solved = frame.status.isin(SCHEDULED)
     return frame.assign(
+        # The attributes are those of the whole study, of which this may be a selection.
+        weight=frame.weight / frame.weight.sum(skipna=False),
         solved=solved,
         insecure=solved & (frame.secure != 1),
         sheds=solved & frame.shed_mw.map(sheds_load),
@@ -70,10 +83,11 @@ def _headline(scenarios: pd.DataFrame) -> tuple[str, Tone]:
     return f"Of {count(len(scenarios), 'scenario')}: {', '.join(found)}", "bad"
 
 
-def _cards(study: xr.Dataset, scenarios: pd.DataFrame) -> list[Card]:
-    def expected(name: str) -> float:
-        return float(study.attrs.get(f"expected_{name}", math.nan))
+def _expected(scenarios: pd.DataFrame, column: str) -> float:
+    return expected(scenarios[column].to_numpy(), scenarios.weight.to_numpy())
 
+
+def _cards(scenarios: pd.DataFrame) -> list[Card]:
     solved = scenarios[scenarios.solved]
     secure = len(solved) - solved.insecure.sum()
     lowest, highest = (figure(cost, ",.0f") for cost in solved.objective.agg(["min", "max"]))
@@ -81,7 +95,7 @@ def _cards(study: xr.Dataset, scenarios: pd.DataFrame) -> list[Card]:
     return [
         Card(
             "Expected cost",
-            figure(expected("objective"), ",.0f", "$"),
+            figure(_expected(scenarios, "objective"), ",.0f", "$"),
             f"from {lowest} to {highest}" if len(solved) else "",
         ),
         Card(
@@ -92,31 +106,31 @@ def _cards(study: xr.Dataset, scenarios: pd.DataFrame) -> list[Card]:
         Card(
             "Secure",
             f"{secure:,} of {len(scenarios):,}",
-            f"expected overloads: {megawatts(expected('overflow_mw'))}",
+            f"expected overloads: {megawatts(_expected(scenarios, 'overflow_mw'))}",
             "good" if secure == len(scenarios) else "bad",
         ),
         Card(
             "Expected load shed",
-            megawatts(expected("shed_mw")),
+            megawatts(_expected(scenarios, "shed_mw")),
             f"in {count(solved.sheds.sum(), 'scenario')}",
             "bad" if solved.sheds.any() else "",
         ),
     ]
 
 
-def _pictures(study: xr.Dataset, solved: pd.DataFrame) -> list[Picture]:
-    pictures = [_bars(solved, "objective", "Cost", r"\$", study)]
-    if solved.sheds.any():
-        pictures.append(_bars(solved, "shed_mw", "Load shed", "MW", study))
-    if solved.insecure.any():
-        pictures.append(_bars(solved, "overflow_mw", "Overloads", "MW", study))
+def _pictures(study: xr.Dataset, scenarios: pd.DataFrame) -> list[Picture]:
+    pictures = [_bars(scenarios, "objective", "Cost", r"\$")]
+    if scenarios.sheds.any():
+        pictures.append(_bars(scenarios, "shed_mw", "Load shed", "MW"))
+    if scenarios.insecure.any():
+        pictures.append(_bars(scenarios, "overflow_mw", "Overloads", "MW"))
     if "total_load" in study and "scenario" in study["total_load"].dims:
         pictures.append(_load(study))
     return pictures
 
 
-def _bars(solved: pd.DataFrame, column: str, title: str, unit: str, study: xr.Dataset) -> Picture:
-    ordered = solved.sort_values(column, ascending=False, kind="stable")
+def _bars(scenarios: pd.DataFrame, column: str, title: str, unit: str) -> Picture:
+    ordered = scenarios[scenarios.solved].sort_values(column, ascending=False, kind="stable")
     ax = drawing.open_axes(None, f"{title} by scenario")
     places, troubled = np.arange(len(ordered)), (ordered.insecure | ordered.sheds).to_numpy()
     named = len(ordered) <= _NAMED_BARS
@@ -128,7 +142,7 @@ def _bars(solved: pd.DataFrame, column: str, title: str, unit: str, study: xr.Da
         if which.any():
             bars = ax.bar(places[which], ordered[column][which], 0.8 if named else 1, color=colour)
             entries.append((bars[0], name))
-    if math.isfinite(mean := float(study.attrs.get(f"expected_{column}", math.nan))):
+    if math.isfinite(mean := _expected(scenarios, column)):
         entries.append((ax.axhline(mean, color=INK, linestyle="--", linewidth=1), "Expected"))
     if named:
         ax.set_xticks(
@@ -193,7 +207,7 @@ def _outcomes(solved: pd.DataFrame) -> list[Table]:
 
 
 def _overloads(study: xr.Dataset) -> list[Table]:
-    if "overflow" not in study or not study["overflow"].size:
+    if not holds(study, "overflow"):
         return []
     worst = study["overflow"].fillna(0).max("time").transpose("scenario", "line").to_pandas()
     worst = worst.loc[:, worst.max() > TOLERANCE_MW]

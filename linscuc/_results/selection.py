@@ -1,0 +1,56 @@
+"""What is left of a result once the user has selected from it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import xarray as xr
+
+from linscuc._errors import InputError
+from linscuc._instance.solution_schema import SOLUTION_SCHEMA
+
+
+def as_solution(ds: xr.Dataset) -> xr.Dataset:
+    """One scenario of a study as the solution that it was. Any other Dataset stays as it is."""
+    if "status" not in ds.data_vars or "scenario" in ds.dims:
+        return ds
+    outcome = {
+        str(name): array.to_numpy().item()
+        for name, array in ds.data_vars.items()
+        if array.ndim == 0 and name not in SOLUTION_SCHEMA
+    }
+    solution = _without_blanks(ds.drop_vars(outcome).compute())
+    shared = ("linscuc_format", "method", "solver")
+    solution.attrs = {name: ds.attrs[name] for name in shared if name in ds.attrs} | outcome
+    return solution.assign_attrs(linscuc_kind="solution", message=outcome.get("error", ""))
+
+
+def holds(ds: xr.Dataset, *names: str) -> bool:
+    return all(name in ds and ds[name].size for name in names)
+
+
+def require_dims(ds: xr.Dataset, names: Iterable[str], purpose: str) -> None:
+    """Refuse those of the variables that have lost a dimension, which would be misread."""
+    for name in names:
+        for dim in SOLUTION_SCHEMA[name].dims:
+            if name in ds and dim not in ds[name].dims:
+                raise InputError(f"{purpose} needs {dim!r}; select with a list: .sel({dim}=[...])")
+
+
+def _without_blanks(scenario: xr.Dataset) -> xr.Dataset:
+    """Drop the items, periods and variables that only the study's other scenarios have."""
+    known = {
+        name: variable.notnull()
+        for name, variable in scenario.data_vars.variables.items()
+        if variable.dtype.kind in "biuf"
+    }
+    own: dict[Hashable, np.ndarray] = {}
+    for mask in known.values():
+        for dim in mask.dims:
+            along = mask.any([other for other in mask.dims if other != dim]).to_numpy()
+            own[dim] = own.get(dim, False) | along
+    # Under some methods a trace has no bound, and is whole all the same.
+    blank = [name for name, mask in known.items() if mask.size and not mask.any()]
+    absent = [name for name in blank if "step" not in known[name].dims]
+    return scenario.drop_vars(absent).isel(own, missing_dims="ignore")
