@@ -98,6 +98,31 @@ def test_a_changed_instance_is_noticed(tmp_path):
         linscuc.bench(path, tmp_path)
 
 
+@pytest.mark.parametrize("name", ["load.csv", "load.tsv", "LOAD.CSV", "load.csv.gz"])
+def test_every_table_of_a_folder_counts_as_its_content(tmp_path, name):
+    (tmp_path / name).write_text("1")
+    before = digest(tmp_path)
+    (tmp_path / "notes.txt").write_text("no table")
+    assert digest(tmp_path) == before
+    (tmp_path / name).write_text("2")
+    assert digest(tmp_path) != before
+
+
+def test_runs_saved_under_the_digest_of_the_csv_files_alone_still_count(tmp_path):
+    (case := tmp_path / "case").mkdir()
+    (case / "generators.csv").write_text("1")
+    run = wanted(case, status="failed", message="from before", wall_seconds=1.0)
+    (case / "load.tsv").write_text("2")
+    store = Folder(tmp_path)
+    store.create()
+    store.save(run)
+    ds = linscuc.bench(case, tmp_path, methods="auto")
+    assert ds.message.item() == "from before"
+    (case / "generators.csv").write_text("3")
+    with pytest.raises(InputError, match="has changed"):
+        linscuc.bench(case, tmp_path, methods="auto")
+
+
 def test_only_a_higher_cap_repeats_a_capped_run(instance):
     first = wanted(instance)
     longer, larger = replace(first, time_cap=200), replace(first, memory_cap=2e5)
@@ -131,7 +156,9 @@ def test_the_memory_cap_ends_a_run(instance):
     assert run.peak_mb > 20
 
 
-def test_a_bad_instance_is_a_failed_run(tmp_path):
+def test_a_bad_instance_is_a_failed_run(tmp_path, monkeypatch):
+    (tmp_path / "xarray.py").write_text("raise SystemExit('a script in the working folder ran')")
+    monkeypatch.chdir(tmp_path)
     (path := tmp_path / "bad.json").write_text("[]")
     ds = linscuc.bench(path, tmp_path / "out", methods="auto")
     assert ds.status.item() == "failed"
@@ -236,6 +263,7 @@ def test_bad_arguments_are_refused_before_any_run(instance, tmp_path, arguments,
         ("case,best_cost\na,1", "no column lower_bound"),
         ("case,lower_bound,best_cost\na,1,much", "case 'a': best_cost is 'much'"),
         ("case,lower_bound,best_cost\na,1,\na,,2", "listed twice"),
+        pytest.param("x" * 200_000, "not a CSV table", id="no table"),
     ],
 )
 def test_a_bad_reference_is_refused(tmp_path, text, message):

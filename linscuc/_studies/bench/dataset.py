@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 
 from linscuc._instance.schema import FORMAT_VERSION
+from linscuc._results.verdict import SCHEDULED
 from linscuc._studies.bench.instances import names
 from linscuc._studies.bench.methods import METHODS
-from linscuc._studies.bench.records import SCHEDULED, Run
+from linscuc._studies.bench.records import Run
 
 # Not "method", which is a keyword of `Dataset.sel`.
 DIMS = ("instance", "algorithm", "solver", "threads")

@@ -20,13 +20,14 @@ from linscuc._errors import InputError, warn
 from linscuc._io.files import PathLike, as_path, atomic_path
 from linscuc._io.formats import write
 from linscuc._options import Options
+from linscuc._results.verdict import SCHEDULED
 from linscuc._solvers import open_solver
 from linscuc._solvers.interface import Settings
 from linscuc._studies.bench import process, tables
 from linscuc._studies.bench.dataset import to_dataset
 from linscuc._studies.bench.instances import digest, names, read_reference
 from linscuc._studies.bench.methods import METHODS, Method, parse_method
-from linscuc._studies.bench.records import SCHEDULED, Folder, Run
+from linscuc._studies.bench.records import Folder, Run
 
 _MEMORY_SHARE = 0.8
 
@@ -75,10 +76,11 @@ def bench(
     known = {} if reference is None else read_reference(reference)
     variants = [parse_method(text) for text in _listed(METHODS if methods is None else methods)]
     caps = float(time_limit), float(memory_limit)
-    plan = _plan(_listed(instances), variants, _listed(solvers), _listed(threads), caps)
 
     store = Folder(as_path(folder))
     saved = store.load()
+    paths = _by_content(_listed(instances), saved)
+    plan = _plan(paths, variants, _listed(solvers), _listed(threads), caps)
     _require_consistent(plan, saved, store)
     if cap_factor is not None:
         _require_positive(cap_factor=cap_factor)
@@ -96,8 +98,20 @@ def bench(
     return ds
 
 
+def _by_content(instances: list[PathLike], saved: Mapping[str, Run]) -> dict[str, str]:
+    """The absolute path of each instance, under its digest."""
+    earlier = {run.path: run.digest for run in saved.values()}
+    paths: dict[str, str] = {}
+    for path in map(as_path, instances):
+        absolute = os.path.abspath(path)  # noqa: PTH100  (a link keeps its name)
+        if (content := digest(path, earlier.get(absolute))) in paths:
+            raise InputError(f"has the same content as {paths[content]}", str(path))
+        paths[content] = absolute
+    return paths
+
+
 def _plan(
-    instances: list[PathLike],
+    paths: Mapping[str, str],
     methods: list[Method],
     solvers: list[str],
     threads: list[int],
@@ -115,15 +129,9 @@ def _plan(
             raise InputError(f"{what} {twice[0]} is given twice")
     for method, solver, count in product(methods, solvers, threads):
         options = Options.parse(method.options | {"solver": solver, "threads": count})
-        if instances and count == threads[0]:
+        if paths and count == threads[0]:
             open_solver(solver, Settings(options=options.solver_options))
 
-    paths: dict[str, str] = {}
-    for instance in instances:
-        path = as_path(instance)
-        if (content := digest(path)) in paths:
-            raise InputError(f"has the same content as {paths[content]}", str(path))
-        paths[content] = os.path.abspath(path)  # noqa: PTH100  (a link keeps its name)
     methods = sorted(methods, key=lambda method: method.name != "auto")
     return [
         Run(path, content, method.name, method.options, solver, int(count), *caps)

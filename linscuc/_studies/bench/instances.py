@@ -15,17 +15,29 @@ from linscuc._errors import InputError
 from linscuc._io.files import PathLike, read_text, reading
 
 _SUFFIX = re.compile(r"(\.json)?\.(gz|json|nc|m)$", re.IGNORECASE)
+_TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _REFERENCE_COLUMNS = ("case", "lower_bound", "best_cost")
 
 
-def digest(path: Path) -> str:
-    """Of a file, or of a folder of tables. Saved runs belong to the content, wherever it lies."""
-    total = hashlib.sha256()
+def digest(path: Path, saved: str | None = None) -> str:
+    """Of a file, or of a folder of tables. Saved runs belong to the content, wherever it lies.
+
+    `saved` is that of earlier runs on this path. Older ones covered only a folder's `*.csv`.
+    """
     with reading(path):
-        for file in sorted(path.glob("*.csv")) if path.is_dir() else [path]:
-            with file.open("rb") as stream:
-                total.update(hashlib.file_digest(stream, "sha256").digest())
+        if not path.is_dir():
+            return _digest([path])
+        if saved and saved == _digest(path.glob("*.csv")):
+            return saved
+        return _digest(f for f in path.iterdir() if f.name.lower().endswith(_TABLE_SUFFIXES))
+
+
+def _digest(files: Iterable[Path]) -> str:
+    total = hashlib.sha256()
+    for file in sorted(files):
+        with file.open("rb") as stream:
+            total.update(hashlib.file_digest(stream, "sha256").digest())
     return total.hexdigest()
 
 
@@ -49,6 +61,10 @@ def _candidates(path: PurePath) -> list[str]:
 def read_reference(path: PathLike) -> dict[str, tuple[float, float]]:
     """The lower bound and best cost of each case; NaN where the cell is empty."""
     table = csv.DictReader(read_text(path).splitlines(), skipinitialspace=True, restval="")
+    try:
+        rows = list(table)
+    except csv.Error as error:
+        raise InputError(f"not a CSV table ({error})", str(path)) from error
     if missing := [name for name in _REFERENCE_COLUMNS if name not in (table.fieldnames or ())]:
         expected = ", ".join(_REFERENCE_COLUMNS)
         raise InputError(f"no column {', '.join(missing)}; expected {expected}", str(path))
@@ -63,7 +79,7 @@ def read_reference(path: PathLike) -> dict[str, tuple[float, float]]:
         faults.append(f"case {row['case']!r}: {column} is {row[column]!r}; expected a number")
         return math.nan
 
-    for row in table:
+    for row in rows:
         if row["case"] in known:
             faults.append(f"case {row['case']!r} is listed twice")
         known[row["case"]] = number(row, "lower_bound"), number(row, "best_cost")

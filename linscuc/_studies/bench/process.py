@@ -20,13 +20,16 @@ import xarray as xr
 
 from linscuc._io.formats import read
 from linscuc._options import available_cores
-from linscuc._studies.bench.records import SCHEDULED, Run
+from linscuc._results.verdict import SCHEDULED
+from linscuc._studies.bench.records import Run
 
 MB = 2**20
 _POLL_SECONDS = 0.05
 _LEAST_GRACE_SECONDS = 30.0
 _PACKAGES = {"highs": "highspy", "gurobi": "gurobipy", "scip": "pyscipopt"}
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# Without -P, a script in the working folder would take the place of a module of its name.
+_PYTHON = (sys.executable, "-P", "-c")
 _CHILD = "from linscuc._studies.bench.child import main; main()"
 _WARM_UP = "import linscuc; linscuc.solve(linscuc.examples.generate(30, 6), gap=0.01)"
 
@@ -34,7 +37,7 @@ _WARM_UP = "import linscuc; linscuc.solve(linscuc.examples.generate(30, 6), gap=
 @functools.cache
 def warm_up() -> None:
     """Fill numba's disk cache, so that no run pays for compiling. A fault shows in the runs."""
-    subprocess.run([sys.executable, "-c", _WARM_UP], capture_output=True, check=False)
+    subprocess.run([*_PYTHON, _WARM_UP], env=_environment(1), capture_output=True, check=False)
 
 
 def execute(wanted: Run, grace: float | None = None) -> Run:
@@ -69,14 +72,20 @@ def _start(run: Run, scratch: Path) -> subprocess.Popen[bytes]:
     }
     with (scratch / "log").open("wb") as log:
         return subprocess.Popen(
-            [sys.executable, "-c", _CHILD, json.dumps(job)],
+            [*_PYTHON, _CHILD, json.dumps(job)],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=log,
-            env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(run.threads)),
+            env=_environment(run.threads),
             # The user's Ctrl-C must not pass for the cap.
             start_new_session=True,
         )
+
+
+def _environment(threads: int) -> dict[str, str]:
+    """Our own search path, so that it is this very linscuc that is timed."""
+    path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+    return os.environ | {"PYTHONPATH": path} | dict.fromkeys(_THREAD_VARIABLES, str(threads))
 
 
 def _watch(process: subprocess.Popen[bytes], run: Run, kill_at: float) -> None:

@@ -12,8 +12,6 @@ from typing import Any
 from linscuc._errors import InputError
 from linscuc._io.files import atomic_path, ensure_writable, read_text
 
-SCHEDULED = ("optimal", "feasible")
-
 
 @dataclass
 class Run:

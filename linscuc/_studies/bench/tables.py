@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from linscuc._results.verdict import SCHEDULED
 from linscuc._studies.bench.dataset import DIMS, contenders, finished, scheduled, thread_words
-from linscuc._studies.bench.records import SCHEDULED
 
 _NOTHING = "-"
 # Clock readings below this would drag a geometric mean to zero.
