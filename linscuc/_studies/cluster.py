@@ -5,7 +5,7 @@ from __future__ import annotations
 import queue
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -31,6 +31,10 @@ class Job(NamedTuple):
 Outcome = tuple[Job, xr.Dataset | Failure]
 
 
+class ClusterLost(Exception):
+    """The scheduler takes no more scenarios."""
+
+
 def solve_on_cluster(
     client: Client, jobs: Iterator[Job], options: Options, extend: bytes | None
 ) -> Iterator[Outcome]:
@@ -44,7 +48,8 @@ def solve_on_cluster(
     # Dask blames every task that a dying worker held. Alone, only the guilty one fails again.
     for job in suspects:
         yield from feeder.solve(iter([job]))
-    client.run(forget_networks, on_error="ignore")
+    with suppress(Exception):  # every result is in, whatever has become of the cluster
+        client.run(forget_networks, on_error="ignore")
 
 
 class _Feeder:
@@ -59,12 +64,14 @@ class _Feeder:
         ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
 
         def top_up() -> None:
-            room, threads = self._capacity()
+            with _reaching_the_scheduler():
+                room, threads = self._capacity()
             options = replace(self.options, threads=threads)
             while len(running) < room and (job := next(jobs, None)):
-                future = self.client.submit(
-                    solve_scenario, job.instance, options, self.extend, pure=False
-                )
+                with _reaching_the_scheduler():
+                    future = self.client.submit(
+                        solve_scenario, job.instance, options, self.extend, pure=False
+                    )
                 running[future] = job
                 future.add_done_callback(ended.put)
 
@@ -81,7 +88,7 @@ class _Feeder:
                 yield outcome
                 top_up()
         finally:
-            with suppress(OSError, RuntimeError):  # the scheduler may be what went wrong
+            with suppress(Exception):  # the scheduler may be what went wrong
                 self.client.cancel(list(running))
 
     def _capacity(self) -> tuple[int, int]:
@@ -109,6 +116,15 @@ def share_cluster(hosts: list[tuple[int, int]], threads: int | None) -> tuple[in
     # One scenario waits, so that an adaptive cluster sees a reason to grow.
     spare = min((cores // slots for slots, cores in hosts), default=1)
     return room + 1, min(threads or 1, spare)
+
+
+@contextmanager
+def _reaching_the_scheduler() -> Iterator[None]:
+    """What dask raises depends on how far its client has got with closing."""
+    try:
+        yield
+    except Exception as error:
+        raise ClusterLost(f"the cluster was lost ({Failure.of(error).reason})") from error
 
 
 def _result(future: Future) -> xr.Dataset | Failure:

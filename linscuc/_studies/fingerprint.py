@@ -4,12 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-import inspect
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
 from importlib.metadata import PackageNotFoundError, version
-from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -18,14 +14,21 @@ from dask.base import tokenize
 
 from linscuc._errors import InputError
 from linscuc._options import Options
+from linscuc._studies.extension import behaviour, values_behind
 
 
-def settings_digest(options: Options, extend: Callable[..., Any] | None) -> str:
-    """The thread count is left out: a study may move to another machine half-way."""
+def settings_digests(options: Options, extend: Callable[..., Any] | None) -> list[str]:
+    """The digest to save under, then any under which an older folder holds the same results.
+
+    The thread count is left out: a study may move to another machine half-way.
+    """
     if extend is not None and not callable(extend):
         raise InputError(f"extend is {extend!r}; expected a function f(model, ds)")
     settings = dataclasses.asdict(dataclasses.replace(options, threads=None, solver_options={}))
-    return tokenize(_release(), settings, dict(options.solver_options), _behaviour(extend))
+    digest = tokenize(_release(), settings, dict(options.solver_options), behaviour(extend))
+    if extend is not None and (values := values_behind(extend)):
+        return [tokenize(digest, values), digest]
+    return [digest]
 
 
 def fingerprint(ds: xr.Dataset, settings: str) -> str:
@@ -55,25 +58,3 @@ def _release() -> str:
         return version("linscuc")
     except PackageNotFoundError:
         return ""
-
-
-def _behaviour(function: Callable[..., Any] | None) -> Any:
-    """What stands for a function. A pickle of one that can be imported holds only its name."""
-    if function is None:
-        return None
-    if isinstance(function, partial):
-        return _behaviour(function.func), function.args, function.keywords
-    if not isinstance(function, FunctionType):
-        return function, _module_source(function)
-    # A copy cannot be imported, so it is pickled with its code and the globals that it reads.
-    copy = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
-    return copy, function.__defaults__, function.__kwdefaults__, _module_source(function)
-
-
-def _module_source(function: Callable[..., Any]) -> str:
-    """This covers the helpers beside the function; those of a script are in its pickle."""
-    module = inspect.getmodule(function)
-    if module is not None and module.__name__ != "__main__":
-        with suppress(OSError, TypeError):
-            return inspect.getsource(module)
-    return ""

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
-from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,15 +14,15 @@ import pandas as pd
 import xarray as xr
 from dask import is_dask_collection
 
-from linscuc._errors import InputError, did_you_mean
+from linscuc._errors import InputError
 from linscuc._instance.labels import plain_index, show
 from linscuc._instance.structure import require_instance
 from linscuc._instance.validate import validate
 from linscuc._io.files import as_path, reading
 from linscuc._io.formats import read
 from linscuc._io.netcdf import is_pypsa
+from linscuc._studies.weights import WEIGHT, given_shares, stated_weight
 
-WEIGHT = "scenario_weight"
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 Source = xr.Dataset | str | os.PathLike[str]
@@ -33,10 +30,10 @@ Sources = Source | Sequence[Source] | Mapping[Any, Source]
 
 
 class Scenarios(NamedTuple):
-    """`load(number)` gives a scenario's instance and the weight that it states, or None."""
+    """`load(number)` gives a scenario's instance and the weight that it states."""
 
     names: pd.Index
-    load: Callable[[int], tuple[xr.Dataset, float | None]]
+    load: Callable[[int], tuple[xr.Dataset, float]]
     weights: np.ndarray | None
 
 
@@ -61,12 +58,18 @@ def load(ds: xr.Dataset) -> xr.Dataset:
     return ds.compute(scheduler="synchronous")
 
 
+def source_name(source: Source) -> str | None:
+    """What a message calls it."""
+    return None if isinstance(source, xr.Dataset) else str(source)
+
+
 def open_scenarios(sources: Sources, weights: Any) -> Scenarios:
     if isinstance(sources, xr.Dataset | str | os.PathLike):
-        ds = open_instance(sources)
+        ds, name = open_instance(sources), source_name(sources)
         if "scenario" in ds.dims:
-            return _stacked(ds, weights)
-        return _separate(_default_names([sources]), [ds], weights)
+            return _stacked(ds, name, weights)
+        names = _index(_default_names([sources]))
+        return Scenarios(names, lambda _: _load_single(ds, name), given_shares(weights, names))
     if isinstance(sources, Mapping):
         return _separate(list(sources), list(sources.values()), weights)
     if not isinstance(sources, Iterable):
@@ -76,31 +79,29 @@ def open_scenarios(sources: Sources, weights: Any) -> Scenarios:
     return _separate(_default_names(listed), listed, weights)
 
 
-def normalise(stated: Sequence[float | None]) -> np.ndarray:
-    """Shares that sum to 1. A scenario that states no weight has weight 1."""
-    weights = np.array([1.0 if weight is None else weight for weight in stated])
-    return weights / weights.sum() if weights.sum() > 0 else np.full(len(weights), np.nan)
-
-
-def _stacked(ds: xr.Dataset, weights: Any) -> Scenarios:
+def _stacked(ds: xr.Dataset, name: str | None, weights: Any) -> Scenarios:
     names = _index(ds["scenario"].to_numpy())
     if weights is None and WEIGHT in ds:
         weights = load(ds[[WEIGHT]])[WEIGHT].broadcast_like(ds["scenario"]).to_numpy()
     ds = ds.drop_vars(WEIGHT, errors="ignore")
 
-    def load_one(number: int) -> tuple[xr.Dataset, None]:
+    def load_one(number: int) -> tuple[xr.Dataset, float]:
         instance = load(ds.isel(scenario=number, drop=True))
-        validate(instance)
-        return instance, None
+        validate(instance, source=name)
+        return instance, 1.0
 
-    return Scenarios(names, load_one, _given_weights(weights, names))
+    return Scenarios(names, load_one, given_shares(weights, names))
 
 
 def _separate(labels: list[Any], sources: list[Any], weights: Any) -> Scenarios:
     if faults := [fault for source in sources if (fault := _absent(source))]:
         raise InputError(faults)
     names = _index(labels)
-    return Scenarios(names, partial(_load_listed, sources), _given_weights(weights, names))
+
+    def load_one(number: int) -> tuple[xr.Dataset, float]:
+        return _load_single(open_instance(sources[number]), source_name(sources[number]))
+
+    return Scenarios(names, load_one, given_shares(weights, names))
 
 
 def _absent(source: Any) -> str | None:
@@ -111,15 +112,11 @@ def _absent(source: Any) -> str | None:
     return None if as_path(source).exists() else f"{source}: no such file"
 
 
-def _load_listed(sources: list[Any], number: int) -> tuple[xr.Dataset, float | None]:
-    name = None if isinstance(sources[number], xr.Dataset) else str(sources[number])
-    ds = open_instance(sources[number])
+def _load_single(ds: xr.Dataset, name: str | None) -> tuple[xr.Dataset, float]:
     if "scenario" in ds.dims:
         raise InputError("an instance with scenarios must be given alone, not in a list", name)
-    weight = ds[WEIGHT].to_numpy().tolist() if WEIGHT in ds else ds.attrs.get(WEIGHT)
+    weight = stated_weight(ds, name)
     instance = load(ds.drop_vars([WEIGHT, "scenario"], errors="ignore"))
-    if weight is not None and not _is_weight(weight):
-        raise InputError(f"{WEIGHT} is {weight!r}; expected a finite number of at least 0", name)
     validate(instance, source=name)
     return instance, weight
 
@@ -147,48 +144,6 @@ def _index(labels: Any) -> pd.Index:
     if twice := [name for name, count in Counter(names.tolist()).items() if count > 1]:
         raise InputError(f"scenario {show(name)} is given more than once" for name in twice)
     return names.rename("scenario")
-
-
-def _given_weights(weights: Any, names: pd.Index) -> np.ndarray | None:
-    if weights is None:
-        return None
-    if isinstance(weights, xr.DataArray) and weights.ndim == 1 and weights.indexes:
-        weights = weights.to_series()
-    if isinstance(weights, Mapping | pd.Series):
-        values = _by_name(dict(weights.items()), names)
-    else:
-        array = np.asarray(weights, dtype=object)
-        if array.shape != names.shape:
-            fault = f"the weights have shape {array.shape}; expected one for each"
-            raise InputError(f"{fault} of the {len(names)} scenarios")
-        values = array.tolist()
-    if faults := [
-        f"the weight of scenario {show(name)} is {value!r}; expected a finite number of at least 0"
-        for name, value in zip(names.tolist(), values, strict=True)
-        if not _is_weight(value)
-    ]:
-        raise InputError(faults)
-    if not any(values):
-        raise InputError("every weight is 0; expected at least one above 0")
-    return normalise([float(value) for value in values])
-
-
-def _by_name(weights: dict[Any, Any], names: pd.Index) -> list[Any]:
-    faults = [
-        f"weights names {key!r}, which is no scenario{did_you_mean(key, names)}"
-        for key in weights
-        if key not in names
-    ]
-    faults += [
-        f"scenario {show(name)} has no weight" for name in names.tolist() if name not in weights
-    ]
-    if faults:
-        raise InputError(faults)
-    return [weights[name] for name in names]
-
-
-def _is_weight(value: Any) -> bool:
-    return isinstance(value, Real) and 0 <= float(value) < math.inf
 
 
 def _is_own_netcdf(path: Path) -> bool:

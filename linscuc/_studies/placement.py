@@ -11,11 +11,10 @@ from itertools import chain
 from numbers import Integral
 from typing import Any
 
-import cloudpickle
-
 from linscuc._errors import InputError, require, warn
 from linscuc._options import Options, available_cores
 from linscuc._studies.cluster import Job, Outcome, solve_on_cluster
+from linscuc._studies.extension import pickled
 from linscuc._studies.local_cluster import local_cluster
 from linscuc._studies.worker import forget_networks, solve_scenario
 
@@ -50,7 +49,7 @@ def choose_runner(
         raise InputError(
             f"client is a {type(client).__name__}; expected a distributed.Client or an address"
         )
-    return partial(_solve_elsewhere, client, workers, options, _pickled(extend))
+    return partial(_solve_elsewhere, client, workers, options, pickled(extend))
 
 
 def share_cores(
@@ -71,14 +70,6 @@ def _check(client: Any, workers: int | None) -> None:
         raise InputError(f"workers is {workers!r}; expected a whole number of at least 0")
     if client is not None:
         raise InputError("a cluster has its own workers: give a cluster or workers, not both")
-
-
-def _pickled(extend: Callable[..., Any] | None) -> bytes | None:
-    try:
-        return None if extend is None else cloudpickle.dumps(extend)
-    except Exception as error:
-        fault = f"extend cannot be sent to a worker process ({error}); workers=0 needs none"
-        raise InputError(fault) from error
 
 
 def _solve_here(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -10,18 +9,18 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._options import Options
-from linscuc._studies.cluster import Job
-from linscuc._studies.fingerprint import fingerprint, settings_digest
-from linscuc._studies.inputs import Scenarios, Sources, normalise, open_scenarios
+from linscuc._studies.cluster import ClusterLost, Job
+from linscuc._studies.fingerprint import fingerprint, settings_digests
+from linscuc._studies.inputs import Scenarios, Sources, open_scenarios
 from linscuc._studies.placement import choose_runner
 from linscuc._studies.progress import Progress, track
 from linscuc._studies.stack import stack
 from linscuc._studies.store import Store
+from linscuc._studies.weights import stated_shares
 from linscuc._studies.worker import Failure
 
 # Results up to this size are held in memory. The rest are read from their files on demand.
@@ -66,18 +65,20 @@ def solve_study(
     """
     began = time.perf_counter()
     settings = Options.parse(options)
-    digest = settings_digest(settings, extend)
+    digests = settings_digests(settings, extend)
     source = open_scenarios(scenarios, weights)
     run = choose_runner(client, workers, len(source.names), settings, extend)
     stopped = ""
     with track(progress, "Scenarios", len(source.names)) as tell:
         ledger = _Ledger(source, Store(directory), tell)
         try:
-            with closing(run(ledger.jobs(digest))) as outcomes:
+            with closing(run(ledger.jobs(digests))) as outcomes:
                 for job, result in outcomes:
                     ledger.record(job, result)
         except KeyboardInterrupt:
             stopped = "interrupt"
+        except ClusterLost as error:
+            ledger.fail_the_rest(Failure(str(error)))
     return ledger.study().assign_attrs(
         seconds=time.perf_counter() - began,
         method=settings.method,
@@ -92,11 +93,11 @@ class _Ledger:
     def __init__(self, source: Scenarios, store: Store, tell: Callable[[object, str], None]):
         self.source, self.store, self.tell = source, store, tell
         self.solutions: dict[int, xr.Dataset] = {}
-        self.stated_weights: dict[int, float | None] = {}
+        self.stated_weights: dict[int, float] = {}
         self.refusals: list[str] = []
         self.bytes_seen = 0
 
-    def jobs(self, settings: str) -> Iterator[Job]:
+    def jobs(self, digests: list[str]) -> Iterator[Job]:
         """Load one scenario at a time, and yield it unless its result is already saved."""
         for number, name in enumerate(self.source.names):
             try:
@@ -104,7 +105,7 @@ class _Ledger:
             except Exception as error:
                 self._fail(number, Failure.of(error))
                 continue
-            path = self.store.path(name, fingerprint(instance, settings))
+            path = self.store.path(name, [fingerprint(instance, digest) for digest in digests])
             if (saved := self.store.load(path)) is None:
                 yield Job(number, instance, path)
             else:
@@ -121,21 +122,20 @@ class _Ledger:
             self.store.save(job.path, result)
             self._keep(job.number, self._lighten(result, job.path))
 
+    def fail_the_rest(self, failure: Failure) -> None:
+        for number in range(len(self.source.names)):
+            if number not in self.solutions:
+                self._fail(number, failure)
+
     def study(self) -> xr.Dataset:
         names = self.source.names
         if len(self.refusals) == len(names):
             raise InputError(dict.fromkeys(self.refusals))
         unsolved = xr.Dataset(attrs={"status": "no_solution", "message": "interrupted"})
         solutions = [self.solutions.get(number, unsolved) for number in range(len(names))]
-        return stack(solutions, names, self._weights())
-
-    def _weights(self) -> np.ndarray:
-        if self.source.weights is not None:
-            return self.source.weights
-        # If the files state weights, that of a file that could not be read is unknown.
-        unread = None if set(self.stated_weights.values()) <= {None} else math.nan
-        numbers = range(len(self.source.names))
-        return normalise([self.stated_weights.get(number, unread) for number in numbers])
+        if (weights := self.source.weights) is None:
+            weights = stated_shares(self.stated_weights, len(names))
+        return stack(solutions, names, weights)
 
     def _fail(self, number: int, failure: Failure) -> None:
         if failure.bad_input:

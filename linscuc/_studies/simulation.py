@@ -15,18 +15,18 @@ from typing import Any
 import xarray as xr
 
 from linscuc._api import run
-from linscuc._errors import InputError
+from linscuc._errors import InputError, SolverError
 from linscuc._instance.labels import show
 from linscuc._instance.schema import FORMAT_VERSION
 from linscuc._instance.validate import validate, validate_frame
 from linscuc._instance.window import advance, open_cycles, window
 from linscuc._options import Options
+from linscuc._results.verdict import SCHEDULED
 from linscuc._search.memory import NetworkMemory
 from linscuc._studies.day import keep_day
-from linscuc._studies.fingerprint import fingerprint, settings_digest
-from linscuc._studies.inputs import Source, load, open_instance
+from linscuc._studies.fingerprint import fingerprint, settings_digests
+from linscuc._studies.inputs import Source, load, open_instance, source_name
 from linscuc._studies.progress import Progress, track
-from linscuc._studies.stack import SCHEDULED
 from linscuc._studies.store import Store
 from linscuc._studies.timeline import Timeline
 
@@ -55,17 +55,19 @@ def simulate(
 
     Returns:
         One solution, whose arrays are read from the days' files on demand. Its status is
-        "feasible" and it has no bound. If a day has no schedule, or after Ctrl-C, it holds the days
-        before, its objective is NaN, and `status` and `message` say what happened.
+        "feasible" and it has no bound. If a day has no schedule or its solver fails, or after
+        Ctrl-C, it holds the days before, its objective is NaN, and `status` and `message` say what
+        happened.
     """
     began = time.perf_counter()
     settings = Options.parse(options)
     _require_counts(day_length, look_ahead)
-    given = open_instance(instance)
-    horizon = _open_horizon(given)
+    given, source = open_instance(instance), source_name(instance)
+    horizon = _open_horizon(given, source)
     periods = horizon.sizes["time"]
     timeline = Timeline(Store(directory))
-    days = _Days(day_length, settings, extend, settings_digest(settings, extend), timeline.store)
+    digests = settings_digests(settings, extend)
+    days = _Days(source, day_length, settings, extend, digests, timeline.store)
 
     ending = xr.Dataset(attrs={"status": "feasible"})
     with track(progress, "Days", math.ceil(periods / day_length)) as tell:
@@ -93,36 +95,45 @@ def simulate(
 class _Days:
     """Solves days on one network, or finds them solved."""
 
+    source: str | None
     length: int
     options: Options
     extend: Callable[..., Any] | None
-    digest: str
+    digests: list[str]
     store: Store
     memory: NetworkMemory = field(default_factory=NetworkMemory)
 
     def solve(self, number: int, ds: xr.Dataset) -> tuple[xr.Dataset, Path, bool]:
         """The day without its look-ahead, its file, and whether an earlier run wrote that."""
-        path = self.store.path(f"day {number:04}", fingerprint(ds, f"{self.digest} {self.length}"))
+        fingerprints = [fingerprint(ds, f"{digest} {self.length}") for digest in self.digests]
+        path = self.store.path(f"day {number:04}", fingerprints)
         if (saved := self.store.load(path)) is not None:
             return saved, path, True
         if number % 10 == 0:
             gc.collect()  # earlier days' models are reference cycles
-        ds = _validate_day(ds, number)
+        try:
+            day = self._solve_anew(self._validate(number, ds))
+        except SolverError as error:
+            failed = {"status": "no_solution", "stopped": ""}
+            day = xr.Dataset(attrs=failed | {"message": f"the solve failed: {error}"})
+        if day.attrs["status"] in SCHEDULED:
+            self.store.save(path, day)
+        return day, path, False
+
+    def _validate(self, number: int, ds: xr.Dataset) -> xr.Dataset:
+        try:
+            return validate(ds)
+        except InputError as error:
+            where = f"{self.source}, day {number}" if self.source else f"day {number}"
+            raise InputError(error.faults, where) from None
+
+    def _solve_anew(self, ds: xr.Dataset) -> xr.Dataset:
         solution = run(ds, self.options, extend=self.extend, memory=self.memory)
         if solution.attrs["stopped"] == "interrupt":
             raise KeyboardInterrupt  # the solve caught it first
         if solution.attrs["status"] not in SCHEDULED:
-            return solution, path, False
-        day = keep_day(ds, solution, self.length, self.options.thread_count)
-        self.store.save(path, day)
-        return day, path, False
-
-
-def _validate_day(ds: xr.Dataset, number: int) -> xr.Dataset:
-    try:
-        return validate(ds)
-    except InputError as error:
-        raise InputError(error.faults, f"day {number}") from None
+            return solution
+        return keep_day(ds, solution, self.length, self.options.thread_count)
 
 
 def _require_counts(day_length: Any, look_ahead: Any) -> None:
@@ -134,14 +145,15 @@ def _require_counts(day_length: Any, look_ahead: Any) -> None:
         raise InputError(faults)
 
 
-def _open_horizon(ds: xr.Dataset) -> xr.Dataset:
+def _open_horizon(ds: xr.Dataset, source: str | None) -> xr.Dataset:
     """The instance, with all that depends on the whole horizon written out."""
     if "scenario" in ds.dims:
-        raise InputError("the instance has scenarios; simulate one with .sel(scenario=...)")
-    ds = validate_frame(ds)
+        fault = "the instance has scenarios; simulate one with .sel(scenario=...)"
+        raise InputError(fault, source)
+    ds = validate_frame(ds, source=source)
     # One period shows the faults of names and types. Values are judged as each day is loaded.
     ends = ["end_level_min", "end_level_max"]
-    validate(load(ds.isel(time=slice(1)).drop_vars(ends, errors="ignore")))
+    validate(load(ds.isel(time=slice(1)).drop_vars(ends, errors="ignore")), source=source)
     horizon = open_cycles(window(ds, 0, ds.sizes["time"]))
     return horizon.assign(_timeless(horizon))
 

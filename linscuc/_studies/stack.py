@@ -12,8 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._instance.schema import FORMAT_VERSION
-
-SCHEDULED = ("optimal", "feasible")
+from linscuc._results.verdict import SCHEDULED, expected
 
 # The attributes of each solution that become variables: unit, description.
 _FIGURES = {
@@ -38,7 +37,7 @@ def stack(solutions: Sequence[xr.Dataset], names: pd.Index, weights: np.ndarray)
         "linscuc_kind": "study",
         "status": _overall(set(statuses)),
         "secure": int(study["secure"].all()),
-        **{f"expected_{name}": _expected(study[name].to_numpy(), weights) for name in _EXPECTED},
+        **{f"expected_{name}": expected(study[name].to_numpy(), weights) for name in _EXPECTED},
         "message": ", ".join(f"{count} {status}" for status, count in statuses.items()),
     }
     return study
@@ -76,12 +75,6 @@ def _overall(statuses: set[str]) -> str:
     if statuses <= set(SCHEDULED):
         return "feasible" if "feasible" in statuses else "optimal"
     return "infeasible" if "infeasible" in statuses else "no_solution"
-
-
-def _expected(values: np.ndarray, weights: np.ndarray) -> float:
-    """NaN if any scenario that has weight has no value."""
-    counts = weights != 0
-    return float(np.sum(values[counts] * weights[counts]))
 
 
 def _side_by_side(solutions: Sequence[xr.Dataset]) -> xr.Dataset:

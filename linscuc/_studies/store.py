@@ -44,11 +44,17 @@ class Store:
             if match := _RESULT.fullmatch(path.name):
                 self._earlier.setdefault(match["stem"], []).append(path)
 
-    def path(self, name: object, fingerprint: str) -> Path:
-        """Any name is safe: it gives only letters and digits, and a digest to tell it apart."""
+    def path(self, name: object, fingerprints: Sequence[str]) -> Path:
+        """The file for the first fingerprint. A result saved under another one is moved there.
+
+        Any name is safe: it gives only letters and digits, and a digest to tell it apart.
+        """
         letters = re.sub(r"[^A-Za-z0-9]+", "_", str(name))[:48] or "_"
         digest = hashlib.sha256(ascii(str(name)).encode()).hexdigest()[:8]
-        return self.folder / f"{letters}-{digest}.{fingerprint}.nc"
+        path, *older = (self.folder / f"{letters}-{digest}.{mark}.nc" for mark in fingerprints)
+        for saved in filter(Path.is_file, older):
+            saved.replace(path)
+        return path
 
     def load(self, path: Path) -> xr.Dataset | None:
         """The saved result; None if there is none, or if it is damaged."""

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -14,7 +15,7 @@ from click.testing import CliRunner
 
 import linscuc
 from _linscuc_cli.main import cli
-from linscuc._studies import scenarios, worker
+from linscuc._studies import fingerprint, scenarios, worker
 from linscuc._studies.cluster import share_cluster
 from linscuc._studies.placement import share_cores
 
@@ -40,6 +41,24 @@ def congested(load):
 
 def cap_on_a(model, ds, cap):
     model.add_constraints(model["production"].sel(generator="A") <= cap, name="cap")
+
+
+POLICY = {"cap": 70}
+POLICY_LOCK = threading.Lock()
+
+
+def cap_by_helper(model, ds):
+    cap_on_a(model, ds, policy_cap())
+
+
+def policy_cap():
+    with POLICY_LOCK:
+        return POLICY["cap"]
+
+
+class CapByObject:
+    def __call__(self, model, ds):
+        cap_by_helper(model, ds)
 
 
 def test_weights_give_the_expected_cost():
@@ -72,6 +91,7 @@ def test_weights_by_name_override_the_variable_and_solve_nothing_again(tmp_path)
         ({"weights": [1, np.nan]}, "finite number"),
         ({"weights": [0, 0]}, "every weight is 0"),
         ({"weights": {"low": 1, "hihg": 1}}, "did you mean 'high'"),
+        ({"weights": pd.Series([1, 2, 3], ["low", "high", "low"])}, "'low' more than once"),
         ({"workers": -1}, "workers is -1"),
         ({"workers": 1, "client": "tcp://127.0.0.1:1"}, "not both"),
         ({"gapp": 0}, "did you mean 'gap'"),
@@ -136,6 +156,35 @@ def test_a_rerun_notices_a_changed_extension(tmp_path):
         return study.objective.item(), study.reused.item()
 
     assert [cost(70), cost(70), cost(60)] == [(1200, False), (1200, True), (1600, False)]
+
+
+@pytest.mark.parametrize("extend", [cap_by_helper, CapByObject()])
+def test_a_rerun_notices_a_changed_value_behind_the_extension(extend, tmp_path, monkeypatch):
+    def cost(cap):
+        monkeypatch.setitem(POLICY, "cap", cap)
+        study = solve_here(cases(s=80), extend=extend, directory=tmp_path)
+        return study.objective.item(), study.reused.item()
+
+    assert [cost(70), cost(70), cost(60)] == [(1200, False), (1200, True), (1600, False)]
+
+
+def test_results_saved_without_those_values_are_taken_over(tmp_path, monkeypatch):
+    def reused():
+        return solve_here(cases(s=80), extend=cap_by_helper, directory=tmp_path).reused.item()
+
+    with monkeypatch.context() as older:
+        older.setattr(fingerprint, "values_behind", lambda _: {})
+        assert not reused()
+    assert reused()
+    monkeypatch.setitem(POLICY, "cap", 60)
+    assert not reused()
+    assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_files_whose_weights_are_all_zero_get_a_warning():
+    with pytest.warns(linscuc.InputWarning, match="every scenario_weight is 0"):
+        study = solve_here([one_bus([40]).assign(scenario_weight=0)])
+    assert np.isnan(study.attrs["expected_objective"])
 
 
 def test_any_name_is_safe_as_a_file_name(tmp_path, capsys):

@@ -97,6 +97,26 @@ def test_a_scenario_that_kills_or_raises_costs_no_other(client):
     assert np.isnan(study.attrs["expected_objective"])
 
 
+def test_a_lost_cluster_costs_only_what_is_not_done(client):
+    own = distributed.Client(client.scheduler.address, set_as_default=False)
+    study = linscuc.solve_study(cases(*range(1, 7)), client=own, progress=lambda *_: own.close())
+    assert sorted(study.status.values) == ["failed"] * 5 + ["optimal"]
+    assert "the cluster was lost" in study.error.values[-1]
+
+
+CAP = 100
+
+
+def cap(model, ds):
+    model.add_constraints(model["production"] <= CAP, name="cap")
+
+
+def test_workers_see_the_extensions_module_as_the_caller_has_it(client, monkeypatch):
+    monkeypatch.setitem(globals(), "CAP", 30)
+    study = linscuc.solve_study(cases(40), client=client, extend=cap)
+    assert study.production.item() == pytest.approx(30)
+
+
 def test_an_extension_that_cannot_travel_is_refused(client):
     lock = threading.Lock()
     with pytest.raises(linscuc.InputError, match="cannot be sent"):

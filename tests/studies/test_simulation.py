@@ -121,6 +121,19 @@ def test_a_dead_end_keeps_the_days_before_and_proves_nothing():
     assert linscuc.simulate(ds.assign(must_run=True), day_length=1).attrs["status"] == "infeasible"
 
 
+def test_a_solver_that_fails_keeps_the_days_before():
+    def steep_row(model, ds):
+        if ds["load"].max() > 50:
+            model.add_constraints(1e8 * model["production"].sum() <= 1e12, name="steep")
+
+    # HiGHS then refuses to load that row.
+    options = {"extend": steep_row, "solver_options": {"large_matrix_value": 1e7}}
+    cut = linscuc.simulate(one_bus([10, 80]), day_length=1, look_ahead=0, method="full", **options)
+    assert (cut.attrs["status"], cut.attrs["periods_solved"]) == ("no_solution", 1)
+    assert "day 2" in cut.attrs["message"] and "the solve failed" in cut.attrs["message"]
+    assert cut.production.sum().compute() == 10
+
+
 def test_bad_input_is_refused():
     ds = one_bus([10, 20])
     for instance, keywords, words in [
