@@ -19,9 +19,12 @@ _KINDS = {
 def read_kind(path: str, *kinds: str) -> xr.Dataset:
     """Read a file that has to hold one of `kinds`."""
     import linscuc
-    from linscuc._io.netcdf import kind_of
+    from linscuc._instance.structure import kind_of
+    from linscuc._results.selection import as_solution
 
     ds = linscuc.read(path)
+    if kind_of(ds) == "study":
+        ds = as_solution(ds)
     if (kind := kind_of(ds)) not in kinds:
         expected = " or ".join(_KINDS[kind] for kind in kinds)
         raise linscuc.InputError(f"holds {_KINDS.get(kind, kind)}; expected {expected}", path)

@@ -15,7 +15,6 @@ import click
 
 from _linscuc_cli.files import prepare_output, read_kind
 from _linscuc_cli.options import json_option, quiet_option, solve_options
-from _linscuc_cli.output import print_json, printable, say
 from _linscuc_cli.progress import show_progress
 
 if TYPE_CHECKING:
@@ -80,24 +79,12 @@ def _solve_and_tell(
     quiet: bool,
     **options: Any,
 ) -> None:
-    from _linscuc_cli.summary import summary_fields, summary_text
-    from linscuc._results.verdict import has_schedule
+    from _linscuc_cli.ending import conclude
+    from _linscuc_cli.summary import solution_summary
 
     solution = _solve(load, name, quiet, options)
     with _deaf_to_ctrl_c():
-        try:
-            written = output is not None and _write(solution, output)
-        finally:
-            # Even on a full disk, the outcome of the search is not lost.
-            if as_json:
-                print_json(summary_fields(solution))
-            elif not quiet:
-                say(summary_text(solution))
-            if (as_json or quiet) and not has_schedule(solution):
-                say(summary_text(solution), err=True)
-        if written and not quiet:
-            say(f"Wrote {printable(output)}", err=True)
-    sys.exit(0 if has_schedule(solution) else 1)
+        conclude(solution, solution_summary(solution), output, as_json=as_json, quiet=quiet)
 
 
 def _solve(
@@ -122,18 +109,6 @@ def _solve(
     spent = {"seconds": time.perf_counter() - began}
     run = {"method": options.method, "solver": options.solver}
     return xr.Dataset(attrs={"status": "no_solution", **why, **spent, **run})
-
-
-def _write(solution: xr.Dataset, output: str) -> bool:
-    """Without a schedule, only netCDF has something to hold: the trace and the conflict."""
-    import linscuc
-    from linscuc._results.verdict import has_schedule
-
-    if not has_schedule(solution) and not (solution.data_vars and output.lower().endswith(".nc")):
-        say(f"warning: there is no schedule, so {printable(output)} was not written", err=True)
-        return False
-    linscuc.write(solution, output)
-    return True
 
 
 @contextmanager

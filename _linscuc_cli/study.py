@@ -5,20 +5,12 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from _linscuc_cli.files import prepare_output
 from _linscuc_cli.options import Command, json_option, quiet_option, solve_options
-from _linscuc_cli.output import print_json, printable, say
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-_EXPECTED = ("expected_objective", "expected_shed_mw", "expected_overflow_mw")
-_OF_EACH = ("status", "objective", "bound", "gap", "secure", "overflow_mw", "shed_mw", "seconds")
-_NAMED = 10
 
 _output_option = click.option(
     "-o", "--output", metavar="OUT.nc", required=True, help="Write the result to this file."
@@ -72,6 +64,8 @@ def study(
     same command again to solve only what is missing or has changed.
     """
     import linscuc
+    from _linscuc_cli.ending import conclude
+    from _linscuc_cli.summary import study_summary
 
     stem = _prepare(output, inputs)
     with redirect_stdout(sys.stderr):
@@ -82,7 +76,7 @@ def study(
             progress=not quiet,
             **keywords,
         )
-    _finish(result, output, _study_fields(result) if as_json else None, _study_text(result), quiet)
+    conclude(result, study_summary(result), output, as_json=as_json, quiet=quiet)
 
 
 @click.command()
@@ -111,14 +105,15 @@ def simulate(
     from where it stopped.
     """
     import linscuc
+    from _linscuc_cli.ending import conclude
+    from _linscuc_cli.summary import simulation_summary
 
     stem = _prepare(output, [instance])
     with redirect_stdout(sys.stderr):
         result = linscuc.simulate(
             instance, directory=directory or f"{stem}.days", progress=not quiet, **keywords
         )
-    fields = _simulation_fields(result) if as_json else None
-    _finish(result, output, fields, _simulation_text(result), quiet)
+    conclude(result, simulation_summary(result), output, as_json=as_json, quiet=quiet)
 
 
 def _prepare(output: str, inputs: Sequence[str]) -> str:
@@ -129,96 +124,3 @@ def _prepare(output: str, inputs: Sequence[str]) -> str:
         raise InputError("expected a name that ends in .nc", output)
     prepare_output(output, inputs)
     return output[: -len(".nc")]
-
-
-def _finish(
-    result: xr.Dataset, output: str, fields: dict[str, Any] | None, text: str, quiet: bool
-) -> None:
-    import linscuc
-
-    whole = result.attrs["status"] in ("optimal", "feasible")
-    if fields is not None:
-        print_json(fields)
-    if fields is None and not quiet:
-        say(text)
-    elif not whole:
-        say(text, err=True)
-    if result.data_vars:
-        linscuc.write(result, output)
-        if not quiet:
-            say(f"Wrote {printable(output)}", err=True)
-    sys.exit(0 if whole else 1)
-
-
-def _study_fields(result: xr.Dataset) -> dict[str, Any]:
-    from linscuc._results.verdict import label
-
-    columns = {name: result[name].to_numpy() for name in (*_OF_EACH, "weight", "reused", "error")}
-    return {
-        **{name: result.attrs[name] for name in ("status", *_EXPECTED)},
-        "secure": bool(result.attrs["secure"]),
-        **{name: result.attrs[name] for name in ("seconds", "method", "solver")},
-        "scenarios": [
-            {"scenario": label(name), **{key: column[i] for key, column in columns.items()}}
-            for i, name in enumerate(result["scenario"].to_numpy())
-        ],
-    }
-
-
-def _study_text(result: xr.Dataset) -> str:
-    from linscuc._results.verdict import figure, label, megawatts
-
-    count, facts = result.sizes["scenario"], result.attrs
-    reused = int(result["reused"].sum())
-    rows = {
-        "Scenarios": facts["message"] + (f"; {reused} from an earlier run" if reused else ""),
-        "Expected cost": figure(facts["expected_objective"], unit="$"),
-        "Expected shed": megawatts(facts["expected_shed_mw"]),
-        "Worst gap": figure(result["gap"].to_numpy().max(), ".3%"),
-        "Secure": f"{int(result['secure'].sum())} of {count}",
-        "Time": f"{facts['seconds']:,.1f} s ({facts['method']}, {facts['solver']})",
-    }
-    lines = [f"{name:<15}{value}" for name, value in rows.items()]
-    names, errors = result["scenario"].to_numpy(), result["error"].to_numpy()
-    failures = [
-        f"{label(n)}: {' '.join(e.split())}" for n, e in zip(names, errors, strict=True) if e
-    ]
-    lines += _listed("Without a schedule", failures)
-    return "\n".join(printable(line) for line in lines)
-
-
-def _simulation_fields(result: xr.Dataset) -> dict[str, Any]:
-    from _linscuc_cli.summary import summary_fields
-
-    return summary_fields(result) | {"periods_solved": result.attrs["periods_solved"]}
-
-
-def _simulation_text(result: xr.Dataset) -> str:
-    """From the totals alone: naming every overload would load the whole year."""
-    from linscuc._results.verdict import conflicts, figure, megawatts
-
-    facts = result.attrs
-    if facts["message"]:
-        rows = {"Status": facts["status"], "Why": facts["message"]}
-    else:
-        worst = figure(result["day_gap"].to_numpy().max(), ".3%")
-        reused = int(result["day_reused"].sum())
-        rows = {
-            "Status": f"{facts['status']} (worst gap within a day: {worst})",
-            "Days": f"{result.sizes['day']}"
-            + (f"; {reused} from an earlier run" if reused else ""),
-            "Cost": figure(facts["objective"], unit="$"),
-            "Secure": "yes" if facts["secure"] else f"NO: {megawatts(facts['overflow_mw'])} over",
-            "Shed": megawatts(facts["shed_mw"]),
-        }
-    rows["Time"] = f"{facts['seconds']:,.1f} s ({facts['method']}, {facts['solver']})"
-    lines = [f"{name:<8}{value}" for name, value in rows.items()]
-    broken = [
-        f"{c.rule} {c.item} at time {c.time}, by {megawatts(c.mw)}" for c in conflicts(result)
-    ]
-    return "\n".join(printable(line) for line in [*lines, *_listed("Rules in conflict", broken)])
-
-
-def _listed(title: str, items: list[str]) -> list[str]:
-    more = [f"... and {len(items) - _NAMED:,} more"] if len(items) > _NAMED else []
-    return ["", f"{title}:", *(f"  {item}" for item in [*items[:_NAMED], *more])] if items else []

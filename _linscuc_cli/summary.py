@@ -1,9 +1,9 @@
-"""The few lines, or the JSON object, that end a solve."""
+"""The few lines, or the JSON object, that end a solve, a study or a simulation."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -17,52 +17,126 @@ from linscuc._results.verdict import (
     count,
     figure,
     has_schedule,
+    label,
     megawatts,
     not_studied,
+    sheds_load,
     verdict,
 )
 
 _NAMED = 5
 _SECURITY = {True: "yes", False: "NO: limits are exceeded, and paid for", None: "unknown"}
+_EXPECTED = ("expected_objective", "expected_shed_mw", "expected_overflow_mw")
+_OF_EACH_SCENARIO = (
+    *("status", "objective", "bound", "gap", "secure", "overflow_mw", "shed_mw", "seconds"),
+    *("weight", "reused", "error"),
+)
 
 
-def summary_fields(solution: xr.Dataset) -> dict[str, Any]:
-    fields = verdict(solution)._asdict()
+class Summary(NamedTuple):
+    """The same outcome for a program and for a person."""
+
+    fields: dict[str, Any]
+    text: str
+
+
+def solution_summary(solution: xr.Dataset) -> Summary:
+    outcome = verdict(solution)
+    rows = {"Status": f"{outcome.status} ({outcome.meaning})"}
+    if outcome.message:
+        rows["Note" if has_schedule(solution) else "Why"] = outcome.message
+    if has_schedule(solution):
+        rows |= {
+            "Cost": figure(outcome.objective, unit="$"),
+            "Bound": figure(outcome.bound, unit="$"),
+            "Gap": figure(outcome.gap, ".3%"),
+            "Secure": _SECURITY[outcome.secure],
+            "Shed": megawatts(outcome.shed_mw),
+        }
+    lists = {title: list(map(_breach_line, found)) for title, found in breaches(solution).items()}
+    return Summary(_fields(outcome), _text(solution, rows, lists | _conflicts(solution)))
+
+
+def simulation_summary(solution: xr.Dataset) -> Summary:
+    """From the totals alone: naming every overload would load the whole year."""
+    outcome = verdict(solution)
+    if has_schedule(solution):
+        worst = figure(solution["day_gap"].to_numpy().max(), ".3%")
+        rows = {
+            "Status": f"{outcome.status} (worst gap within a day: {worst})",
+            "Days": f"{solution.sizes['day']}{_reused(solution['day_reused'])}",
+            "Cost": figure(outcome.objective, unit="$"),
+            "Secure": "yes" if outcome.secure else f"NO: {megawatts(outcome.overflow_mw)} over",
+            "Shed": megawatts(outcome.shed_mw),
+        }
+    else:
+        rows = {"Status": f"{outcome.status}", "Why": f"{outcome.message}"}
+    fields = _fields(outcome) | {"periods_solved": solution.attrs["periods_solved"]}
+    return Summary(fields, _text(solution, rows, _conflicts(solution)))
+
+
+def study_summary(study: xr.Dataset) -> Summary:
+    facts = study.attrs
+    columns = {name: study[name].to_numpy() for name in _OF_EACH_SCENARIO}
+    scenarios = [
+        {"scenario": label(name), **{key: column[i] for key, column in columns.items()}}
+        for i, name in enumerate(study["scenario"].to_numpy())
+    ]
+    fields = {
+        **{name: facts[name] for name in ("status", *_EXPECTED)},
+        "secure": bool(facts["secure"]),
+        **{name: facts[name] for name in ("seconds", "method", "solver")},
+        "scenarios": scenarios,
+    }
+    rows = {
+        "Scenarios": facts["message"] + _reused(study["reused"]),
+        "Expected cost": figure(facts["expected_objective"], unit="$"),
+        "Expected shed": megawatts(facts["expected_shed_mw"]),
+        "Worst gap": figure(columns["gap"].max(), ".3%"),
+        "Secure": f"{columns['secure'].sum()} of {len(scenarios)}",
+    }
+    lists = {
+        "Without a schedule": [
+            f"{s['scenario']}: {' '.join(s['error'].split())}" for s in scenarios if s["error"]
+        ],
+        "Not secure": _largest("overflow_mw", [s for s in scenarios if s["overflow_mw"] > 0]),
+        "Shedding load": _largest("shed_mw", [s for s in scenarios if sheds_load(s["shed_mw"])]),
+    }
+    return Summary(fields, _text(study, rows, lists))
+
+
+def _fields(outcome: Verdict) -> dict[str, Any]:
+    fields = outcome._asdict()
     del fields["stopped"], fields["message"]
     return fields
 
 
-def summary_text(solution: xr.Dataset) -> str:
-    outcome = verdict(solution)
-    lines = [f"{name:<8}{value}" for name, value in _outcome_rows(outcome, has_schedule(solution))]
-    for title, items in breaches(solution).items():
-        lines += _section(title, [_breach_line(breach) for breach in items])
-    lines += _section("Rules in conflict", [_conflict_line(c) for c in conflicts(solution)])
-    lines += _section(
-        "Outages not studied, as they split the network or lose output that nothing picks up",
-        not_studied(solution),
-    )
+def _text(result: xr.Dataset, rows: Mapping[str, str], lists: Mapping[str, Sequence[str]]) -> str:
+    """The rows and the time, then the first of each list and of the outages left out."""
+    facts = result.attrs
+    rows = {**rows, "Time": f"{facts['seconds']:,.1f} s ({facts['method']}, {facts['solver']})"}
+    width = max(map(len, rows)) + 2
+    lines = [f"{name:<{width}}{value}" for name, value in rows.items()]
+    left_out = "Outages not studied, as they split the network or lose output that nothing picks up"
+    for title, items in {**lists, left_out: not_studied(result)}.items():
+        if items:
+            more = [f"... and {len(items) - _NAMED:,} more"] if len(items) > _NAMED else []
+            lines += ["", f"{title} ({len(items):,}):"]
+            lines += [f"  {item}" for item in [*items[:_NAMED], *more]]
     return "\n".join(printable(line) for line in lines)
 
 
-def _outcome_rows(outcome: Verdict, scheduled: bool) -> Iterator[tuple[str, str]]:
-    yield "Status", f"{outcome.status} ({outcome.meaning})"
-    if outcome.message:
-        yield "Why" if not scheduled else "Note", outcome.message
-    if scheduled:
-        yield "Cost", figure(outcome.objective, unit="$")
-        yield "Bound", figure(outcome.bound, unit="$")
-        yield "Gap", figure(outcome.gap, ".3%")
-        yield "Secure", _SECURITY[outcome.secure]
-        yield "Shed", megawatts(outcome.shed_mw)
-    yield "Time", f"{figure(outcome.seconds, ',.1f', 's')} ({outcome.method}, {outcome.solver})"
+def _reused(flags: xr.DataArray) -> str:
+    return f"; {int(flags.sum())} from an earlier run" if flags.any() else ""
 
 
-def _section(title: str, items: Sequence[str]) -> list[str]:
-    if not items:
-        return []
-    more = [f"... and {len(items) - _NAMED:,} more"] if len(items) > _NAMED else []
-    return ["", f"{title} ({len(items):,}):", *(f"  {item}" for item in [*items[:_NAMED], *more])]
+def _largest(amount: str, scenarios: list[dict[str, Any]]) -> list[str]:
+    ordered = sorted(scenarios, key=lambda scenario: -scenario[amount])
+    return [f"{scenario['scenario']}: {megawatts(scenario[amount])}" for scenario in ordered]
+
+
+def _conflicts(solution: xr.Dataset) -> dict[str, list[str]]:
+    return {"Rules in conflict": [_conflict_line(conflict) for conflict in conflicts(solution)]}
 
 
 def _breach_line(breach: Breach) -> str:

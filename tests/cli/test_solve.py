@@ -64,6 +64,47 @@ def test_with_no_schedule_the_unknown_is_null_and_an_earlier_file_stays(run, fol
     assert (folder / "out.json").read_text() == "earlier"
 
 
+@pytest.mark.parametrize("command", ["solve", "simulate"])
+def test_a_solver_that_fails_exits_1_with_the_reason_and_an_earlier_file_stays(
+    run, folder, command
+):
+    (folder / "out.nc").write_text("earlier")
+    # HiGHS then refuses to load any coefficient above 1.
+    result = run(f"{command} case.nc -o out.nc --json --solver-option large_matrix_value=1")
+    fields = strict(result.stdout)
+    assert (result.exit_code, fields["status"]) == (1, "no_solution")
+    assert fields["objective"] is fields["bound"] is fields["secure"] is None
+    assert "the solve failed: HiGHS" in result.stderr
+    assert "out.nc was not written" in result.stderr
+    assert (folder / "out.nc").read_text() == "earlier"
+
+
+def test_a_solver_that_fails_in_a_study_exits_1_with_the_reason(run):
+    result = run("study case.nc -o out.nc --workers 0 --solver-option large_matrix_value=1")
+    assert result.exit_code == 1
+    assert "Without a schedule (1):\n  case: " in result.stdout
+    assert "HiGHS" in result.stdout
+    assert "Traceback" not in result.output
+
+
+def test_a_study_names_the_scenarios_and_outages_that_need_a_look(run):
+    summary = run("study case.nc -o out.nc --workers 0").stdout
+    assert "Not secure (1):\n  case: 80.0 MW" in summary
+    assert "Shedding load (1):\n  case: 30.0 MW" in summary
+    assert "spur out" in summary
+    linscuc.write(linscuc.read("out.nc").sel(scenario="case"), "one.nc")
+    assert run("check case.nc one.nc").exit_code == 0
+
+
+@pytest.mark.parametrize("command", ["study --workers 0", "simulate"])
+def test_bad_data_is_named_with_its_file_however_late_it_is_read(run, command):
+    ds = linscuc.read("infeasible.nc")
+    ds.assign(load=ds["load"].where(ds.time == 0)).to_netcdf("holed.nc")
+    result = run(f"{command} holed.nc -o out.nc")
+    assert result.exit_code == 2
+    assert "error: holed.nc" in result.stderr
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -1,0 +1,41 @@
+"""How each command that solves ends: the file, then the summary, then the exit code."""
+
+from __future__ import annotations
+
+import sys
+from typing import NoReturn
+
+import xarray as xr
+
+from _linscuc_cli.output import print_json, printable, say
+from _linscuc_cli.summary import Summary
+from linscuc._io.formats import write
+from linscuc._results.verdict import SCHEDULED
+
+
+def conclude(
+    result: xr.Dataset, summary: Summary, output: str | None, *, as_json: bool, quiet: bool
+) -> NoReturn:
+    scheduled = result.attrs["status"] in SCHEDULED
+    try:
+        written = output is not None and _write(result, output, scheduled)
+    finally:
+        # Even on a full disk, the outcome of the search is not lost.
+        if as_json:
+            print_json(summary.fields)
+        elif not quiet:
+            say(summary.text)
+        if (as_json or quiet) and not scheduled:
+            say(summary.text, err=True)
+    if written and not quiet:
+        say(f"Wrote {printable(output)}", err=True)
+    sys.exit(0 if scheduled else 1)
+
+
+def _write(result: xr.Dataset, output: str, scheduled: bool) -> bool:
+    """Short of a whole schedule, only netCDF can hold what there is, such as the conflict."""
+    if not scheduled and not (result.data_vars and output.lower().endswith(".nc")):
+        say(f"warning: there is no schedule, so {printable(output)} was not written", err=True)
+        return False
+    write(result, output)
+    return True
