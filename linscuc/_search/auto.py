@@ -42,6 +42,8 @@ def auto(best: Incumbent) -> None:
     if run("bound", search.relax) and (has_time or not congested or best.values is None):
         if best.values is None:
             run("dive", search.dive)
+        if size > _SMALL and search.in_doubt:
+            run("branch", search.reconsider, always=True)
         if size > _TINY:
             run("improve", partial(search.improve, patience=0), always=True)
             for effort in (1, 3, 9) if has_time and size > _SMALL else (1,):

@@ -11,8 +11,8 @@ import numpy as np
 from linscuc._search.context import OutOfTime
 from linscuc._search.dispatch import around, redispatch
 from linscuc._search.incumbent import Incumbent
+from linscuc._search.loaded_lp import Unbounded
 from linscuc._search.problem import Bounds
-from linscuc._search.relaxation import Unbounded
 from linscuc._search.restriction import Restriction
 from linscuc._solvers.interface import Outcome, Rows, Status
 

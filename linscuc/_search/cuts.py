@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from linscuc._search.problem import Problem
 from linscuc._search.relaxation import FRACTIONAL, Relaxation
 from linscuc._solvers.interface import Rows
 
@@ -18,24 +19,26 @@ _DIVISORS = 4
 _LEAST_VIOLATION = 0.02
 
 
-def add_cuts(root: Relaxation) -> int:
-    """Add the cuts that the relaxation's point violates, and count them."""
+def add_cuts(root: Relaxation) -> float:
+    """Add the cuts that the relaxation's point violates, and estimate how far its cost rises."""
     problem, values = root.problem, root.values
     flows = problem.flows
-    binding = root.duals.flow_rows[root.duals.flow < 0]
-    binding = binding[root.fraction.sum(axis=0)[binding % flows.periods] > 0]
+    fractional = root.fraction.any(axis=0)[root.duals.flow_rows % flows.periods]
+    chosen = (root.duals.flow < 0) & fractional
+    binding, shadow_price = root.duals.flow_rows[chosen], -root.duals.flow[chosen]
     if not len(binding):
-        return 0
+        return 0.0
     injects = np.bincount(problem.matrix.injection.indices, minlength=len(values)) > 0
     injects[flows.overflow_columns(binding)] = True
     columns = np.flatnonzero(injects)
-    rows = flows.over(binding, columns, np.zeros(len(values)), negligible=0.0)
-    cuts = []
+    rows = _seen_from_the_load(problem, binding, columns)
+    cuts, rise = [], 0.0
     for i, period in enumerate(binding % flows.periods):
         entries = slice(*rows.matrix.indptr[i : i + 2])
         row = columns[rows.matrix.indices[entries]], rows.matrix.data[entries], rows.upper[i]
         if (cut := _round(root, *row, period)) is not None:
             cuts.append(cut)
+            rise += shadow_price[i] * (cut[1] @ values[cut[0]] - cut[2])
     if cuts:
         index, data, upper = zip(*cuts, strict=True)
         starts = np.cumsum([0, *map(len, index)])
@@ -46,7 +49,30 @@ def add_cuts(root: Relaxation) -> int:
             Rows(matrix, np.full(len(cuts), -np.inf), np.array(upper))
         )
         root.priced_rows = np.union1d(root.priced_rows, added)
-    return len(cuts)
+    return rise
+
+
+def _seen_from_the_load(problem: Problem, flow_rows: np.ndarray, columns: np.ndarray) -> Rows:
+    """The rows, less the multiple of each balance row that puts the reference amid the load.
+
+    With the reference bus inside a pocket, every unit but the pocket's would have an entry.
+    """
+    flows, zero = problem.flows, np.zeros(len(problem.cost))
+    rows = flows.over(flow_rows, columns, zero, negligible=0.0)
+    if "balance" not in problem.matrix.rows_of:
+        return rows
+    triples, triple = np.unique(flow_rows // flows.periods, return_inverse=True)
+    balance = problem.priced_rows("balance")[:, flow_rows % flows.periods]
+    load, island = np.abs(flows.load).sum(axis=1), flows.network.topology.island
+    shift = sparse.lil_array((len(flow_rows), len(problem.priced.rows.lower)))
+    for i in np.unique(island[load > 0]):
+        buses, exists = np.flatnonzero((island == i) & (load > 0)), balance[i] >= 0
+        factors = flows.pool.sensitivity(triples, buses)
+        median = np.quantile(factors, 0.5, axis=1, weights=load[buses], method="inverted_cdf")
+        shift[np.flatnonzero(exists), balance[i, exists]] = median[triple[exists]]
+    shift, priced = shift.tocsr(), problem.priced.rows
+    matrix = rows.matrix - (shift @ priced.matrix)[:, columns]
+    return Rows(matrix, rows.lower, rows.upper - shift @ priced.upper)
 
 
 def _round(

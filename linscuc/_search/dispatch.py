@@ -40,4 +40,5 @@ def redispatch(best: Incumbent, start: Start) -> Relaxation:
     fixed = Relaxation(problem, bounds, start._replace(priced_rows=rows))
     if fixed.converge(ROUNDING, cutoff=best.cost + 1e-6 * abs(best.cost) + 1e-6, exact=True):
         best.offer(fixed.values, fixed.flow_rows, duals=fixed.duals)
+    fixed.unload()
     return fixed

@@ -19,6 +19,7 @@ _MARGIN = 0.1
 
 def dive(top: Relaxation) -> Relaxation | None:
     """A relaxation whose commitments are whole, or None at a dead end."""
+    top.unload()
     if not top.fraction.any():
         return top
     bounds = Bounds(top.bounds.lower.copy(), top.bounds.upper.copy())
@@ -35,6 +36,7 @@ def dive(top: Relaxation) -> Relaxation | None:
             if not node.converge(_NOTABLE / 2):
                 return None
             priced_at, pricings = node.objective, pricings + 1
+    node.unload()
     return node
 
 
@@ -50,11 +52,10 @@ def _round_unit(node: Relaxation, unit: int) -> bool:
     """Fix the unit to the cheapest of a few lawful roundings."""
     on, (lower, upper) = node.problem.units.on[unit], node.bounds
     free = node.free.doubt[unit] & node.problem.integer[on] & (lower[on] < upper[on])
-    position = np.searchsorted(node.restriction.columns, on[free])
     least, best, outcome = math.inf, None, None
     for rounding in _roundings(node, unit, free):
-        node.lp.set_column_bounds(position, rounding, rounding)
-        outcome = node.resolve(least)
+        node.lp.fix(on[free], rounding)
+        outcome = node.lp.solve(least)
         if outcome.values is None or outcome.objective >= least:
             outcome = None
             continue
@@ -64,8 +65,8 @@ def _round_unit(node: Relaxation, unit: int) -> bool:
     if best is None:
         return False
     if outcome is None:
-        node.lp.set_column_bounds(position, best, best)
-        outcome = node.resolve()
+        node.lp.fix(on[free], best)
+        outcome = node.lp.solve()
     lower[on[free]] = upper[on[free]] = best
     return node.accept(outcome)
 

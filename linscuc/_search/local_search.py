@@ -1,12 +1,10 @@
-"""Improve a schedule where it differs from the relaxation.
-
-A solver's MILP search spends seconds at the root of such a neighbourhood, while a node on the warm
-LP takes milliseconds. So the search grows many small trees, each over a few units or periods.
-"""
+"""Improve a schedule where it differs from the relaxation."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -15,11 +13,16 @@ from linscuc._search.freeing import near_margin
 from linscuc._search.incumbent import Incumbent
 from linscuc._search.problem import widen
 from linscuc._search.relaxation import FRACTIONAL, Relaxation
+from linscuc._search.small_trees import SmallTrees
 
-_MARGIN = 0.08
-_NODES_PER_TREE, _SOLVER_NODES = 40, 50
-# The fixed cost of an LP solve, in simplex iterations.
-_SOLVE_EFFORT = 15
+_SOLVER_NODES = 50
+# Outputs are free if a change of this share in their price would move them: the widest share
+# that frees no more than so many.
+_MARGINS, _MOST_OUTPUTS = (0.2, 0.1, 0.05, 0.025, 0.012), 4000
+_GROUP_UNITS, _GROUP_CELLS = 8, 90
+_WIDTHS = (5, 11)
+# Units within this share of the mean price of each other are grouped at random.
+_PRICE_NOISE = 0.02
 
 
 class LocalSearch:
@@ -28,26 +31,56 @@ class LocalSearch:
         self._root, self._best, self._problem = root, best, root.problem
         self._latest, self._flow_rows = root, root.flow_rows
         self._random = np.random.default_rng(0)
-        reduced_cost = root.certificate.reduced_cost
-        self._firmness = (
-            root.problem.oracle.regret(reduced_cost, *root.bounds)[1] / root.problem.capacity
-        )
-        self._marginal = near_margin(root.problem, reduced_cost, _MARGIN)
+        self._reduced_cost = root.certificate.reduced_cost
+        on = root.values[root.problem.units.on] > 0
+        for self._margin in _MARGINS:
+            self._marginal = near_margin(root.problem, self._reduced_cost, self._margin)
+            if (self._marginal & on).sum() < _MOST_OUTPUTS:
+                break
 
     def learn_from(self, node: Relaxation) -> None:
         """Start the next round from this relaxation's basis, and keep its rows."""
         if math.isfinite(node.objective):
             self._latest, self._flow_rows = node, np.union1d(self._flow_rows, node.flow_rows)
 
-    def by_trees(self, cells: int, effort: int, least_gain: float) -> None:
-        """One round of about `effort` simplex iterations."""
+    def by_trees(self, cells: int, work: float, least_gain: float) -> None:
+        """One round over groups of units, then windows of periods."""
+        best, before = self._best, self._best.cost
         node = self._neighbourhood(cells)
-        found = _Trees(node, self._best, self._random, least_gain).search(effort)
-        if found is not None:
-            self._best.offer(found, node.flow_rows)
-            self.learn_from(
-                redispatch(self._best, near(self._latest, found)._replace(flow_rows=node.flow_rows))
-            )
+        trees = SmallTrees(node, best)
+        doubt = node.free.doubt
+        for parts, share in ((self._groups(doubt), 0.5), (self._windows(doubt.shape[1]), 1.0)):
+            for part in parts:
+                if trees.work >= share * work:
+                    break
+                trees.search(part, least_gain)
+        if best.cost < before:
+            assert best.values is not None
+            start = near(self._latest, best.values)._replace(flow_rows=trees.flow_rows)
+            self.learn_from(redispatch(best, start))
+
+    def _groups(self, doubt: np.ndarray) -> Iterator[np.ndarray]:
+        """Units that can stand in for each other, as they see alike prices."""
+        assert self._best.values is not None
+        problem, units = self._problem, np.flatnonzero(doubt.any(axis=1))
+        on, price = problem.units.on[units], self._reduced_cost[problem.units.output[units]]
+        astray = np.abs(self._best.values[on] - self._root.values[on]) * problem.capacity[units]
+        astray = astray.sum(axis=1) * self._random.uniform(0.5, 1, len(units))
+        while astray.max(initial=0) > 0:
+            seed = astray.argmax()
+            distance = np.abs(price - price[seed]).mean(axis=1)
+            distance += _PRICE_NOISE * np.abs(price).mean() * self._random.random(len(units))
+            distance[seed] = -1
+            group = np.argsort(distance)[:_GROUP_UNITS]
+            fits = doubt[units[group]].sum(axis=1).cumsum() <= _GROUP_CELLS
+            group = group[: max(2, fits.sum())]
+            astray[group[: (len(group) + 1) // 2]] = 0
+            yield np.isin(np.arange(len(doubt)), units[group])[:, None]
+
+    def _windows(self, periods: int) -> Iterator[np.ndarray]:
+        width, period = int(self._random.integers(*_WIDTHS)), np.arange(periods)
+        for first in range(-int(self._random.integers(width // 2)), periods, width * 2 // 3):
+            yield (first <= period) & (period < first + width)
 
     def by_solver(self, cells: int, gap: float, centre: np.ndarray | None = None) -> None:
         """One round by the solver, whose cuts pay where ramps or storage make the LP weak."""
@@ -67,16 +100,22 @@ class LocalSearch:
             self.learn_from(redispatch(best, around(self._problem, found, node.flow_rows)))
         context.clock.check()
 
+    @cached_property
+    def _firmness(self) -> np.ndarray:
+        """What reversing each commitment would cost; a large unit is allowed more."""
+        regret = self._problem.oracle.regret(self._reduced_cost, *self._root.bounds)[1]
+        return regret / np.sqrt(self._problem.capacity)
+
     def _neighbourhood(self, cells: int, centre: np.ndarray | None = None) -> Relaxation:
         """Free also the `cells` commitments that the relaxation's prices hold least firmly."""
         root, units = self._root, self._problem.units
         values = next(v for v in (centre, self._best.values, root.values) if v is not None)
         differs = np.abs(values - root.values) > FRACTIONAL
-        doubt = widen(differs[units.on] | (root.fraction > 0))
+        doubt = widen(differs[units.on] | (root.fraction > 0)) | root.free.doubt
         doubt.flat[
             np.argsort(np.where(doubt, np.inf, self._firmness), axis=None, kind="stable")[:cells]
         ] = True
-        start = self._latest.narrowed(values, doubt, _MARGIN)
+        start = self._latest.narrowed(values, doubt, self._margin)
         marginal = start.free.marginal | self._marginal | differs[units.output]
         start = start._replace(
             free=start.free._replace(marginal=marginal),
@@ -86,82 +125,3 @@ class LocalSearch:
             flow_rows=self._flow_rows,
         )
         return Relaxation(self._problem, root.bounds, start)
-
-
-class _Trees:
-    """The binaries of one loaded LP, and the best values found for them."""
-
-    def __init__(
-        self, node: Relaxation, best: Incumbent, random: np.random.Generator, least_gain: float
-    ) -> None:
-        assert best.values is not None
-        self._node, self._random, self._least_gain = node, random, least_gain
-        node.load()
-        problem, restriction = node.problem, node.restriction
-        columns, on = restriction.columns, problem.units.on
-        unit, period = np.nonzero(np.isin(on, columns) & problem.integer[on])
-        others = np.flatnonzero(problem.integer[columns] & (problem.oracle.owner[columns] < 0))
-        self._position = np.append(np.searchsorted(columns, on[unit, period]), others)
-        self._unit, self._period = (np.append(a, np.full(len(others), -1)) for a in (unit, period))
-        self._weight = np.append(problem.capacity[unit, period], np.ones(len(others)))
-        self._lower, self._upper = (
-            restriction.lower[self._position],
-            restriction.upper[self._position],
-        )
-        self._schedule, self._cost = best.values[columns[self._position]], best.cost
-        self._effort = 0
-
-    def search(self, effort: int) -> np.ndarray | None:
-        """A cheaper point, if any. It ends early with one that violates a row that the LP lacks."""
-        flows, values, turn = self._node.problem.flows, None, 0
-        while self._effort < effort and len(self._position):
-            free = (self._some_periods() if turn % 2 else self._some_units()) | (self._unit < 0)
-            turn += 1
-            found = self._grow(
-                *(np.where(free, end, self._schedule) for end in (self._lower, self._upper))
-            )
-            if found is not None:
-                values = self._node.restriction.expand(found)
-                if flows.unpaid(values, flows.overloads(values)).max(initial=0) > 1e-2:
-                    break
-        return values
-
-    def _some_units(self) -> np.ndarray:
-        units = np.unique(self._unit)
-        return np.isin(self._unit, self._random.permutation(units)[: max(6, len(units) // 3)])
-
-    def _some_periods(self) -> np.ndarray:
-        return np.abs(self._period - self._random.choice(self._period)) <= self._random.integers(
-            1, 6
-        )
-
-    def _grow(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray | None:
-        """Depth first, on the most capacity in doubt, towards the nearer side."""
-        node, stack, found = self._node, [(lower, upper, -np.inf)], None
-        for _ in range(_NODES_PER_TREE):
-            cutoff = self._cost - self._least_gain
-            while stack and stack[-1][2] >= cutoff:
-                stack.pop()
-            if not stack:
-                break
-            lower, upper, _ = stack.pop()
-            node.lp.set_column_bounds(self._position, lower, upper)
-            outcome = node.resolve(cutoff)
-            self._effort += outcome.iterations + _SOLVE_EFFORT
-            if outcome.values is None or outcome.objective >= cutoff:
-                continue
-            level = outcome.values[self._position]
-            distance = np.abs(level - np.round(level))
-            if distance.max() > FRACTIONAL:
-                j = ((distance > FRACTIONAL) * distance * self._weight).argmax()
-                raised, lowered = lower.copy(), upper.copy()
-                raised[j], lowered[j] = np.ceil(level[j]), np.floor(level[j])
-                children = [(lower, lowered, outcome.objective), (raised, upper, outcome.objective)]
-                stack += children if level[j] % 1 > 0.5 else children[::-1]
-            elif not node.has_slack(outcome.values):
-                found, self._cost, self._schedule = (
-                    outcome.values,
-                    outcome.objective,
-                    np.round(level),
-                )
-        return found

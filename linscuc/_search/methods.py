@@ -12,9 +12,9 @@ from linscuc._search.auto import auto
 from linscuc._search.context import OutOfTime
 from linscuc._search.dispatch import around, redispatch
 from linscuc._search.incumbent import Incumbent
+from linscuc._search.loaded_lp import Unbounded
 from linscuc._search.problem import Problem
 from linscuc._search.refine import refine
-from linscuc._search.relaxation import Unbounded
 from linscuc._search.subproblem import solve_subproblem
 from linscuc._search.windows import relax_and_cut
 

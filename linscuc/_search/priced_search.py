@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from functools import cached_property
 
@@ -19,12 +20,14 @@ from linscuc._search.problem import Bounds
 from linscuc._search.relaxation import FRACTIONAL, Relaxation
 from linscuc._search.tree import Tree
 
-_CUT_ROUNDS, _CUT_EFFORT = 5, 22_000
-# Efforts are in simplex iterations, not seconds, so that a search can be repeated exactly.
-_ROUND_EFFORT, _TREE_EFFORT = 5_000, 15_000
-_ROUNDS, _EXTRA_CELLS = 8, 100
+# Efforts count simplex iterations, not seconds, so that a search can be repeated exactly.
+_CUT_ROUNDS, _CUT_EFFORT, _TREE_EFFORT = 5, 22_000, 15_000
+# These weigh each iteration by the LP's rows, and by its entries.
+_ROUND_WORK, _DIVE_WORK = 4e7, 2e9
+_ROUNDS, _TREE_CELLS, _SOLVER_CELLS = 8, 300, 100
 # A schedule within this share of the gap is not worth improving.
 _CLOSE_ENOUGH = 0.25
+_FIRST_BRANCHING = 0.2
 
 
 class PricedSearch:
@@ -39,7 +42,7 @@ class PricedSearch:
         self.root = Relaxation(self._problem, bounds, self._guess.start, self._guess.duals)
         self._rough: Relaxation | None = None
         self._tree: Tree | None = None
-        self._proven = -math.inf
+        self._proven, self._dive_work = -math.inf, 0
 
     @property
     def bound(self) -> float:
@@ -49,6 +52,11 @@ class PricedSearch:
     def closed(self) -> bool:
         return self.best.within(self._gap, self.bound)
 
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the first schedule is far enough from the bound to be reconsidered."""
+        return not self.best.within(2 * _CLOSE_ENOUGH * self._gap, self.bound)
+
     def dive_by_prices(self) -> None:
         """A schedule before any LP relaxation is solved."""
         start = dive_by_prices(self._guesser, self._guess, self._problem, self.root.bounds)
@@ -56,24 +64,25 @@ class PricedSearch:
 
     def relax(self) -> bool:
         """Solve the LP relaxation and tighten it by cuts. False if it gave no point."""
-        root = self.root
-        if root.bound == math.inf or not root.converge(self._tolerance):
-            return False
-        for _ in range(_CUT_ROUNDS):
-            before = root.objective
-            if root.iterations > _CUT_EFFORT or not add_cuts(root):
-                break
-            if not root.converge(self._tolerance):
+        root, rounds = self.root, itertools.count()
+
+        def tighten() -> bool:
+            if next(rounds) >= _CUT_ROUNDS or root.iterations > _CUT_EFFORT:
                 return False
-            if root.objective - before < self._tolerance * abs(before):
-                break
+            return add_cuts(root) > self._tolerance * abs(root.objective)
+
+        if root.bound == math.inf or not root.converge(self._tolerance, tighten=tighten):
+            return False
         return root.certificate is not None
 
     def dive(self, top: Relaxation | None = None) -> None:
-        if (node := dive(top or self.root)) is not None:
+        before = self._problem.work
+        node = dive(top or self.root)
+        self._dive_work = self._problem.work - before
+        if node is not None:
             self._dispatch(node)
         if self.best.values is None:
-            self._local.by_solver(_EXTRA_CELLS, self._gap)
+            self._local.by_solver(_SOLVER_CELLS, self._gap)
 
     def improve(self, patience: int, effort: int = 1) -> None:
         """Search near the best schedule. Inside the gap it stops at the first idle round, and
@@ -85,20 +94,19 @@ class PricedSearch:
             if idle > (0 if self.closed else patience):
                 return
             before, worthwhile = best.cost, max(self._gap, 1e-5) * abs(best.cost) / 15
-            self._local.by_trees(_EXTRA_CELLS * (1 + idle), effort * _ROUND_EFFORT, worthwhile / 20)
+            self._local.by_trees(_TREE_CELLS * (1 + idle), effort * _ROUND_WORK, worthwhile / 20)
             idle = 0 if before - best.cost > worthwhile else idle + 1
 
     def polish(self) -> None:
-        self._local.by_solver(3 * _EXTRA_CELLS, self._gap / 2)
+        self._local.by_solver(3 * _SOLVER_CELLS, self._gap / 2)
 
-    def branch(self, effort: int = 1) -> None:
-        """Raise the bound, then dive again from the most promising leaf."""
-        self._tree = tree = self._tree or Tree(self.root, self._tolerance)
-        tree.grow(effort * _TREE_EFFORT, self._enough)
-        while tree.whole:
-            self._dispatch(tree.whole.pop())
-        if not self.closed and (leaf := tree.best_leaf()) is not None:
-            self.dive(leaf)
+    def branch(self, effort: float = 1.0) -> None:
+        """Raise the bound, then dive again from the most promising leaf if dives are cheap."""
+        self._branch(effort, self._gap)
+
+    def reconsider(self) -> None:
+        """A few nodes, even inside the gap: the dive may have rounded a large unit wrongly."""
+        self._branch(_FIRST_BRANCHING, _CLOSE_ENOUGH * self._gap)
 
     def prove(self, seconds: float = math.inf) -> None:
         """Branch and cut on what the prices leave open."""
@@ -109,18 +117,27 @@ class PricedSearch:
             wished, regret = self._problem.oracle.regret(certificate.reduced_cost, *bounds)
             # A schedule that reverses a commitment costs at least this much.
             reversal = certificate.bound + regret
-            settled = (reversal > self._enough) & (wished == best.values[on])
+            settled = (reversal > self._enough(self._gap)) & (wished == best.values[on])
             bounds = bounds.fixing(on[settled], wished[settled])
             least_reversal = reversal.min(where=settled, initial=math.inf)
         rows = np.union1d(self.root.flow_rows, best.flow_rows)
         bound = branch_and_cut(best, bounds, rows, self._gap, seconds)
         self._proven = max(self._proven, min(bound, least_reversal))
 
-    @property
-    def _enough(self) -> float:
+    def _branch(self, effort: float, gap: float) -> None:
+        self._tree = tree = self._tree or Tree(self.root, self._tolerance)
+        tree.grow(effort * _TREE_EFFORT, self._enough(gap))
+        while tree.whole:
+            self._dispatch(tree.whole.pop())
+        if self.best.within(gap, self.bound) or self._dive_work > max(effort, 1) ** 2 * _DIVE_WORK:
+            return
+        if (leaf := tree.best_leaf()) is not None:
+            self.dive(leaf)
+
+    def _enough(self, gap: float) -> float:
         """The bound that would close the gap."""
         cost = self.best.cost
-        return cost if math.isinf(cost) else cost - self._gap * abs(cost)
+        return cost if math.isinf(cost) else cost - gap * abs(cost)
 
     @cached_property
     def _local(self) -> LocalSearch:

@@ -31,6 +31,8 @@ class Bounds(NamedTuple):
 class Problem:
     def __init__(self, context: Context, ds: xr.Dataset) -> None:
         self.context, self.ds = context, ds
+        # Simplex iterations times matrix entries, over all restrictions so far.
+        self.work = 0
         with context.trace.timing("build"):
             self.matrix = matrix = export(ds, context.extend)
             self.units, self.cost = matrix.units, matrix.cost

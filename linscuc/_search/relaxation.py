@@ -3,27 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from linscuc._search.basis import SavedBasis
-from linscuc._search.elastic import with_slack
 from linscuc._search.freeing import Freedom, active_columns, grown, near_margin
+from linscuc._search.loaded_lp import LoadedLP, Unbounded
 from linscuc._search.pricing import Duals, Pricing, price
 from linscuc._search.problem import Bounds, Problem
 from linscuc._search.restriction import Restriction
-from linscuc._solvers.interface import Basis, Outcome, Status
+from linscuc._solvers.interface import Outcome
 
 FRACTIONAL = 1e-6
 _ROWS_PER_PERIOD = 30
 # Slack that is still in use is made 100 times dearer, at most so often.
 _SLACK_RAISES = 3
-
-
-class Unbounded(Exception):
-    """The cost has no lower limit, which only an extension can cause."""
 
 
 class Start(NamedTuple):
@@ -72,10 +69,17 @@ class Relaxation:
         distance = np.abs(self.values[on] - np.round(self.values[on]))
         return distance * ((distance > FRACTIONAL) & self.problem.integer[on])
 
-    def converge(self, tolerance: float, cutoff: float = math.inf, exact: bool = False) -> bool:
+    def converge(
+        self,
+        tolerance: float,
+        cutoff: float = math.inf,
+        exact: bool = False,
+        tighten: Callable[[], bool] = lambda: False,
+    ) -> bool:
         """Price and screen until LP and bound meet. False if no point below `cutoff` was found.
 
-        Unless `exact`, the point may violate a few rows, which wait for the next LP.
+        Unless `exact`, the point may violate a few rows, which wait for the next LP. `tighten`
+        may add cuts after each solve, and says whether they are worth another.
         """
         raises = 0
         while self.solve():
@@ -83,7 +87,7 @@ class Relaxation:
             if self.bound >= cutoff:
                 return False
             few = 0 if exact else (len(self.priced_rows) + len(self.flow_rows)) // 50
-            added = self._separate()
+            added = self._separate() + (few + 1) * tighten()
             if self._uses_slack or self.objective - self.bound > tolerance * abs(self.objective):
                 free = grown(self.free, self.problem, self.bounds, self.values, pricing)
                 self.free = free or self.free
@@ -111,61 +115,29 @@ class Relaxation:
         active[self.problem.flows.overflow_columns(self.flow_rows)] = True
         return Restriction(self.problem, self.bounds, self.values, active)
 
-    def load(self) -> None:
-        """Give the solver the present restriction and the last basis."""
-        problem, context = self.problem, self.problem.context
-        context.clock.check()
-        with context.trace.timing("build"):
-            self.restriction = restriction = self.restrict()
-            ramps = problem.reserve_ramp_rows(restriction.columns)
-            self.priced_rows = np.union1d(self.priced_rows, ramps)
-            program, self._slack_row = with_slack(
-                restriction.program(self.priced_rows, self.flow_rows), *self._elastic_rows()
-            )
-            self.lp = context.solver.lp(program)
-            self._loaded = self.priced_rows, self.flow_rows
-            statuses = self._basis.translate(restriction, self._row_keys(), program, self.values)
-            self.lp.suggest_basis(*statuses)
-
     def solve(self) -> bool:
+        """Solve the present restriction from the last basis. False if it gave no point."""
         for _ in range(_SLACK_RAISES):
-            self.load()
             # Slack that is too cheap makes a user's unbounded variable look profitable.
             with suppress(Unbounded):
-                return self.accept(self.resolve())
+                return self.accept(self._load().solve())
             self.problem.slack_cost *= 100
-        self.load()
-        return self.accept(self.resolve())
-
-    def resolve(self, cutoff: float = math.inf) -> Outcome:
-        """Solve the loaded LP, whose column bounds may have been changed."""
-        clock = self.problem.context.clock
-        outcome = self.lp.solve(clock.remaining, cutoff)
-        self.iterations += outcome.iterations
-        if outcome.status is Status.UNBOUNDED:
-            raise Unbounded
-        if outcome.status is Status.STOPPED:
-            clock.check()
-        return outcome
+        return self.accept(self._load().solve())
 
     def accept(self, outcome: Outcome) -> bool:
         """Take the loaded LP's latest outcome as the present point, if it has one."""
+        self.iterations += outcome.iterations
         if outcome.values is None or outcome.duals is None:
             return False
-        restriction, count = self.restriction, len(self.restriction.columns)
-        self.values, self.objective = restriction.expand(outcome.values), outcome.objective
-        self._uses_slack = self.has_slack(outcome.values)
-        priced_rows, flow_rows = self._loaded
-        ends = np.cumsum([len(restriction.unit_rows), len(priced_rows)])
-        _, priced, flow = np.split(outcome.duals, ends)
-        self.duals = Duals(priced_rows, priced, flow_rows, flow)
-        columns, rows = self.lp.basis()
-        rows[self._slack_row[columns[count:] == Basis.BASIC]] = Basis.BASIC
-        self._basis = SavedBasis.of(restriction, self._row_keys(), columns[:count], rows)
+        lp = self.lp
+        self.values, self.objective = lp.restriction.expand(outcome.values), outcome.objective
+        self._uses_slack = bool(lp.slack(outcome.values).max(initial=0) > FRACTIONAL)
+        self.duals, self._basis = lp.duals(outcome.duals), lp.basis()
         return True
 
-    def has_slack(self, restricted: np.ndarray) -> bool:
-        return bool(restricted[len(self.restriction.columns) :].max(initial=0) > FRACTIONAL)
+    def unload(self) -> None:
+        """Free the solver's model. The next solve loads one anyway."""
+        vars(self).pop("lp", None)
 
     def narrowed(self, values: np.ndarray, doubt: np.ndarray, margin: float) -> Start:
         """A smaller restriction around `values`, with the rows that bind here.
@@ -185,17 +157,27 @@ class Relaxation:
         binding = self.duals.priced_rows[self.duals.priced != 0]
         return Start(values, free, binding, self.flow_rows, self._basis)
 
-    def _elastic_rows(self) -> tuple[np.ndarray, np.ndarray]:
-        """The rows that get slack, and its cost, which caps their duals."""
+    def _load(self) -> LoadedLP:
+        problem = self.problem
+        problem.context.clock.check()
+        with problem.context.trace.timing("build"):
+            self.unload()
+            restriction = self.restrict()
+            ramps = problem.reserve_ramp_rows(restriction.columns)
+            self.priced_rows = np.union1d(self.priced_rows, ramps)
+            self.lp = LoadedLP(restriction, self.priced_rows, self.flow_rows, self._dual_caps())
+            self.lp.start_from(self._basis, self.values)
+        return self.lp
+
+    def _dual_caps(self) -> np.ndarray:
+        """The cost of slack on each priced row and flow row; infinite where there is none."""
         hard = self.bounds.upper[self.problem.flows.overflow_columns(self.flow_rows)] < np.inf
         flow = np.where(hard, self._slack_cost, np.inf)
         if self._guessed is not None:
             # The first restriction lacks some relief, and would price the lack at the penalty.
             highest = np.abs(self._guessed.priced).max(initial=0)
             flow = np.minimum(flow, 1.3 * np.abs(self._guessed.flow) + 0.3 * highest)
-        cost = np.append(np.full(len(self.priced_rows), self._slack_cost), flow)
-        elastic = np.flatnonzero(np.isfinite(cost))
-        return len(self.restriction.unit_rows) + elastic, cost[elastic]
+        return np.append(np.full(len(self.priced_rows), self._slack_cost), flow)
 
     def _separate(self) -> int:
         """Admit the rows that the present point violates. A flow row counts as ten."""
@@ -224,7 +206,3 @@ class Relaxation:
             self.problem, self.bounds, self.duals, np.zeros(len(self.values)), self.values
         )
         return costless.bound > 1e-4 * self._slack_cost
-
-    def _row_keys(self) -> np.ndarray:
-        families = self.restriction.unit_rows, *self._loaded
-        return np.concatenate([3 * rows + family for family, rows in enumerate(families)])

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from linscuc._search.problem import Bounds, Problem
-from linscuc._search.sparse_rows import can_bind, restrict, select, stack
-from linscuc._solvers.interface import Program, Rows
+from linscuc._search.sparse_rows import can_bind, presolve, restrict, select, stack
+from linscuc._solvers.interface import Program
 
 
 class Restriction:
@@ -22,7 +22,6 @@ class Restriction:
         active = active & (bounds.lower < bounds.upper)
         self.columns = columns = np.flatnonzero(active)
         self.frozen = np.where(active, 0.0, np.clip(values, *bounds))
-        self.lower, self.upper = bounds.lower[columns], bounds.upper[columns]
 
         matrix = problem.rows.matrix
         touched = np.logical_or.reduceat(
@@ -30,11 +29,11 @@ class Restriction:
         )
         candidates = np.flatnonzero(touched & problem.is_unit_row)
         rows = restrict(select(problem.rows, candidates), columns, self.frozen)
-        single = np.diff(rows.matrix.indptr) == 1
-        self.single_rows = candidates[single]
-        self._tighten(select(rows, np.flatnonzero(single)))
-        kept = np.flatnonzero(~single & can_bind(rows, self.lower, self.upper))
-        self.unit_rows, self._own = candidates[kept], select(rows, kept)
+        single, kept, self.lower, self.upper = presolve(
+            rows, bounds.lower[columns], bounds.upper[columns]
+        )
+        self.single_rows, self.unit_rows = candidates[single], candidates[kept]
+        self._own = select(rows, kept)
 
     def program(self, priced: np.ndarray, flows: np.ndarray) -> Program:
         """With the unit rows first, then these priced rows, then these flow rows."""
@@ -47,6 +46,10 @@ class Restriction:
         cost, offset = problem.cost[columns], problem.objective(self.frozen)
         return Program(cost, self.lower, self.upper, problem.integer[columns], rows, offset)
 
+    def row_keys(self, priced: np.ndarray, flows: np.ndarray) -> np.ndarray:
+        """For each row of that program, a number that is the same in every restriction."""
+        return np.concatenate([3 * self.unit_rows, 3 * priced + 1, 3 * flows + 2])
+
     def priced_that_can_bind(self) -> np.ndarray:
         rows = restrict(self.problem.priced.rows, self.columns, self.frozen)
         empty = np.diff(rows.matrix.indptr) == 0
@@ -57,12 +60,3 @@ class Restriction:
         values = self.frozen.copy()
         values[self.columns] = restricted[: len(self.columns)]
         return values
-
-    def _tighten(self, singles: Rows) -> None:
-        column, coefficient = singles.matrix.indices, singles.matrix.data
-        ends = singles.lower / coefficient, singles.upper / coefficient
-        np.maximum.at(self.lower, column, np.minimum(*ends))
-        np.minimum.at(self.upper, column, np.maximum(*ends))
-        # Rounding in the frozen values must not cross a pair of bounds.
-        crossed = (self.lower > self.upper) & (self.lower < self.upper + 1e-5)
-        self.upper[crossed] = self.lower[crossed]

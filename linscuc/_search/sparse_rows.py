@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -39,6 +41,32 @@ def can_bind(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     positive, negative = rows.matrix.maximum(0), rows.matrix.minimum(0)
     most, least = positive @ upper + negative @ lower, positive @ lower + negative @ upper
     return (most > rows.upper + 1e-9) | (least < rows.lower - 1e-9)
+
+
+class Presolved(NamedTuple):
+    """The rows that became bounds, those that are still needed, and the new column bounds."""
+
+    single: np.ndarray
+    kept: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+def presolve(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> Presolved:
+    """Make a row with one entry a bound, and drop the rows that the bounds imply."""
+    single = np.flatnonzero(np.diff(rows.matrix.indptr) == 1)
+    entry = rows.matrix.indptr[single]
+    column, coefficient = rows.matrix.indices[entry], rows.matrix.data[entry]
+    ends = rows.lower[single] / coefficient, rows.upper[single] / coefficient
+    lower, upper = lower.copy(), upper.copy()
+    np.maximum.at(lower, column, np.minimum(*ends))
+    np.minimum.at(upper, column, np.maximum(*ends))
+    # Rounding in the frozen values must not cross a pair of bounds.
+    crossed = (lower > upper) & (lower < upper + 1e-5)
+    upper[crossed] = lower[crossed]
+    needed = can_bind(rows, lower, upper)
+    needed[single] = False
+    return Presolved(single, np.flatnonzero(needed), lower, upper)
 
 
 class SparseRows:

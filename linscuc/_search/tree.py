@@ -41,7 +41,7 @@ class Tree:
     def bound(self) -> float:
         return min(self._closed_bound, self._open[0].bound if self._open else math.inf)
 
-    def grow(self, effort: int, enough: float) -> None:
+    def grow(self, effort: float, enough: float) -> None:
         """Branch until about `effort` simplex iterations are spent or the bound is `enough`."""
         most_open = _NODE_BYTES / (10 * len(self._root.values))
         while effort > 0 and 0 < len(self._open) < most_open and self._open[0].bound < enough:
@@ -69,6 +69,7 @@ class Tree:
         return leaf if leaf.converge(self._tolerance) else None
 
     def _add(self, node: Relaxation, fixed: dict[int, float], bound: float) -> None:
+        node.unload()
         if (column := _branching_column(node)) is not None:
             heapq.heappush(self._open, _Node(bound, next(self._numbers), fixed, node.start, column))
         else:
