@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import difflib
+import re
 import unicodedata
+from collections.abc import Collection, Iterable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,6 +17,7 @@ from linscuc._errors import InputError
 from linscuc._instance.schema import SCHEMA
 
 NONE, UNKNOWN = -1, -2
+_LISTED = 8
 
 # Dimensions that only number the entries of ragged data. They need no labels.
 PADDED_DIMS = ("point", "start_category", "lost_line", "lost_generator")
@@ -107,3 +112,22 @@ def show(value: Any) -> str:
         return "NaN" if np.isnan(value) else f"{value:.10g}"
     text = repr(value) if isinstance(value, str | bytes) else str(value)
     return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def listed(labels: Collection[Any]) -> str:
+    """The first few labels, and a count of the others."""
+    first = ", ".join(map(show, islice(labels, _LISTED)))
+    return f"{first} and {len(labels) - _LISTED:,} more" if len(labels) > _LISTED else first
+
+
+def letters(name: str) -> str:
+    """A name without its letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", name).casefold()
+
+
+def near_miss(name: str, known: Iterable[str]) -> str | None:
+    """The known name of which this is most likely a misspelling, and not a name of its own."""
+    spellings, typed = {letters(each): each for each in known}, letters(name)
+    close = difflib.get_close_matches(typed, spellings, n=1, cutoff=0.85)
+    close += [spelling for spelling in spellings if sorted(spelling) == sorted(typed)]
+    return spellings[close[0]] if close else None

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
+from typing import Any
 
+from linscuc._errors import InputError
 from linscuc._instance.schema import SCHEMA
 
 MAX_FILE_BYTES = 2**29  # of a text file, on disk and after decompression
@@ -14,6 +16,18 @@ MAX_ITEMS = 5_000_000
 MAX_VALUES = 500_000_000  # of one variable, once it is broadcast
 MAX_DATASET_BYTES = 8 * 2**30  # of a netCDF file that is loaded whole
 MAX_MAGNITUDE = 1e15
+
+
+def require_size(sizes: Mapping[Any, int], source: str | None = None) -> None:
+    if faults := size_faults(sizes):
+        raise InputError(faults, source)
+
+
+def require_values(*shape: int) -> None:
+    """Padding and broadcasting can make an enormous array of a small file."""
+    if math.prod(shape) > MAX_VALUES:
+        table = " x ".join(f"{size:,}" for size in shape)
+        raise InputError(f"the data fills a table of {table} values; the limit is {MAX_VALUES:,}")
 
 
 def size_faults(sizes: Mapping[Hashable, int]) -> list[str]:

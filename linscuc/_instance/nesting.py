@@ -19,6 +19,7 @@ def is_sequence(value: Any) -> bool:
 
 def nested_array(name: str, value: Any, dims: tuple[str, ...], holds_labels: bool) -> np.ndarray:
     """Lists along `dims`. Ragged data is padded, and a lone value stands for a whole row."""
+    value = _unmasked(value, len(dims))
     if not holds_labels:
         with contextlib.suppress(ValueError, TypeError):
             regular = np.array(value)
@@ -44,6 +45,15 @@ def nested_array(name: str, value: Any, dims: tuple[str, ...], holds_labels: boo
         raise InputError(f"{name} has rows of lengths {lengths}; expected one length")
     deep = [row.reshape(row.shape + (1,) * (depth - row.ndim)) for row in rows]
     return np.stack(np.broadcast_arrays(*deep))
+
+
+def _unmasked(value: Any, depth: int) -> Any:
+    """With NaN for masked values. numpy would use whatever lies under the mask."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.ma.filled(value.astype(float if value.dtype.kind in "biuf" else object), np.nan)
+    if depth > 1 and isinstance(value, list | tuple):
+        return [_unmasked(row, depth - 1) for row in value]
+    return value
 
 
 def _pad(values: np.ndarray, length: int, blank: str | float) -> np.ndarray:

@@ -20,12 +20,14 @@ def default_duration(time: pd.Index) -> np.ndarray:
     return np.append(steps, steps[-1])
 
 
-def is_text_not_hourly(time: pd.Index) -> bool:
-    """Whether labels are dates written as text, and spaced other than by the hour."""
+def misleading_labels(time: pd.Index) -> str | None:
+    """The kind of the labels, if they are no datetimes and yet suggest steps other than 1 h."""
+    if time.dtype.kind == "f" and (np.diff(time).round(6) % 1 > 0).any():
+        return "numbers"
     if time.empty or time.inferred_type != "string" or not re.match(r"\d{4}-\d\d-\d\d", time[0]):
-        return False
+        return None
     dates = pd.to_datetime(time, format="ISO8601", errors="coerce", utc=True)
-    return not dates.hasnans and bool((default_duration(dates) != 1).any())
+    return "text" if not dates.hasnans and (default_duration(dates) != 1).any() else None
 
 
 def wraps_round(time: pd.Index) -> bool:

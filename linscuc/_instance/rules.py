@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from linscuc._instance.draft import Draft, Place
-from linscuc._instance.labels import locate, show
+from linscuc._instance.labels import listed, locate, show
 from linscuc._instance.solution_schema import TOLERANCE_MW
 
 # Real files round their costs, so a slope may lie this far below an earlier one ($/MWh).
@@ -37,6 +37,7 @@ def apply_rules(draft: Draft) -> None:
     _line_ends(draft)
     _storage_levels(draft)
     _units_that_never_start(draft)
+    _outages_that_lose_nothing(draft)
 
 
 def _min_below_max(draft: Draft, low: str, high: str) -> None:
@@ -197,9 +198,16 @@ def _units_that_never_start(draft: Draft) -> None:
         )
 
 
-def _names(draft: Draft, dim: str, chosen: np.ndarray, shown: int = 10) -> str:
+def _outages_that_lose_nothing(draft: Draft) -> None:
+    lines, units = ((draft[name] != "").any(axis=1) for name in ("outage_line", "outage_generator"))
+    if outages := _names(draft, "contingency", ~lines & ~units):
+        draft.warnings.append(
+            f"{outages}: nothing is lost, as {draft.word('outage_line')} and "
+            f"{draft.word('outage_generator')} name nothing"
+        )
+
+
+def _names(draft: Draft, dim: str, chosen: np.ndarray) -> str:
     labels = draft.labels[dim]
     names = labels[np.broadcast_to(chosen, len(labels))]
-    texts = [show(name) for name in names]
-    more = f" and {len(texts) - shown:,} more" if len(texts) > shown else ""
-    return f"{dim} {', '.join(texts[:shown])}{more}" if texts else ""
+    return f"{dim} {listed(names)}" if len(names) else ""

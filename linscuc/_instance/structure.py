@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import difflib
 import functools
 import numbers
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,11 +12,31 @@ import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._instance import periods
-from linscuc._instance.labels import LABELLED_DIMS, PADDED_DIMS, as_text, plain_index, show
-from linscuc._instance.limits import size_faults
+from linscuc._instance.labels import (
+    LABELLED_DIMS,
+    PADDED_DIMS,
+    as_text,
+    letters,
+    near_miss,
+    plain_index,
+    show,
+)
+from linscuc._instance.limits import require_size
 from linscuc._instance.schema import FORMAT_VERSION, SCHEMA
 
 _SHOWN = 10
+# What other tools call the variables that have a default, and so would not be missed.
+_SYNONYMS = {
+    "normal_limit": "limit line_limit flow_limit rating line_rating rate_a s_nom",
+    "outage_line": "outage outages line_outages contingencies",
+    "reserve_requirement": "reserve reserves spinning_reserve",
+    "ramp_up": "ramp ramp_rate ramp_limit ramp_limit_up",
+    "ramp_down": "ramp_limit_down",
+    "stop_cost": "shutdown_cost",
+    "stop_limit": "shutdown_limit",
+    "no_load_cost": "standby_cost",
+}
+_MEANT = {letters(word): name for name, words in _SYNONYMS.items() for word in words.split()}
 
 
 def kind_of(ds: xr.Dataset) -> str:
@@ -51,8 +69,7 @@ def require_instance(ds: object, source: str | None) -> None:
     if (kind := kind_of(ds)) != "instance":
         raise InputError(f"expected an instance, but this is a {kind}", source)
     known = (*LABELLED_DIMS, *PADDED_DIMS)
-    if faults := size_faults({dim: size for dim, size in ds.sizes.items() if dim in known}):
-        raise InputError(faults, source)
+    require_size({dim: size for dim, size in ds.sizes.items() if dim in known}, source)
 
 
 def tidy(ds: xr.Dataset, source: str | None = None) -> xr.Dataset:
@@ -113,6 +130,13 @@ def frame_faults(ds: xr.Dataset) -> Iterator[str]:
         )
 
 
+def frame_warnings(ds: xr.Dataset) -> Iterator[str]:
+    """Variables of the user's own that seem meant to take effect."""
+    for name in map(str, ds.data_vars):
+        if (meant := _MEANT.get(letters(name))) and meant not in ds.variables:
+            yield f"the variable {name!r} has no effect; did you mean {meant!r}?"
+
+
 def _label_faults(dim: str, labels: pd.Index) -> Iterator[str]:
     if labels.dtype == object and labels.inferred_type != "string":
         for label in labels:
@@ -140,8 +164,4 @@ def _meant_variable(name: str, ds: xr.Dataset) -> str | None:
 
 @functools.lru_cache(maxsize=1024)
 def _misspelt(name: str) -> str | None:
-    spellings = {known.replace("_", ""): known for known in (*SCHEMA, "scenario_weight")}
-    letters = re.sub(r"[\W_]", "", name.lower())
-    close = difflib.get_close_matches(letters, spellings, n=1, cutoff=0.85)
-    close += [spelling for spelling in spellings if sorted(spelling) == sorted(letters)]
-    return spellings[close[0]] if close else None
+    return near_miss(name, (*SCHEMA, "scenario_weight"))

@@ -13,7 +13,13 @@ from linscuc._instance.draft import Draft
 from linscuc._instance.labels import LABELLED_DIMS, PADDED_DIMS, show
 from linscuc._instance.rules import apply_rules
 from linscuc._instance.schema import FORMAT_VERSION, SCHEMA
-from linscuc._instance.structure import dimension_labels, frame_faults, require_instance, tidy
+from linscuc._instance.structure import (
+    dimension_labels,
+    frame_faults,
+    frame_warnings,
+    require_instance,
+    tidy,
+)
 from linscuc._instance.values import load_variables
 
 INSTANCE_ATTRS = {"linscuc_format": FORMAT_VERSION, "linscuc_kind": "instance"}
@@ -44,7 +50,7 @@ def validate(
         )
     ds = tidy(ds, source)
     draft = _examine(ds, words)
-    _conclude([*frame_faults(ds), *draft.faults], draft.warnings, source)
+    _conclude(ds, draft.faults, draft.warnings, source)
     return _complete(ds, draft)
 
 
@@ -59,7 +65,7 @@ def validate_compact(
     else:
         draft = _examine(ds, words)
         faults, warnings = draft.faults, draft.warnings
-    _conclude([*frame_faults(ds), *faults], warnings, source)
+    _conclude(ds, faults, warnings, source)
     return ds
 
 
@@ -67,7 +73,7 @@ def validate_frame(ds: xr.Dataset, *, source: str | None = None) -> xr.Dataset:
     """Check names and labels alone, and return the instance tidy. Loads no data."""
     require_instance(ds, source)
     ds = tidy(ds, source)
-    _conclude(list(frame_faults(ds)), [], source)
+    _conclude(ds, [], [], source)
     return ds
 
 
@@ -122,10 +128,11 @@ def _weight_faults(ds: xr.Dataset) -> list[str]:
     return ["scenario_weight should be one finite number a scenario, 0 or more and not all 0"]
 
 
-def _conclude(faults: list[str], warnings: list[str], source: str | None) -> None:
-    if faults:
+def _conclude(ds: xr.Dataset, faults: list[str], warnings: list[str], source: str | None) -> None:
+    """Tell what is wrong with the frame, and then what was found in the values."""
+    if faults := [*frame_faults(ds), *faults]:
         raise InputError(faults, source)
-    for warning in warnings:
+    for warning in (*frame_warnings(ds), *warnings):
         warn(f"{source}: {warning}" if source else warning)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,7 @@ from linscuc._instance.ranges import allowed_range
 from linscuc._instance.schema import RESERVE_KINDS, SCHEMA
 
 _LABELS_SEARCHED = 20_000  # for a hint; more would make a refusal slow
+_OTHER_SCALE = re.compile(r"\b([kG]?Wh?|min|minutes?|deg|degrees?)\b|%")
 
 
 def load_variables(ds: xr.Dataset, draft: Draft) -> None:
@@ -58,7 +60,18 @@ def _load(name: str, ds: xr.Dataset, draft: Draft) -> bool:
         _to_flags(name, draft)
     else:
         _to_numbers(name, draft)
+        _heed_unit(name, variable, draft)
     return True
+
+
+def _heed_unit(name: str, variable: xr.Variable, draft: Draft) -> None:
+    """Only a warning, since xarray keeps `units` through the arithmetic that converts them."""
+    stated = str(variable.attrs.get("units", ""))
+    if _OTHER_SCALE.search(stated) and variable.dtype.kind != "m":
+        draft.warnings.append(
+            f"{draft.word(name)} has the units {stated!r}, but is read as "
+            f"{SCHEMA[name].unit or 'a plain number'}; nothing is converted"
+        )
 
 
 def _dimension_fault(name: str, variable: xr.Variable, ds: xr.Dataset, draft: Draft) -> str | None:
@@ -173,9 +186,9 @@ def _resolve_defaults(given: set[str], draft: Draft) -> None:
                 f"the period at {show(jump)} lasts an hour longer than the others; if the clocks "
                 "go forward then, give the times a zone or set duration"
             )
-        if periods.is_text_not_hourly(time):
+        if kind := periods.misleading_labels(time):
             draft.warnings.append(
-                "the labels of time are text, so each period lasts 1 h whatever they say; "
+                f"the labels of time are {kind}, so each period lasts 1 h whatever they say; "
                 "make them datetimes or set duration"
             )
     if "reserve_eligible" not in given:

@@ -7,7 +7,6 @@ are rated below their flows under the merit order.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from numbers import Integral
 from typing import NamedTuple
 
@@ -21,7 +20,7 @@ from linscuc._check import check
 from linscuc._check.grid import Grid
 from linscuc._errors import InputError
 from linscuc._instance.construct import finish
-from linscuc._instance.limits import size_faults
+from linscuc._instance.limits import require_size
 
 _PEAK_MW_PER_BUS = 45.0
 _LOWEST_LOAD = 0.48  # of the peak; above the sum of all minimum outputs
@@ -75,14 +74,7 @@ def generate(
     """
     _check_arguments(buses, periods, seed, generators, limited_lines)
     generators = generators or max(5, round(0.4 * buses))
-    sizes: dict[Hashable, int] = {
-        "bus": buses,
-        "line": 2 * buses,
-        "generator": generators,
-        "time": periods,
-    }
-    if faults := size_faults(sizes):
-        raise InputError(faults)
+    require_size({"bus": buses, "line": 2 * buses, "generator": generators, "time": periods})
 
     rng, *weather = np.random.default_rng(seed).spawn(4)
     place = rng.uniform(0, np.sqrt(buses), (buses, 2))

@@ -106,3 +106,11 @@ def test_refusals(changes, told):
     with pytest.raises(linscuc.InputError) as caught:
         minimal(**changes)
     assert told in str(caught.value)
+
+
+def test_a_masked_value_is_missing_whatever_lies_under_the_mask():
+    masked = np.ma.array([1, 0, 1], mask=[False, True, False])
+    with pytest.raises(linscuc.InputError, match="time 1: load is NaN"):
+        minimal(load=masked)
+    fixed = minimal(fixed_commitment={"gas": masked}).fixed_commitment.sel(generator="gas")
+    np.testing.assert_array_equal(fixed, [1, np.nan, 1])

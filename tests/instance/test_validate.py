@@ -209,6 +209,11 @@ def test_a_unit_that_is_on_may_begin_outside_its_limits():
         (FULL.assign(initial_level=50), "'battery': initial_level is above level_max"),
         (FULL.assign(load=10), "each of 4 buses draws all of it"),
         (minimal().assign_coords(time=[f"2030-01-01 00:{m}" for m in (15, 30, 45)]), "are text"),
+        (minimal().assign_coords(time=[0, 0.25, 0.5]), "are numbers, so each period lasts 1 h"),
+        (FULL.drop_vars("outage_generator"), "contingency 'lose gas': nothing is lost"),
+        (FULL.rename(normal_limit="line_limit"), "no effect; did you mean 'normal_limit'"),
+        (FULL.assign(load=FULL["load"].assign_attrs(units="kW")), "'kW', but is read as MW"),
+        (FULL.assign(min_up=FULL.min_up.assign_attrs(units="min")), "'min', but is read as h"),
     ],
 )
 def test_warnings_point_at_the_caller(ds, told):
