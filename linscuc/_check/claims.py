@@ -82,15 +82,23 @@ def _check_cost(audit: Audit, solution: xr.Dataset) -> None:
         words = f"the gap is stated as {gap:g}, but cost {cost:,.10g} and bound {bound:,.10g}"
         _false_claim(audit, "gap", words + " lie further apart")
 
-    status = str(solution.attrs.get("status"))
+    status = str(_claim(solution, "status"))
     if status == "optimal" and not math.isfinite(bound):
         _false_claim(audit, "status", "the status is optimal, but no bound proves it")
     elif status in ("infeasible", "no_solution"):
         _false_claim(audit, "status", f"the status is {status}, but there is a schedule")
 
 
+def _claim(solution: xr.Dataset, name: str) -> object:
+    """One scenario selected from a study has its own outcome in scalar variables."""
+    variable = solution.variables.get(name)
+    if variable is not None and variable.ndim == 0:
+        return variable.values.item()
+    return solution.attrs.get(name)
+
+
 def _stated(audit: Audit, solution: xr.Dataset, name: str) -> float:
-    value = solution.attrs.get(name)
+    value = _claim(solution, name)
     if isinstance(value, Real | np.bool_):
         return float(value)
     if value is not None:

@@ -10,6 +10,8 @@ import xarray as xr
 
 from linscuc._check.audit import MOST_LISTED, Audit, previous
 from linscuc._check.report import Fault
+from linscuc._instance.labels import as_text, plain_index
+from linscuc._instance.limits import MAX_MAGNITUDE
 from linscuc._instance.solution_schema import DECISIONS, SOLUTION_SCHEMA
 
 _GT = ("generator", "time")
@@ -50,8 +52,8 @@ def read_schedule(audit: Audit, solution: xr.Dataset) -> Schedule | None:
             audit.fault(Fault("shape", problem, name))
     if audit.faults:
         return None
-    for dim in dict.fromkeys(dim for name in given for dim in solution[name].dims):
-        _compare_labels(audit, solution, str(dim))
+    for dim in dict.fromkeys(dim for name in given for dim in DECISIONS[name].dims):
+        _compare_labels(audit, solution, dim)
     if audit.faults:
         return None
 
@@ -73,7 +75,7 @@ def shape_problem(audit: Audit, solution: xr.Dataset, name: str) -> str | None:
     if variable.dtype.kind not in "biuf":
         return f"{name} holds values of type {variable.dtype}; expected numbers"
     for dim, size in variable.sizes.items():
-        if dim not in solution.indexes and size != audit.ds.sizes[dim]:
+        if _labels(solution, str(dim)) is None and size != audit.ds.sizes[dim]:
             return f"{name} has {size} entries along {dim}; expected {audit.ds.sizes[dim]}"
     return None
 
@@ -83,9 +85,9 @@ def aligned(audit: Audit, solution: xr.Dataset, name: str) -> np.ndarray:
     dims = SOLUTION_SCHEMA[name].dims
     values = np.asarray(solution.variables[name].set_dims(dims).values, dtype=float)
     for axis, dim in enumerate(dims):
-        if dim not in solution.variables[name].dims or dim not in solution.indexes:
+        if dim not in solution.variables[name].dims or (given := _labels(solution, dim)) is None:
             continue
-        ours, theirs = _comparable(audit.labels(dim), solution.indexes[dim])
+        ours, theirs = _comparable(audit.labels(dim), given)
         if not ours.equals(theirs):
             first = np.flatnonzero(~theirs.duplicated())
             source = np.append(first, -1)[theirs[first].get_indexer(ours)]
@@ -100,6 +102,16 @@ def _require_decisions(audit: Audit, solution: xr.Dataset) -> None:
     if absent := [name for name in needed if name not in solution.variables]:
         status = f" (status {solution.attrs['status']})" if "status" in solution.attrs else ""
         audit.fault(Fault("no_schedule", f"the solution has no {' or '.join(absent)}{status}"))
+
+
+def _labels(solution: xr.Dataset, dim: str) -> pd.Index | None:
+    """The labels along a dimension, be they an index, a bare coordinate or left by `.sel`."""
+    if dim in solution.indexes:
+        return solution.indexes[dim]
+    coordinate = solution.variables.get(dim)
+    if coordinate is None or coordinate.dims not in ((), (dim,)):
+        return None
+    return plain_index(pd.Index(np.asarray(coordinate.data).ravel()))
 
 
 def _comparable(ours: pd.Index, theirs: pd.Index) -> tuple[pd.Index, pd.Index]:
@@ -117,14 +129,14 @@ def _comparable(ours: pd.Index, theirs: pd.Index) -> tuple[pd.Index, pd.Index]:
 
 
 def _text(labels: pd.Index) -> pd.Index:
-    words = [x.decode(errors="replace") if isinstance(x, bytes) else str(x) for x in labels]
+    words = [as_text(x) if isinstance(x, bytes | str) else str(x) for x in labels]
     return pd.Index(words, dtype=object)
 
 
 def _compare_labels(audit: Audit, solution: xr.Dataset, dim: str) -> None:
-    if dim not in solution.indexes:
+    wanted, given = audit.labels(dim), _labels(solution, dim)
+    if given is None:
         return
-    wanted, given = audit.labels(dim), solution.indexes[dim]
     ours, theirs = _comparable(wanted, given)
     for rule, labels, words in [
         ("missing", wanted[~ours.isin(theirs)], "is not in the solution"),
@@ -148,5 +160,7 @@ def _decision(audit: Audit, solution: xr.Dataset, name: str) -> np.ndarray:
     if name == "commitment":
         # Other tools give no commitment for a unit that needs none.
         values = np.where(np.isnan(values) & ~audit["committable"][:, None], 1.0, values)
-    audit.forbid("not_a_number", dims, ~np.isfinite(values) * 1, f"{name} is NaN or infinite")
+    # Larger numbers would overflow into flows of NaN, which pass every limit.
+    unusable = ~(np.abs(values) <= MAX_MAGNITUDE)
+    audit.forbid("not_a_number", dims, unusable * 1, f"{name} is NaN, infinite or beyond 1e15")
     return values

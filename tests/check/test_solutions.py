@@ -23,6 +23,8 @@ def named(solution, ds=None):
     [
         lambda s: s.isel({dim: slice(None, None, -1) for dim in s.dims}).transpose(),
         lambda s: s.drop_vars("time"),
+        lambda s: s.isel(generator=[2, 0, 1]).drop_indexes("generator"),
+        lambda s: s.squeeze(),
         lambda s: s.drop_vars(list(s.coords)),
         lambda s: s.assign_coords(time=list("0123"), bus=s.bus.astype("S")).isel(time=[2, 0, 1, 3]),
         lambda s: s.assign_coords(time=s.time * 1.0),
@@ -47,6 +49,11 @@ def test_moments_match_however_they_are_spelt(zone, spell):
     assert named(solution.isel(time=[3, 1, 0, 2]), system().assign_coords(time=moments)) == []
 
 
+def test_an_accent_matches_however_it_is_composed():
+    solution = good_schedule().assign_coords(bid=["M\u00fchle"])
+    assert named(solution, system().assign_coords(bid=["Mu\u0308hle"])) == []
+
+
 def test_numbered_items_match_their_text():
     solution = good_schedule().assign_coords(bid=["7"])
     assert named(solution, system().assign_coords(bid=[7])) == []
@@ -63,6 +70,8 @@ def test_numbered_items_match_their_text():
         (lambda s: s.expand_dims(scenario=2), ("shape", "commitment", None)),
         (lambda s: s.assign(shed=s.shed.sum("bus")), ("shape", "shed", None)),
         (lambda s: s.assign(shed=s.shed.astype(str)), ("shape", "shed", None)),
+        (lambda s: s.sel(bid="mill").assign_coords(bid="mine"), ("missing", "mill", None)),
+        (lambda s: edited(s, [("production", "gas", 1, 1e308)]), ("not_a_number", "gas", 1)),
         (lambda s: s.drop_vars("commitment"), ("no_schedule", None, None)),
         (lambda s: xr.Dataset(attrs={"status": "infeasible"}), ("no_schedule", None, None)),
     ],
@@ -135,6 +144,13 @@ def test_a_false_attribute_is_a_fault(attrs, claim):
 def test_a_false_array_is_a_fault(name, item):
     solution = edited(with_true_claims(), [(name, item, 2, 1)]).isel(line=[1, 0])
     assert named(solution) == [(f"claimed_{name}", item, 2)]
+
+
+def test_a_scenario_of_a_study_is_held_to_its_own_claims():
+    scenario = good_schedule().assign(objective=TOTAL, secure=True, status="feasible")
+    scenario = scenario.assign_attrs(secure=0, status="infeasible")  # those of the whole study
+    assert named(scenario) == []
+    assert named(scenario.assign(objective=TOTAL - 1)) == [("claimed_objective", None, None)]
 
 
 def test_a_hidden_overflow_is_a_fault_even_where_it_may_be_paid_for():
