@@ -1,43 +1,24 @@
-"""Files on disk: bounded reading, text in the encodings that people save, and atomic writing."""
+"""Files on disk: bounded reading and atomic writing, with failures that name the file."""
 
 from __future__ import annotations
 
-import codecs
 import contextlib
 import gzip
 import os
 import secrets
 import shutil
-import unicodedata
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from linscuc._errors import InputError, did_you_mean, warn
+from linscuc._errors import InputError, did_you_mean
 from linscuc._instance.limits import MAX_FILE_BYTES
-from linscuc._io.json_text import parse_json
-
-__all__ = ["atomic_path", "ensure_writable", "parse_json", "read_bytes", "read_text"]
+from linscuc._io.encodings import decode_text
 
 PathLike = str | os.PathLike[str]
 
 _GZIP = b"\x1f\x8b"
 _USUAL_BYTES = 2**26
-# The mark of UTF-32 begins with that of UTF-16, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-# Without a mark, wide encodings show in which of the first four bytes are zero.
-_ZEROS = {
-    (False, True, True, True): "utf-32-le",
-    (True, True, True, False): "utf-32-be",
-    (False, True, False, True): "utf-16-le",
-    (True, False, True, False): "utf-16-be",
-}
 
 
 def as_path(path: object) -> Path:
@@ -67,6 +48,15 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"cannot be read: {error.strerror or error}", str(path)) from None
 
 
+@contextlib.contextmanager
+def blamed_on(source: str | None) -> Iterator[None]:
+    """Name the source in an `InputError` that names none."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.faults, error.source or source) from None
+
+
 def read_bytes(path: PathLike) -> bytes:
     """The content of a file, decompressed if it is gzipped."""
     path = as_path(path)
@@ -94,44 +84,6 @@ def read_bytes(path: PathLike) -> bytes:
 def read_text(path: PathLike, encoding: str | None = None) -> str:
     """The text of a file, with no byte-order mark and with every line end as a newline."""
     return decode_text(read_bytes(path), str(path), encoding)
-
-
-def decode_text(data: bytes, source: str, encoding: str | None = None) -> str:
-    """Decode as the caller or the first bytes say; else as UTF-8, else as Windows-1252."""
-    encoding = encoding or _evident_encoding(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except LookupError:
-        raise InputError(f"unknown encoding {encoding!r}", source) from None
-    except UnicodeError as error:
-        if encoding:
-            raise InputError(f"not valid {encoding} text ({error})", source) from None
-        text = _decode_windows(data, source)
-    if "\0" in text:
-        raise InputError("not a text file: it holds zero bytes", source)
-    text = text.lstrip("\ufeff")
-    if not text or text.isspace():
-        raise InputError("the file is empty", source)
-    # Some systems save an accent as a character of its own, and the name would not match.
-    text = text if text.isascii() else unicodedata.normalize("NFC", text)
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-
-
-def _evident_encoding(data: bytes) -> str | None:
-    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    return marked or _ZEROS.get(tuple(byte == 0 for byte in data[:4]))  # type: ignore[arg-type]
-
-
-def _decode_windows(data: bytes, source: str) -> str:
-    try:
-        text = data.decode("cp1252")
-    except UnicodeDecodeError:
-        raise InputError(
-            "not text in UTF-8, UTF-16, UTF-32 or Windows-1252; save it as UTF-8", source
-        ) from None
-    if "\0" not in text:
-        warn(f"{source}: not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8")
-    return text
 
 
 def ensure_writable(path: PathLike) -> None:

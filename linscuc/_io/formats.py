@@ -17,15 +17,8 @@ import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean
 from linscuc._instance.structure import kind_of
-from linscuc._io.files import (
-    PathLike,
-    as_path,
-    atomic_path,
-    decode_text,
-    parse_json,
-    read_bytes,
-    reading,
-)
+from linscuc._io.files import PathLike, as_path, atomic_path, blamed_on, read_text, reading
+from linscuc._io.json_text import parse_json
 
 _NETCDF = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _MATPOWER = re.compile(r"^ *(function +\w+ *=|\w+\.(bus|gen|branch) *=)", re.MULTILINE)
@@ -158,18 +151,19 @@ def _tables_reader() -> Callable[..., xr.Dataset]:
 
 def _read_json(path: Path, encoding: str | None = None) -> xr.Dataset:
     source = str(path)
-    data = parse_json(decode_text(read_bytes(path), source, encoding), source)
+    data = parse_json(read_text(path, encoding), source)
     if not isinstance(data, dict):
         raise InputError("expected a JSON object, with sections such as 'Generators'", source)
 
     from linscuc._io import pglib, ucjl
 
-    if pglib.is_instance(data):
-        return pglib.read_instance(data, source)
-    if ucjl.is_instance(data):
-        return ucjl.read_instance(data, source)
-    if ucjl.is_solution(data):
-        return ucjl.read_solution(data, source)
+    with blamed_on(source):
+        if pglib.is_instance(data):
+            return pglib.read_instance(data, source)
+        if ucjl.is_instance(data):
+            return ucjl.read_instance(data, source)
+        if ucjl.is_solution(data):
+            return ucjl.read_solution(data, source)
     raise InputError(
         "this JSON is no UnitCommitment.jl instance (with 'Parameters', 'Buses' and 'Generators') "
         "or solution (with 'Is on'), and no PGLib-UC instance (with 'thermal_generators')",

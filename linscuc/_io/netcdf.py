@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import threading
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ LIBRARY_LOCK = threading.RLock()
 
 _COMPRESS_FROM_BYTES = 2**14
 _CHUNK_VALUES = 2**19
+_COPIED_BYTES = 2**26
 # What the libraries raise for a file that they cannot make sense of.
 _DAMAGE = (OSError, RuntimeError, ValueError, TypeError, LookupError, AttributeError, OverflowError)
 
@@ -40,14 +41,18 @@ def read_netcdf(path: PathLike, lazy: bool = False) -> xr.Dataset:
     path = as_path(path)
     source = str(path)
     with reading(path), path.open("rb") as file:
-        classic = file.read(4) in (b"CDF\x01", b"CDF\x02")
+        signature = file.read(4)
+    # The netCDF library reads zeros where a classic file has been cut short. scipy notices,
+    # but does not read version 5.
+    engine = "scipy" if signature in (b"CDF\x01", b"CDF\x02") else "netcdf4"
+    lazy_data = lazy and engine == "netcdf4"
+    require_modest_size(path, lazy_data)
     with LIBRARY_LOCK, _undamaged(path):
-        _require_modest_size(path, lazy)
-        # Of the two engines, only scipy notices that a classic file has been cut short.
-        engine = "scipy" if classic else "netcdf4"
+        if signature == b"CDF\x05":
+            _require_whole(path)
         with xr.open_dataset(path.resolve(), engine=engine, cache=False) as stored:
             require_known_format(stored, source)
-            ds = decode(_deferred(stored, path) if lazy and not classic else stored.load())
+            ds = decode(_deferred(stored, path) if lazy_data else stored.load())
     if kind_of(ds) != "instance":
         return ds
     if not SCHEMA.keys() & ds.variables.keys():
@@ -90,16 +95,38 @@ def _undamaged(path: Path) -> Iterator[None]:
         raise InputError(message, str(path)) from error
 
 
-def _require_modest_size(path: Path, lazy: bool) -> None:
+def require_modest_size(path: Path, lazy: bool = False) -> None:
     """Judge from the header alone: a small compressed file can declare enormous arrays."""
-    with netCDF4.Dataset(path.resolve()) as file:
+    with LIBRARY_LOCK, _undamaged(path), netCDF4.Dataset(path.resolve()) as file:
         faults = size_faults({name: len(dim) for name, dim in file.dimensions.items()})
         loaded = [v for v in file.variables.values() if not (lazy and _may_wait(v.dimensions))]
-        size = sum(math.prod(v.shape) * getattr(v.dtype, "itemsize", 8) for v in loaded)
+        size = _bytes_of(loaded)
     if size > MAX_DATASET_BYTES:
         faults.append(f"the arrays take {size:,} bytes; the limit is {MAX_DATASET_BYTES:,}")
     if faults:
         raise InputError(faults, str(path))
+
+
+def _require_whole(path: Path) -> None:
+    """In a file that has been cut short, the last values depend on what follows its end."""
+
+    def last_values(**source: Any) -> list[bytes]:
+        with netCDF4.Dataset(path.resolve(), **source) as file:
+            file.set_auto_maskandscale(False)
+            return [v[(-1,) * v.ndim].tobytes() for v in file.variables.values() if v.size]
+
+    size = path.stat().st_size
+    if size <= _COPIED_BYTES:
+        whole = last_values() == last_values(memory=path.read_bytes() + b"\xff" * 2**16)
+    else:  # Too large to copy, so a cut that is shorter than the header goes unseen.
+        with netCDF4.Dataset(path.resolve()) as file:
+            whole = size > _bytes_of(file.variables.values())
+    if not whole:
+        raise ValueError("it ends before its data does")
+
+
+def _bytes_of(variables: Iterable[Any]) -> int:
+    return sum(math.prod(v.shape) * getattr(v.dtype, "itemsize", 8) for v in variables)
 
 
 def _store(ds: xr.Dataset, path: Path) -> None:

@@ -9,7 +9,8 @@ import pytest
 
 from linscuc import InputError, InputWarning
 from linscuc._instance.limits import MAX_FILE_BYTES
-from linscuc._io.files import atomic_path, ensure_writable, parse_json, read_bytes, read_text
+from linscuc._io.files import atomic_path, ensure_writable, read_bytes, read_text
+from linscuc._io.json_text import parse_json
 
 TEXT = '{"Zürich": 1,\n"€": 2}\n'
 
@@ -165,3 +166,15 @@ def test_ensure_writable(tmp_path):
     ]:
         with pytest.raises(InputError, match=told):
             ensure_writable(path)
+
+
+def test_a_byte_order_mark_outranks_the_encoding_given(file):
+    file.write_text(TEXT, "utf-8-sig")
+    assert read_text(file, "cp1250") == TEXT
+
+
+@pytest.mark.parametrize("encoding", [1252, "a\0b", "klingon"])
+def test_what_is_no_encoding_is_refused(file, encoding):
+    file.write_text(TEXT, "utf-8")
+    with pytest.raises(InputError, match="unknown encoding"):
+        read_text(file, encoding)

@@ -197,3 +197,26 @@ except linscuc.InputError as error:
     assert "cannot be written" in run.stdout
     assert list(file.parent.iterdir()) == [file]
     assert linscuc.read(file).identical(FULL)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("format", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA"])
+def test_a_classic_file_that_is_cut_short_is_not_read_as_zeros(file, format, lazy):
+    ds = xr.Dataset({"p_max": ("generator", [100.0]), "load": ("time", [1.1, 2.2, 3.3])})
+    ds.assign_attrs(notes="x" * 5000).to_netcdf(file, engine="netcdf4", format=format)
+    assert linscuc.read(file, lazy=lazy)["load"].values.tolist() == [1.1, 2.2, 3.3]
+    whole = file.read_bytes()
+    file.write_bytes(whole[: whole.index(np.array(3.3, ">f8").tobytes()) + 4])
+    with pytest.raises(linscuc.InputError, match="truncated"):
+        linscuc.read(file, lazy=lazy)
+
+
+def test_a_large_classic_file_stays_lazy_and_is_judged_by_its_length(file, monkeypatch):
+    monkeypatch.setattr("linscuc._io.netcdf._COPIED_BYTES", 0)
+    load = ("bus", "time"), np.ones((1, 500))
+    ds = xr.Dataset({"p_max": ("generator", [9.0]), "load": load}, {"generator": ["gas"]})
+    ds.to_netcdf(file, engine="netcdf4", format="NETCDF3_64BIT_DATA")
+    assert linscuc.read(file, lazy=True)["load"].chunks
+    file.write_bytes(file.read_bytes()[:-1000])
+    with pytest.raises(linscuc.InputError, match="truncated"):
+        linscuc.read(file, lazy=True)

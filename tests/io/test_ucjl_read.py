@@ -369,3 +369,17 @@ def test_an_odd_value_anywhere_is_read_or_refused_but_never_crashes(value):
     }
     keys = {"Startup delays (h)": [2], "Startup costs ($)": [5], "Reserve eligibility": ["r"]}
     assert count_refusals(ucjl.read_instance, case(sections, unit_keys=keys), value) > 10
+
+
+def test_the_bad_entry_of_a_long_list_is_named():
+    buses = {"a": {"Load (MW)": 0}, "b": {"Load (MW)": [50] * 29 + ["n/a"]}}
+    data = case({"Buses": buses}, parameters={"Time horizon (h)": 30})
+    assert 'entry 30 is "n/a"' in faults(data)[0]
+
+
+def test_a_small_file_that_spreads_into_a_huge_table_is_refused():
+    curve = {MW: [[1] * 100_000, *range(2, 10_000)], COST: list(range(1, 10_000))}
+    buses = {"a": {"Load (MW)": 0}, "b": {"Load (MW)": 5}}
+    data = case({"Buses": buses}, parameters={"Time horizon (h)": 100_000}, unit_keys=curve)
+    with pytest.raises(InputError, match="1 x 9,999 x 100,000 values; the limit"):
+        ucjl.read_instance(data)

@@ -143,3 +143,23 @@ def test_a_faulty_solution_is_refused(data, words):
 def test_an_odd_value_anywhere_is_read_or_refused_but_never_crashes(value):
     data = FORMAT_04 | {"Profiled production (MW)": {"W": [1, 2]}, "Summary": {}}
     assert count_refusals(ucjl.read_solution, data, value) > 3
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda ds: ds.drop_vars("commitment"), "has no commitment"),
+        (lambda ds: ds.isel(time=0), "commitment as numbers over generator, time"),
+        (lambda ds: ds.assign(shed=ds.shed.astype(str)), "shed as numbers"),
+    ],
+)
+def test_part_of_a_schedule_is_not_written(change, words):
+    with pytest.raises(InputError, match=words):
+        ucjl.solution_to_json(change(solution()))
+
+
+def test_a_commitment_alone_is_written():
+    whole = ucjl.solution_to_json(solution())
+    alone = ucjl.solution_to_json(solution()[["commitment"]])
+    assert alone["Is on"] == whole["Is on"]
+    assert "Thermal production (MW)" not in alone

@@ -136,6 +136,8 @@ def over_time(*values):
         ({"phase_shift": ("line", [0, 0.1])}, "phase_shift: line 'l2'"),
         ({"overflow_penalty": inf}, "infinite overflow_penalty: line 'l1'$"),
         ({"cyclic": True}, "cyclic store: storage 's'"),
+        ({"level_min": -5.0}, "negative level_min: storage 's'"),
+        ({"initial_status": 1, "initial_power": -2.0}, "negative initial_power: generator 'A'"),
         ({"inflow": 1.0}, "inflow: storage 's'"),
         ({"reserve_kind": "non-spinning"}, "non-spinning reserve: product 'spin'"),
         ({"reserve_penalty": over_time(1, 2)}, "reserve_penalty that varies"),
@@ -151,6 +153,11 @@ def test_what_the_format_cannot_hold_is_refused_by_name(change, words):
 def test_start_costs_that_fall_are_refused():
     with pytest.raises(InputError, match="start_cost that falls: generator 'A'"):
         written_unit(start_delay=[[1, 2, 3]], start_cost=[[5, 1, 9]])
+
+
+def test_a_negative_start_cost_is_refused():
+    with pytest.raises(InputError, match="negative start_cost: generator 'A'"):
+        written_unit(start_cost=-5)
 
 
 def test_islands_are_refused():

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from linscuc._instance.limits import require_values
 from linscuc._io.ucjl import keys, repair
 from linscuc._io.ucjl.keys import read_keys, refuse_candidates
 from linscuc._io.ucjl.parts import Columns, Part
@@ -89,6 +90,7 @@ def _points(units: Section, key: str) -> list[list[Any]]:
 def _by_point(units: Section, curves: list[list[Any]]) -> np.ndarray:
     """The curves over (unit, point, time), NaN-padded."""
     width = max([1, *map(len, curves)])
+    require_values(len(curves), width, units.reading.periods)
     points = [point for curve in curves for point in (*curve, *[nan] * (width - len(curve)))]
     table = spread(points, units.reading.periods)
     return table.reshape(len(curves), width, table.shape[1])

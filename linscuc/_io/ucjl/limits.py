@@ -9,7 +9,8 @@ import xarray as xr
 
 from linscuc._errors import warn
 from linscuc._instance.islands import islands
-from linscuc._io.ucjl.section import listed
+from linscuc._instance.labels import listed
+from linscuc._io.ucjl import keys
 
 
 def refusal(found: xr.DataArray, dim: str, what: str) -> Iterator[str]:
@@ -36,6 +37,8 @@ def refusals(ds: xr.Dataset) -> Iterator[str]:
     yield from refusal(varies(ds.shed_penalty, "bus"), "bus", "a shed_penalty that differs by bus")
     yield from refusal(ds.cyclic, "storage", "a cyclic store")
     yield from refusal(ds.inflow != 0, "storage", "inflow")
+    for name, key in keys.STORAGE.items():
+        yield from refusal(ds[name] < key.low, "storage", f"a negative {name}")
     yield from refusal(ds.reserve_kind == "non-spinning", "product", "non-spinning reserve")
     yield from refusal(ds.reserve_parent != "", "product", "a reserve_parent")
     yield from refusal(varies(ds.reserve_penalty), "product", "a reserve_penalty that varies")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from linscuc._instance.limits import require_values
 from linscuc._io.ucjl import keys
 from linscuc._io.ucjl.keys import read_keys, refuse_candidates
 from linscuc._io.ucjl.parts import Part
@@ -94,6 +95,7 @@ def read_interfaces(interfaces: Section, lines: Section, line_names: list[str]) 
     interfaces.check_names("Branches", branches, lines)
     outbound = interfaces.labels("Outbound lines", lines)
     inbound = interfaces.labels("Inbound lines", lines)
+    require_values(len(interfaces), len(line_names))
     weights = [
         [weight.get(line, 0.0) + (line in out) - (line in into) for line in line_names]
         for weight, out, into in zip(branches, outbound, inbound, strict=True)

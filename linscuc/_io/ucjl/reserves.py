@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from linscuc._instance.limits import require_values
 from linscuc._instance.schema import RESERVE_KINDS
 from linscuc._io.ucjl import keys
 from linscuc._io.ucjl.keys import read_keys
@@ -33,6 +34,7 @@ def read_reserves(
     products.close()
 
     offers = _offers(thermal, products, is_02)
+    require_values(len(products), len(generators))
     eligible = [[name in offers.get(unit, ()) for unit in generators] for name in products.names]
     return Part(products.names, columns | {"reserve_eligible": np.array(eligible, bool)})
 

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from linscuc._errors import InputError, did_you_mean, warn
-from linscuc._instance.limits import MAX_VALUES
+from linscuc._instance.labels import listed
+from linscuc._instance.limits import MAX_VALUES, require_values
 
 Json = dict[str, Any]
 
-_NAMES_SHOWN = 8
 _LARGEST = 1e300
 
 
@@ -46,10 +46,13 @@ def shown(value: Any) -> str:
     return text if len(text) <= 60 else text[:56] + " ..."
 
 
-def listed(names: Sequence[Any]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    text = ", ".join(repr(str(name)) for name in names[:_NAMES_SHOWN])
-    return f"{text} and {more} more" if more > 0 else text
+def described(value: Any) -> str:
+    """A faulty value. Of a list that is cut short, what could be at fault is told as well."""
+    if not isinstance(value, list):
+        return shown(value)
+    odd = [at for at, entry in enumerate(value) if not is_number(entry)]
+    entry = f"; entry {odd[0] + 1} is {shown(value[odd[0]])}" if 0 < len(odd) < len(value) else ""
+    return f"{shown(value)} (length {len(value)}{entry})"
 
 
 @dataclass
@@ -171,7 +174,7 @@ class Section:
                 self.fault(position, f"{key!r} is missing; expected {expected}")
                 values[position] = filler
             elif not accepts(value):
-                self.fault(position, f"{key!r} is {self._describe(value)}; expected {expected}")
+                self.fault(position, f"{key!r} is {described(value)}; expected {expected}")
                 values[position] = filler
         return values
 
@@ -249,12 +252,6 @@ class Section:
             else:
                 self.warn(holders, f"unknown key {key!r} is ignored")
 
-    @staticmethod
-    def _describe(value: Any) -> str:
-        if isinstance(value, list):
-            return f"{shown(value)} (length {len(value)})"
-        return shown(value)
-
 
 def anywhere(mask: np.ndarray) -> np.ndarray:
     """For each item, whether the mask holds at any point or period."""
@@ -271,6 +268,7 @@ def spread(values: Sequence[Any], periods: int) -> np.ndarray:
 def padded(rows: Sequence[Sequence[Any]], filler: Any = nan, dtype: type = float) -> np.ndarray:
     """Ragged rows as a table with at least one column."""
     width = max([1, *map(len, rows)])
+    require_values(len(rows), width)
     table = [[*row, *[filler] * (width - len(row))] for row in rows]
     return np.array(table, dtype).reshape(-1, width)
 

@@ -8,11 +8,13 @@ import numpy as np
 import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean
+from linscuc._instance.labels import listed
+from linscuc._instance.limits import require_values
 from linscuc._instance.schema import FORMAT_VERSION
 from linscuc._instance.solution_schema import SOLUTION_SCHEMA
 from linscuc._io.ucjl import egret
 from linscuc._io.ucjl.reserves import SOLE_PRODUCT
-from linscuc._io.ucjl.section import Json, Reading, is_numbers, listed, shown
+from linscuc._io.ucjl.section import Json, Reading, described, is_numbers, shown
 from linscuc._io.ucjl.solution_keys import (
     PROFILED,
     RESERVE_02,
@@ -99,7 +101,7 @@ def _collect(
     elif depth:
         reading.faults.append(f"{place} is {shown(value)}; expected an object of names")
     elif not _is_series(value, may_be_unknown=place.startswith("LMP")):
-        reading.faults.append(f"{place} is {shown(value)}; expected a list of numbers")
+        reading.faults.append(f"{place} is {described(value)}; expected a list of numbers")
     elif reading.periods not in (0, len(value)):
         reading.faults.append(
             f"{place} has length {len(value)}; expected {reading.periods}, like the lists before it"
@@ -145,6 +147,7 @@ def _dataset(rows: dict[str, Rows], periods: int) -> xr.Dataset:
     for variable, series in rows.items():
         dims, unit, description = SOLUTION_SCHEMA[variable]
         axes = [positions[dim] for dim in dims[:-1]]
+        require_values(*map(len, axes), periods)
         values = np.zeros([*map(len, axes), periods])
         index = tuple([known[labels[axis]] for labels in series] for axis, known in enumerate(axes))
         values[index] = np.array(list(series.values()), float).reshape(-1, periods)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
 from linscuc._errors import InputError
-from linscuc._instance.solution_schema import TOLERANCE_MW
+from linscuc._instance.solution_schema import DECISIONS, SOLUTION_SCHEMA, TOLERANCE_MW
 from linscuc._io.ucjl.section import Json
 from linscuc._io.ucjl.solution_keys import (
     OTHERS,
@@ -14,16 +16,21 @@ from linscuc._io.ucjl.solution_keys import (
     RESERVES,
     STATUS,
     THERMAL,
+    VARIABLES,
     Table,
 )
+
+_COSTS = ("switching_cost", "charging_cost", "discharging_cost")
 
 
 def solution_to_json(solution: xr.Dataset) -> Json:
     """A solution under the keys of format 0.4; without a schedule, only its status."""
     if "scenario" in solution.dims:
         raise InputError("the solution JSON holds one scenario: select one, or write netCDF")
-    if "commitment" not in solution:
-        return {"Summary": {STATUS: solution.attrs.get("status", "no_solution")}}
+    if not DECISIONS.keys() & solution.variables.keys():
+        return {"Summary": {STATUS: str(solution.attrs.get("status", "no_solution"))}}
+    if faults := list(_shape_faults(solution)):
+        raise InputError(faults)
     committable = _committable(solution)
     thermal = solution.isel(generator=committable)
     data = _entries(thermal, THERMAL) | _switching_costs(thermal)
@@ -31,6 +38,17 @@ def solution_to_json(solution: xr.Dataset) -> Json:
         data |= _entries(solution.isel(generator=~committable), PROFILED)
     data |= _entries(solution, OTHERS) | _storage_modes(solution)
     return data | _reserves(solution, committable)
+
+
+def _shape_faults(solution: xr.Dataset) -> Iterator[str]:
+    if "commitment" not in solution:
+        yield "the solution has no commitment, which the solution JSON needs"
+    for name in dict.fromkeys((*VARIABLES.values(), *_COSTS)):
+        if name not in solution:
+            continue
+        variable, dims = solution.variables[name], SOLUTION_SCHEMA[name].dims
+        if set(variable.dims) != set(dims) or variable.dtype.kind not in "biufO":
+            yield f"the solution JSON needs {name} as numbers over {', '.join(dims)}"
 
 
 def _committable(solution: xr.Dataset) -> np.ndarray:

@@ -145,6 +145,8 @@ def _thermal_refusals(units: xr.Dataset, hours: float) -> Iterator[str]:
         "a negative p_min together with a curve, ramps, reserve or no_load_cost": units.p_min < 0,
         "a start_limit below p_min": units.committable & (units.start_limit < units.p_min - 1e-6),
         "a start_cost that falls": falls,
+        "a negative start_cost": units.start_cost < 0,
+        "a negative initial_power": units.initial_power < -1e-3,
         "an initial_status that is not a whole number of periods": off_grid(
             units.initial_status / hours
         ),
