@@ -196,7 +196,7 @@ def test_bad_files_are_refused(read, content, message):
 
 
 def test_load_at_an_isolated_bus_is_named(read):
-    with pytest.warns(InputWarning, match=r"7 MW .*\(b4\)"):
+    with pytest.warns(InputWarning, match=r"7 MW .*\('b4'\)"):
         read(changed("\t4\t4\t0", "\t4\t4\t7"))
 
 
@@ -209,3 +209,14 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read):
         except InputError:
             refused += 1
     assert refused > 20
+
+
+@pytest.mark.parametrize("limits", ["1 -5 5; 1 -90 90", "1 -5 5; 2 -5 5"])
+def test_each_interface_has_branches_and_one_row_of_limits(read, limits):
+    with pytest.raises(InputError, match=r"mpc\.if\.lims, row 2"):
+        read(CASE + f"mpc.if.map = [1 1]; mpc.if.lims = [{limits}];")
+
+
+def test_a_factor_may_be_per_unit(read):
+    ds = read(load_profile={"factor (p.u.)": [0.5, 1]})
+    assert ds["load"].sel(bus="b2").values.tolist() == [47, 92]

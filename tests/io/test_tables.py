@@ -257,3 +257,126 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(read):
         except InputError:
             refused += 1
     assert refused > 20
+
+
+ONE_BUS = {"generators": "name,p_max\ng,9\n", "load": "load\n1\n2\n", "lines": None, "p_max": None}
+NUMBERED = ONE_BUS | {
+    "generators": "name,bus,p_max\ng,1,9\n",
+    "buses": "name\n" + "".join(f"{bus}\n" for bus in range(1, 30)),
+}
+
+
+def timed(*times):
+    return "time,load\n" + "".join(f"{time},{load}\n" for load, time in enumerate(times))
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"generators": "name,p_max,p_min\ng,9,0\n#2 coal,5\n"}, "line 3: 2 cells"),
+        ({"generators": "name,p_max (p.u.)\ng,0.9\n"}, r"is in p\.u\.; expected MW"),
+        ({"generators": "name,p_max\ng,9\n\nname,p_max,p_min\nh,3,1\n"}, "line 2.*stands above"),
+        ({"load": "load_kW\n1\n2\n"}, "is in kW; expected MW"),
+        ({"load": "load\n1\n2\n#N/A\n"}, "line 4.*'#N/A' is not a number"),
+        (NUMBERED | {"load": ",1,99\n1,12,22\n2,13,23\n"}, "'99' is no bus"),
+        (NUMBERED | {"load": ",98,99\n1,12,22\n2,13,23\n"}, "line 1.*stands above"),
+        ({"load": timed("00:00-01:00", "01:00-02:00")}, "line 2.*a span of time"),
+        ({"load": timed("Dec 31 23:00", "Jan 1 00:00")}, "expected rising times"),
+        ({"load": timed("2030-01-13 01:00 CST")}, "is no time"),
+        ({"load": timed("2030-01-13 01:00+99:00")}, "is no time"),
+        ({"reserve_requirement": "a (MW),a\n1,1\n2,2\n"}, "'a' repeats a product"),
+        ({"load": "load\n" + "x1\n1\n" * 50_001}, "100,002 periods; the limit"),
+    ],
+)
+def test_what_could_be_misread_is_refused(read, files, message):
+    with pytest.raises(InputError, match=message):
+        read(**ONE_BUS | files)
+
+
+@pytest.mark.parametrize(
+    ("files", "told", "capacity", "load"),
+    [
+        ({"generators": "name,p_max\ng,9\n#2,5\n"}, "line 3: .* is read as data", 14, 3),
+        ({"load": "load\n\n1\n2\n"}, "line 2 is empty", 9, 3),
+        (NUMBERED | {"load": "1,2\n50,60\n,\n70,80\n"}, "line 3 is empty", 9, 260),
+    ],
+)
+def test_a_doubtful_row_is_named(read, files, told, capacity, load):
+    with pytest.warns(InputWarning, match=told):
+        ds = read(**ONE_BUS | files)
+    assert (ds.p_max.sum(), ds["load"].sum()) == (capacity, load)
+
+
+def test_what_is_no_power_may_be_per_unit(read):
+    lines = "name,from,to,susceptance (p.u.)\nl1,north,south,10\n"
+    assert read(lines=lines).susceptance.item() == 10
+
+
+def test_a_name_may_end_like_a_unit(read):
+    ds = read(**ONE_BUS | {"generators": "name,p_max\nPark KW,9\n", "p_max": "park kw\n3\n4\n"})
+    assert ds.p_max.values.tolist() == [[3, 4]]
+
+
+def test_comments_are_told_from_names_that_begin_like_them(read):
+    ds = read(
+        **ONE_BUS
+        | {"generators": "name,p_max,p_min\n# coal, then gas\n#2 units\n#1\n#1,9,0\n#2,5,0\n"}
+    )
+    assert ds.generator.values.tolist() == ["#1", "#2"]
+    lines = FILES["lines"].replace("\nl", "\n#")
+    assert read(lines=lines, contingencies="line\n# both\n#1\n#2\n").sizes["contingency"] == 2
+
+
+@pytest.mark.parametrize("header", [",1,2", "time,1,2", "Load\n,1,2", "Load,MW\ntime,1,2"])
+def test_loads_that_look_like_bus_numbers_are_no_header(read, header):
+    ds = read(**NUMBERED | {"load": header + "\n1,12,22\n2,13,23\n"})
+    assert ds["load"].sel(bus=["1", "2"]).values.tolist() == [[12, 13], [22, 23]]
+    assert ds["load"].sum() == 70
+
+
+@pytest.mark.parametrize(
+    ("times", "first"),
+    [
+        (["2030-10-27 02:00 UTC+2", "2030-10-27 02:00 GMT+01:00"], "2030-10-27 00:00Z"),
+        (["2030-11-03 01:00-04:00", "2030-11-03 01:00-05:00"], "2030-11-03 05:00Z"),
+        (["2030-01-13 01:00 UTC", "2030-01-13T02:00Z"], "2030-01-13 01:00Z"),
+    ],
+)
+def test_offsets_count_from_utc_eastwards(read, times, first):
+    time = read(**ONE_BUS | {"load": timed(*times)}).indexes["time"]
+    assert time.tolist() == pd.date_range(first, periods=2, freq="h").tolist()
+
+
+@pytest.mark.parametrize("year", [2030, 1970])
+def test_every_table_is_put_in_the_order_of_time(read, year):
+    days = [f"{year}-01-0{day}" for day in (3, 1, 2)]
+    files = ONE_BUS | {"load": timed(*days)}
+    ds = read(**files | {"p_max": "time,g\n{2},30\n{1},20\n{0},10\n".format(*days)})
+    assert ds["load"].values.tolist() == [1, 2, 0]
+    assert ds.p_max.values.tolist() == [[20, 30, 10]]
+    with pytest.warns(InputWarning, match="p_max.csv: .* from the earliest period to the latest"):
+        xr.testing.assert_identical(read(**files | {"p_max": "g\n20\n30\n10\n"}), ds)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("times", "told"),
+    [
+        ([0, 15, 30], "time 15 follows 0, but each period lasts 1 h"),
+        (["10:00", "11:00", "13:00"], "11:00:00 lasts 2 h"),
+        (["30-01-13", "30-01-14", "30-01-15"], "lasts 8760 h"),
+    ],
+)
+def test_odd_steps_are_named_unless_durations_are_given(read, times, told):
+    files = ONE_BUS | {"load": timed(*times)}
+    with pytest.warns(InputWarning, match=told):
+        read(**files)
+    assert read(**files, duration="duration\n1\n1\n1\n").duration.values.tolist() == [1] * 3
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_table_left_as_a_workbook_is_named(tmp_path):
+    for name in ("generators.xlsx", "contingencies.xlsx", "notes.txt"):
+        (tmp_path / name).write_bytes(b"PK")
+    with pytest.warns(InputWarning, match=r"contingencies\.xlsx: not read"):
+        linscuc.from_tables(tmp_path, generators={"p_max": [5]}, load=[1])

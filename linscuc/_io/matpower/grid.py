@@ -94,8 +94,15 @@ def _interfaces(case: Case, rows: pd.Index) -> Interfaces:
     members = case["if.map"]
     if len(bad := members.index[~members["BRANCHIDX"].abs().isin(case["branch"].index)]):
         raise InputError(f"mpc.if.map, row {row}, BRANCHIDX: no such branch" for row in bad)
+    limits = case["if.lims"][["IFNUM", "LOWER", "UPPER"]].drop_duplicates()
+    numbers = limits["IFNUM"]
+    if len(bad := numbers.index[numbers.duplicated() | ~numbers.isin(members["IFNUM"])]):
+        expected = "expected each interface of mpc.if.map at most once"
+        raise InputError(
+            f"mpc.if.lims, row {row}, IFNUM: {numbers[row]:g}; {expected}" for row in bad
+        )
     found = {}
-    for number, low, high in case["if.lims"][["IFNUM", "LOWER", "UPPER"]].to_numpy():
+    for number, low, high in limits.to_numpy():
         signed = members["BRANCHIDX"][members["IFNUM"] == number]
         weight = np.sign(signed).groupby(signed.abs()).sum().reindex(rows, fill_value=0.0)
         found[f"if{number:.15g}"] = weight.to_numpy(), low, high

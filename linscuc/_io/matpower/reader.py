@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,12 +12,14 @@ import xarray as xr
 
 from linscuc._errors import InputError, warn
 from linscuc._instance.construct import finish
-from linscuc._io.files import as_path, decode_text, read_bytes
+from linscuc._instance.labels import listed
+from linscuc._io.files import blamed_on, read_text
 from linscuc._io.matpower import grid
 from linscuc._io.matpower.casefile import Case, parse_case
 from linscuc._io.matpower.units import read_units
 from linscuc._io.tables.series import item_positions, read_series, series_headers
 from linscuc._io.tables.sheet import Dialect, key, open_sheet
+from linscuc._io.tables.times import warn_of_odd_steps
 
 _MOST_SEGMENTS = 100
 _FACTOR_HEADERS = ("factor", "loadprofile", "profile", "multiplier")
@@ -66,8 +66,9 @@ def from_matpower(
     """
     if not isinstance(cost_segments, Integral) or not 1 <= cost_segments <= _MOST_SEGMENTS:
         raise InputError(f"cost_segments is {cost_segments!r}; expected 1 to {_MOST_SEGMENTS}")
-    try:
-        case = parse_case(_text(as_path(path)))
+    with blamed_on(str(path)):
+        # Only comments and names hold more than ASCII, and neither is read: any code page will do.
+        case = parse_case(read_text(path, "latin-1"))
         if faults := grid.numbering_faults(case):
             raise InputError(faults)
         parts = [
@@ -76,18 +77,11 @@ def from_matpower(
             grid.read_branches(case),
             grid.read_dc_lines(case),
         ]
-    except InputError as error:
-        raise InputError(error.faults, error.source or str(path)) from None
     _warn_of_isolated_load(case, str(path))
     ds = xr.merge(parts, join="exact", compat="no_conflicts")
-    return finish(ds, source=str(path), words=_WORDS)
-
-
-def _text(path: Path) -> str:
-    """Only comments and names hold more than ASCII, and neither is read: any code page will do."""
-    data = read_bytes(path)
-    unicode = data.startswith(codecs.BOM_UTF8) or b"\0" in data[:4]
-    return decode_text(data, str(path), None if unicode else "latin-1")
+    ds = finish(ds, source=str(path), words=_WORDS)
+    warn_of_odd_steps(ds.indexes["time"])
+    return ds
 
 
 def _load(case: Case, profile: Any) -> xr.Dataset:
@@ -98,7 +92,7 @@ def _load(case: Case, profile: Any) -> xr.Dataset:
     if isinstance(profile, pd.Series):
         profile = profile.rename("factor")
     sheet = open_sheet("load_profile", [1.0] if profile is None else profile, headers, Dialect())
-    table = read_series(sheet, "load", names)
+    table = read_series(sheet, "load", names, _FACTOR_HEADERS)
     load = np.repeat(bus[["PD"]].to_numpy(), len(table), axis=1)
     if table.shape[1] == 1 and key(table.columns[0]) in _FACTOR_HEADERS:
         load *= table.to_numpy().T
@@ -111,9 +105,7 @@ def _load(case: Case, profile: Any) -> xr.Dataset:
 def _warn_of_isolated_load(case: Case, source: str) -> None:
     isolated = case["bus"].drop(grid.connected_buses(case).index)
     if len(loaded := isolated[isolated["PD"] != 0]):
-        names = ", ".join(grid.labels("b", loaded["BUS_I"][:5])) + (
-            ", ..." if len(loaded) > 5 else ""
-        )
+        names = listed(grid.labels("b", loaded["BUS_I"]))
         warn(
             f"{source}: {loaded['PD'].sum():g} MW of load is at isolated buses ({names}), "
             "which are left out, as in MATPOWER"

@@ -68,7 +68,7 @@ def _plain(sheet: Sheet, cells: pd.DataFrame) -> pd.DataFrame | None:
     kinds = {dtype.kind for dtype in cells.dtypes}
     pointed = sheet.dialect.decimal == "." if sheet.dialect.decimal else _expects_point(sheet)
     if kinds <= set("fiuO" if pointed else "fiu"):
-        with contextlib.suppress(TypeError, ValueError):
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
             return cells.astype(float)
     return None
 

@@ -47,7 +47,10 @@ _ALIASES = {
     "normal_limit": ("limit",),
 }
 _CURRENCY = re.compile(r"[$€£¥]|\b(usd|eur|gbp|chf|aud|cad)\b")
-_SAME_UNIT = {"hours": "h", "hour": "h", "hr": "h", "hrs": "h", "-": "", "pu": "", "p.u.": ""}
+_SAME_UNIT = {"hours": "h", "hour": "h", "hr": "h", "hrs": "h"}
+_PER_UNIT = ("pu", "p.u.")
+_NEVER_PER_UNIT = ("MW", "MWh", "MW/h")
+_UNIT_SUFFIX = re.compile(r"(?<![^\W_])([kg]wh?|pu|p\.u\.)$", re.IGNORECASE)
 
 
 def item_columns(dim: str) -> list[str]:
@@ -95,12 +98,15 @@ def match_headers(sheet: Sheet, columns: Iterable[str]) -> dict[str, str]:
 
 def unit_faults(header: str, variable: str) -> list[str]:
     """A unit in a header must be the schema's, in any currency: nothing is converted."""
-    stated = _CURRENCY.sub("$", split_unit(header)[1].casefold()).replace(" ", "")
-    stated = _SAME_UNIT.get(stated, stated)
+    suffix = _UNIT_SUFFIX.search(header)
+    given = suffix[0] if suffix else split_unit(header)[1]
+    stated = _CURRENCY.sub("$", given.casefold()).replace(" ", "")
     expected = SCHEMA[variable].unit if variable in SCHEMA else ""
-    if not stated or stated == expected.casefold():
+    if stated in ("", "-") or _SAME_UNIT.get(stated, stated) == expected.casefold():
         return []
-    return [f"column {header!r} is in {split_unit(header)[1]}; expected {expected or 'no unit'}"]
+    if stated in _PER_UNIT and expected not in _NEVER_PER_UNIT:
+        return []
+    return [f"column {header!r} is in {given}; expected {expected or 'no unit'}"]
 
 
 def read_columns(sheet: Sheet, headers: Mapping[str, str]) -> pd.DataFrame:

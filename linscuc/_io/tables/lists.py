@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError
+from linscuc._instance.limits import require_values
 from linscuc._io.tables.columns import LISTS, locate, match_headers, read_columns
 from linscuc._io.tables.sheet import Sheet
 
@@ -41,7 +42,9 @@ def add_list(ds: xr.Dataset, name: str, sheet: Sheet) -> xr.Dataset:
 def _padded(owner: np.ndarray, values: np.ndarray, owners: int, padding: Any) -> np.ndarray:
     """Each owner's values side by side, in the order of the rows."""
     rank = pd.Series(owner).groupby(owner).cumcount().to_numpy()
-    padded = np.full((owners, rank.max(initial=0) + 1), padding, dtype=values.dtype)
+    shape = owners, rank.max(initial=0) + 1
+    require_values(*shape)
+    padded = np.full(shape, padding, dtype=values.dtype)
     padded[owner, rank] = values
     return padded
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,12 +12,13 @@ import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.construct import finish
-from linscuc._io.files import as_path, reading
+from linscuc._io.files import as_path, blamed_on, reading
 from linscuc._io.tables.columns import ITEMS, LISTS, SERIES, item_columns, match_headers, spellings
 from linscuc._io.tables.items import read_items, resolve_references, warn_of_dead_ends, with_buses
 from linscuc._io.tables.lists import add_list
 from linscuc._io.tables.series import add_series, series_headers
 from linscuc._io.tables.sheet import Dialect, key, open_sheet
+from linscuc._io.tables.times import warn_of_odd_steps
 
 _TABLES = [*ITEMS, *LISTS, *SERIES]
 _SUFFIXES = (".csv", ".tsv", ".csv.gz")
@@ -57,30 +58,32 @@ def from_tables(
     tables |= {"generators": generators, "buses": buses, "lines": lines, "load": load}
     tables = {name: table for name, table in tables.items() if table is not None}
     source = None if folder is None else str(folder)
-    try:
-        tables = ({} if folder is None else _files(as_path(folder))) | tables
+    with blamed_on(source):
+        tables = ({} if folder is None else _files(as_path(folder), tables)) | tables
         ds, words = _assemble(tables, Dialect(encoding, decimal, dayfirst))
-    except InputError as error:
-        raise InputError(error.faults, error.source or source) from None
     ds = finish(ds, source=source, words=words)
     if "buses" not in tables:
         warn_of_dead_ends(ds)
+    if "duration" not in tables:
+        warn_of_odd_steps(ds.indexes["time"])
     return ds
 
 
-def _files(folder: Path) -> dict[str, Path]:
-    if not folder.is_dir():
-        raise InputError("expected a folder of CSV files")
+def _files(folder: Path, replaced: Collection[str]) -> dict[str, Path]:
+    with reading(folder):
+        if not folder.is_dir():
+            raise InputError("expected a folder of CSV files")
+        paths = [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$"))]
     names = {key(name): name for name in _TABLES}
     files: dict[str, Path] = {}
+    other_formats: dict[str, Path] = {}
     faults = []
-    with reading(folder):
-        paths = sorted(folder.iterdir())
     for path in paths:
         stem = path.name.partition(".")[0]
-        if not stem or stem.startswith("~$") or not path.name.lower().endswith(_SUFFIXES):
-            continue
-        if (name := names.get(key(stem))) in files:
+        name = names.get(key(stem))
+        if not path.name.lower().endswith(_SUFFIXES):
+            other_formats |= {name: path} if name and path.is_file() else {}
+        elif name in files:
             faults.append(f"{files[name].name} and {path.name} both hold the table {name}")
         elif name is not None:
             files[name] = path
@@ -90,6 +93,9 @@ def _files(folder: Path) -> dict[str, Path]:
             warn(f"{path}: not read, as no such table exists")
     if faults:
         raise InputError(faults)
+    for name, path in other_formats.items():
+        if name not in files and name not in replaced:
+            warn(f"{path}: not read; to give the table {name}, save it as {name}.csv")
     return files
 
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean, warn
+from linscuc._instance.limits import require_size
 from linscuc._instance.schema import SCHEMA
 from linscuc._io.tables.cells import flags, numbers
 from linscuc._io.tables.columns import respell, unit_faults
 from linscuc._io.tables.items import with_default
 from linscuc._io.tables.sheet import Sheet, key, split_unit, text
-from linscuc._io.tables.times import time_labels
+from linscuc._io.tables.times import can_be_sorted, time_labels
 
 _TIME_HEADERS = ("date", "time", "datetime", "timestamp", "snapshot", "period", "hour", "step", "t")
 # What the one column of values may be called, besides the variable's name.
@@ -33,11 +35,11 @@ def add_series(ds: xr.Dataset, variable: str, sheet: Sheet) -> xr.Dataset:
     labels = ds.indexes.get(dim) if dim != "time" else None
     table = read_series(sheet, variable, labels)
     if "time" in ds.indexes:
-        _require_same_periods(sheet, table.index, ds.indexes["time"])
+        table = _on_periods(sheet, table, ds.indexes["time"])
     else:
         ds = ds.assign_coords(time=table.index.rename("time"))
     if labels is None and dim == "product" and not _is_unnamed(table.columns, variable):
-        labels = pd.Index([split_unit(header)[0] for header in table.columns], dtype=object)
+        labels = pd.Index([split_unit(h)[0] for h in table.columns], dtype=object).unique()
         ds = ds.assign_coords(product=labels.to_numpy())
     if labels is None:
         if dim not in ("bus", "product", "time") or table.shape[1] > 1:
@@ -51,8 +53,13 @@ def add_series(ds: xr.Dataset, variable: str, sheet: Sheet) -> xr.Dataset:
     return ds.assign({variable: ((dim, "time"), values)})
 
 
-def read_series(sheet: Sheet, variable: str, labels: pd.Index | None) -> pd.DataFrame:
-    """Values over (time, header), from a wide table or from one with a column of item names."""
+def read_series(
+    sheet: Sheet, variable: str, labels: pd.Index | None, factors: Collection[str] = ()
+) -> pd.DataFrame:
+    """Values over (time, header), from a wide table or from one with a column of item names.
+
+    A column whose header is among `factors` has no unit.
+    """
     dim = SCHEMA[variable].dims[0]
     items = {text(label) for label in ([] if labels is None else labels)}
     free = [header for header in sheet.cells.columns if header not in items]
@@ -63,17 +70,24 @@ def read_series(sheet: Sheet, variable: str, labels: pd.Index | None) -> pd.Data
     headers = [header for header in headers if not _is_remark(sheet, header, variable, items)]
     if not headers or sheet.cells.empty:
         raise sheet.refuse("it holds no values")
-    if sheet.delimiter and sheet.cells.shape[1] == 1:
-        _check_lone_column(sheet, items)
-    if faults := [fault for h in headers if h not in items for fault in unit_faults(h, variable)]:
+    if not when:
+        _check_untimed(sheet, items)
+    named = {item.casefold() for item in items}
+    unnamed = (header for header in headers if header.casefold() not in named)
+    measured = {header: "" if key(header) in factors else variable for header in unnamed}
+    if faults := [fault for h, name in measured.items() for fault in unit_faults(h, name)]:
         raise sheet.refuse(*faults)
+    periods = sheet.cells[when].astype(str).drop_duplicates() if which and when else sheet.cells
+    require_size({dim: len(items), "time": len(periods)}, sheet.name)
+
     table = _values(sheet, variable, headers).set_axis(time_labels(sheet, when))
     if which:
-        return _widen(sheet, table, which[0], bool(when))
-    if len(repeats := np.flatnonzero(table.index.duplicated())):
+        table = _widen(sheet, table, which[0], bool(when))
+    elif len(repeats := np.flatnonzero(table.index.duplicated())):
         problem = "comes twice; around a clock change, give each time its UTC offset"
         raise InputError(sheet.fault(row, when[0], problem) for row in repeats)
-    return _in_order(sheet, table)
+    _require_known_order(sheet, table.index)
+    return table
 
 
 def _is_remark(sheet: Sheet, header: str, variable: str, items: set[str]) -> bool:
@@ -87,13 +101,15 @@ def _is_remark(sheet: Sheet, header: str, variable: str, items: set[str]) -> boo
     return True
 
 
-def _check_lone_column(sheet: Sheet, items: set[str]) -> None:
-    """In a file of one column, a missing header or an empty line would shift every period."""
-    header, lines = sheet.cells.columns[0], sheet.cells.index
-    if key(header).isdigit() and header not in items:
+def _check_untimed(sheet: Sheet, items: set[str]) -> None:
+    """With no time column, a missing header or an empty row would shift every period."""
+    header, *others = sheet.cells.columns
+    if sheet.delimiter and not others and key(header).isdigit() and header not in items:
         raise sheet.refuse(f"it begins with {header!r}; expected a header")
-    if len(gaps := lines[:-1][np.diff(lines) > 1]):
-        raise sheet.refuse(f"line {gaps[0] + 1} is empty; with no time column, that is a gap")
+    if not others and (gaps := [line for line in sheet.gaps if line > sheet.cells.index[0]]):
+        raise sheet.refuse(f"line {gaps[0]} is empty; with no time column, that is a gap")
+    if sheet.gaps:
+        warn(f"{sheet.name}: line {sheet.gaps[0]} is empty, and does not count as a period")
 
 
 def _values(sheet: Sheet, variable: str, headers: list[str]) -> pd.DataFrame:
@@ -121,28 +137,30 @@ def _widen(sheet: Sheet, table: pd.DataFrame, which: str, timed: bool) -> pd.Dat
     periods = table.index.nunique()
     if len(short := counts[counts < periods]):
         raise sheet.refuse(*(f"{i!r} has {n} of the {periods} periods" for i, n in short.items()))
-    return _in_order(sheet, table.iloc[:, 0].set_axis(index).unstack().loc[table.index.unique()])
+    return table.iloc[:, 0].set_axis(index).unstack().loc[table.index.unique()]
 
 
-def _in_order(sheet: Sheet, table: pd.DataFrame) -> pd.DataFrame:
-    """Dates can be sorted. Hours that run 22, 23, 0, 1 cannot."""
-    time = table.index
-    if isinstance(time, pd.DatetimeIndex) and time[0].date().isoformat() != "1970-01-01":
-        return table.sort_index()
-    if time.is_monotonic_increasing:
-        return table
-    at = int(np.argmax(time[1:] < time[:-1]))
-    raise sheet.refuse(f"time {time[at + 1]} follows {time[at]}; expected rising times")
+def _require_known_order(sheet: Sheet, time: pd.Index) -> None:
+    if not time.is_monotonic_increasing and not can_be_sorted(time):
+        at = int(np.argmax(time[1:] < time[:-1]))
+        raise sheet.refuse(f"time {time[at + 1]} follows {time[at]}; expected rising times")
 
 
-def _require_same_periods(sheet: Sheet, time: pd.Index, expected: pd.Index) -> None:
-    if len(time) != len(expected):
-        raise sheet.refuse(f"it has {len(time)} periods, but the load has {len(expected)}")
-    if isinstance(time, pd.RangeIndex):  # No time column: the rows count.
-        return
-    for own, other in zip(time, expected, strict=True):
-        if own != other:
-            raise sheet.refuse(f"it has the time {own} where the load has {other}")
+def _on_periods(sheet: Sheet, table: pd.DataFrame, expected: pd.Index) -> pd.DataFrame:
+    """The rows in the order of the load's, which validation sorts."""
+    if len(table) != len(expected):
+        raise sheet.refuse(f"it has {len(table)} periods, but the load has {len(expected)}")
+    if not isinstance(table.index, pd.RangeIndex):
+        table = table.sort_index()
+        for own, other in zip(table.index, expected.sort_values(), strict=True):
+            if own != other:
+                raise sheet.refuse(f"it has the time {own} where the load has {other}")
+    elif not expected.is_monotonic_increasing:
+        warn(
+            f"{sheet.name}: with no time column, its rows are taken from the earliest period to "
+            "the latest, which is not the order of the load's rows"
+        )
+    return table.iloc[expected.argsort().argsort()]
 
 
 def _is_unnamed(headers: pd.Index, variable: str) -> bool:

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import os
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +15,12 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError
+from linscuc._instance.labels import letters
 from linscuc._io.files import as_path, read_text
+from linscuc._io.tables.layout import find_table
 
-_DELIMITERS = ",;\t|"
-_HEADER_DEPTH = 30
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\ufeff\u200b")
 _UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
-_NUMBER = re.compile(r"[-+]?[\d.,]*\d")
-
-Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -51,7 +45,8 @@ class Sheet:
     name: str
     cells: pd.DataFrame
     dialect: Dialect
-    delimiter: str | None
+    delimiter: str | None = None
+    gaps: Sequence[int] = ()  # lines that were passed over, but may be rows of empty cells
 
     def place(self, label: Any) -> str:
         return f"line {label}" if self.delimiter else f"row {label}"
@@ -88,7 +83,7 @@ def split_unit(header: str) -> tuple[str, str]:
 
 def key(header: str) -> str:
     """A header without its unit, letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", split_unit(header)[0]).casefold()
+    return letters(split_unit(header)[0])
 
 
 def open_sheet(name: str, given: Any, headers: Iterable[str], dialect: Dialect) -> Sheet:
@@ -104,7 +99,7 @@ def _from_frame(name: str, given: Any, dialect: Dialect) -> Sheet:
         if isinstance(given, xr.DataArray):
             given = given.transpose("time", ..., missing_dims="ignore").to_pandas()
         frame = pd.DataFrame(given)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name}: expected a DataFrame or a CSV file ({error})") from error
     if not isinstance(given, pd.DataFrame | Mapping) and frame.shape[1] == 1:
         frame = frame.set_axis([getattr(given, "name", None) or name], axis=1)
@@ -117,95 +112,25 @@ def _from_frame(name: str, given: Any, dialect: Dialect) -> Sheet:
     if labelled and index.name not in frame.columns:
         header.insert(0, text(index.name))
         frame = frame.reset_index(allow_duplicates=True)
-    return _sheet(name, frame.set_axis(header, axis=1).set_axis(index), dialect, None)
+    return _trimmed(Sheet(name, frame.set_axis(header, axis=1).set_axis(index), dialect))
 
 
 def _read_csv(path: Path, headers: Collection[str], dialect: Dialect) -> Sheet:
-    content, delimiters = read_text(path, dialect.encoding), _DELIMITERS
-    if declared := re.match(r'"?sep=(.)"?[ \t]*(?=\n)', content, re.IGNORECASE):
-        content, delimiters = content[declared.end() :], declared[1]
-    try:
-        delimiter = max(delimiters, key=lambda mark: _fit(content, mark, headers))
-        rows = list(_rows(content, delimiter, strict=True))
-    except csv.Error as error:
-        raise InputError(f"{path.name}: {error}; is a quotation mark left open?") from error
-    if not rows:
-        raise InputError(f"{path.name}: the file is empty")
-    (_, header), *body = rows[_header_row(rows, headers) :]
-    if faults := _shape_faults(rows[: -len(body) - 1], header, body):
-        raise InputError(f"{path.name}, {fault}" for fault in faults)
+    content = read_text(path, dialect.encoding)
+    delimiter, header, body, gaps = find_table(content, path.name, lambda c: key(c) in headers)
     cells = [(row + [""] * len(header))[: len(header)] for _, row in body]
-    numbers = [number for number, _ in body]
-    frame = pd.DataFrame(cells, numbers, [text(cell) for cell in header], dtype=object)
-    return _sheet(path.name, frame, dialect, delimiter)
+    lines = [line for line, _ in body]
+    frame = pd.DataFrame(cells, lines, [text(cell) for cell in header], dtype=object)
+    return _trimmed(Sheet(path.name, frame, dialect, delimiter, gaps))
 
 
-def _rows(content: str, delimiter: str, strict: bool = False) -> Iterable[Row]:
-    """The rows with their line numbers, but for empty ones and comments."""
-    if strict and delimiter != "\t":  # Padding after a closing quote is no fault.
-        content = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', content)
-    lines = io.StringIO(content, newline="")
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    for row in reader:
-        cells = [cell.strip() for cell in row]
-        if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
-            yield reader.line_num, cells
-
-
-def _known(row: list[str], headers: Collection[str]) -> int:
-    return len({key(cell) for cell in row if key(cell) in headers})
-
-
-def _header_row(rows: list[Row], headers: Collection[str]) -> int:
-    """The row with most known names; with none, the first one that is as wide as the table."""
-    top = [row for _, row in rows[:_HEADER_DEPTH]]
-    if any(known := [_known(row, headers) for row in top]):
-        return max(range(len(top)), key=lambda i: (known[i], _filled(top[i]) > 1))
-    width = max(map(_filled, top))
-    return next(i for i, row in enumerate(top) if _filled(row) >= min(width, 2))
-
-
-def _filled(row: list[str]) -> int:
-    return sum(map(bool, row))
-
-
-def _fit(content: str, delimiter: str, headers: Collection[str]) -> tuple[int, bool, int]:
-    """How well a delimiter suits: known names in the header, then even rows, then many columns."""
-    rows = list(islice(_rows(content[:1_000_000], delimiter), _HEADER_DEPTH))
-    if not rows:
-        return 0, False, 0
-    (_, header), *body = rows[_header_row(rows, headers) :]
-    even = not any(any(row[len(header) :]) for _, row in body)
-    return _known(header, headers), even, len(header)
-
-
-def _shape_faults(above: list[Row], header: list[str], body: list[Row]) -> list[str]:
-    width = max(i for i, cell in enumerate(header) if cell) + 1
-    faults = [
-        f"line {number}: {len(row)} cells, but the header has {width}"
-        for number, row in body
-        if len(row) < width or any(row[len(header) :])
-    ]
-    # A title is passed over, but a row that could be part of the table is not.
-    numeric_header = any(_NUMBER.fullmatch(cell) for cell in header)
-    faults += [
-        f"line {number}: this row stands above what looks like the header ({', '.join(header)})"
-        for number, row in above
-        if _filled(row) >= _filled(header)
-        and (numeric_header or any(_NUMBER.fullmatch(cell) for cell in row))
-    ]
-    if body and key(body[-1][1][0]) in ("total", "totals", "sum", "grandtotal"):
-        faults.append(f"line {body[-1][0]}: this looks like a row of totals; remove it")
-    return faults
-
-
-def _sheet(name: str, frame: pd.DataFrame, dialect: Dialect, delimiter: str | None) -> Sheet:
+def _trimmed(sheet: Sheet) -> Sheet:
     """Without the empty columns that spreadsheets leave around a table."""
+    frame = sheet.cells
     used = [h != "" or any(map(text, frame.iloc[:, at])) for at, h in enumerate(frame.columns)]
     frame = frame.loc[:, used]
-    sheet = Sheet(name, frame, dialect, delimiter)
     if "" in frame.columns[1:]:
         raise sheet.refuse("a column holds values but has no header")
     if len(repeated := frame.columns[frame.columns.duplicated()].unique()):
         raise sheet.refuse(*(f"column {column!r} appears twice" for column in repeated))
-    return sheet
+    return replace(sheet, cells=frame)
