@@ -1,5 +1,6 @@
 import logging
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,7 +118,7 @@ def test_reading_leaves_logging_and_pypsas_options_alone(n, monkeypatch):
 def test_what_is_no_network_is_refused(tmp_path):
     (tmp_path / "cut.nc").write_bytes(b"\x89HDF\r\n")
     for given, message in [
-        (tmp_path / "cut.nc", "cannot read"),
+        (tmp_path / "cut.nc", "not a readable netCDF file"),
         (tmp_path / "absent.nc", "no such file"),
         (tmp_path, "no buses"),
         (3, "expected a pypsa.Network"),
@@ -244,3 +245,52 @@ def test_the_smallest_network_is_read(caplog):
         ds = linscuc.from_pypsa(n)
     assert dict(ds.sizes) == {"bus": 1, "generator": 1, "time": 1}
     assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "told"),
+    [
+        ("loads-p_set.csv", lambda data: data.replace(b",", b";"), "set off by ';'"),
+        ("buses.csv", lambda data: b"", "empty"),
+        ("lines.csv", lambda data: data.decode().encode("utf-16"), "not UTF-8"),
+    ],
+)
+def test_a_csv_file_that_pypsa_would_misread_is_refused(n, tmp_path, name, change, told):
+    n.export_to_csv_folder(tmp_path)
+    (tmp_path / name).write_bytes(change((tmp_path / name).read_bytes()))
+    with pytest.raises(InputError, match=f"{name}: .*{told}"):
+        linscuc.read(tmp_path)
+
+
+def test_a_column_of_names_that_is_not_the_first_is_named(n, tmp_path):
+    n.export_to_csv_folder(tmp_path)
+    (tmp_path / "buses.csv").write_text("id,name,v_nom\na,Aue,10\nb,Bonn,10\nc,Celle,10\n")
+    with pytest.warns(InputWarning, match="buses.csv: .* from the first column"):
+        assert linscuc.read(tmp_path).bus.values.tolist() == ["a", "b", "c"]
+
+
+def test_the_size_of_a_file_is_judged_from_its_header(tmp_path):
+    with netCDF4.Dataset(tmp_path / "network.nc", "w") as file:
+        for dim in ("buses_i", "snapshots"):
+            file.createDimension(dim, 100_000)
+        file.createVariable("buses_t_p", "f8", ("snapshots", "buses_i"), zlib=True)
+    with pytest.raises(InputError, match="the limit is"):
+        linscuc.read(tmp_path / "network.nc")
+
+
+def test_data_that_pypsa_keeps_but_never_uses_is_named(n):
+    n.generators["min_uptime"], n.generators["marginal_cost_2020"] = 3, 8.0
+    n.loads_t.p_set["Town"] = 5.0
+    with pytest.warns(InputWarning) as caught:
+        linscuc.from_pypsa(n)
+    assert [str(w.message) for w in caught if w.category is InputWarning] == [
+        "Load: the series of p_set for 'Town' belongs to no Load",
+        "Generator: the column 'min_uptime' has no effect; did you mean 'min_up_time'?",
+    ]
+
+
+def test_a_solution_from_json_is_too_little_to_write_back(n, tmp_path):
+    schedule = '{"Is on": {"coal": [1, 1, 1]}, "Thermal production (MW)": {"coal": [30, 60, 40]}}'
+    (tmp_path / "solution.json").write_text(schedule)
+    with pytest.raises(InputError, match="the solution has no time"):
+        linscuc.to_pypsa(linscuc.read(tmp_path / "solution.json"), n)

@@ -11,6 +11,8 @@ from typing import Any
 
 import pandas as pd
 
+from linscuc._errors import warn
+from linscuc._instance.labels import listed, near_miss
 from linscuc._io.pypsa.network import Assets, assets
 
 _READ = {
@@ -79,6 +81,27 @@ def unsupported(network: Any) -> list[str]:
             faults += _piecewise_faults(items, component.piecewise)
             faults += _bus_faults(items, network.components["Bus"].static.index)
     return faults
+
+
+def warn_of_unread(network: Any) -> None:
+    """Name the data that PyPSA keeps but never uses, and that seems meant to take effect."""
+    for kind, read in _READ.items():
+        component = network.components[kind]
+        static, defaults = component.static, component.defaults["default"]
+        unset = [
+            name
+            for name in read.split()
+            if name in static
+            and (static[name].isna() | (static[name] == defaults[name])).all()
+            and component.dynamic.get(name, pd.DataFrame()).empty
+        ]
+        for column in static.columns.difference(defaults.index, sort=False):
+            if len(static) and (meant := near_miss(str(column), unset)):
+                warn(f"{kind}: the column {column!r} has no effect; did you mean {meant!r}?")
+        for name in read.split():
+            columns = component.dynamic.get(name, pd.DataFrame()).columns
+            if len(strays := columns[~columns.isin(static.index)]):
+                warn(f"{kind}: the series of {name} for {listed(strays)} belongs to no {kind}")
 
 
 def _attribute_faults(items: Assets, attributes: pd.DataFrame) -> list[str]:

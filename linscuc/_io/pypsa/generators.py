@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import warn
+from linscuc._instance.labels import listed
 from linscuc._io.pypsa.network import Assets
 
 Arrays = dict[str, np.ndarray]
@@ -118,10 +119,9 @@ def _warn_of_ramp_side_effects(units: Assets, p_min: np.ndarray) -> None:
     ):
         ramp, jump = _ramp_row(units, running, switching)
         floored = units["committable"] & np.isfinite(ramp) & (jump > ramp + p_min + 1e-9)
-        if names := [repr(name) for name in units.names[floored.any(axis=1)]]:
-            shown = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")
+        if len(names := units.names[floored.any(axis=1)]):
             warn(
-                f"Generator {shown}: PyPSA's ramp rows also demand an output of at least "
+                f"Generator {listed(names)}: PyPSA's ramp rows also demand an output of at least "
                 f"{switching} - {running} {moment}. linscuc does not, so it may find a cheaper "
                 f"schedule; with {switching} at most {running} + p_min_pu the two agree"
             )

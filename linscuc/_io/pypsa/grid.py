@@ -85,7 +85,7 @@ def read_outages(outages: Iterable[Any], branches: list[Assets]) -> xr.Dataset:
     for kind in reversed(branches):
         for name, label in zip(kind.names, kind.labels, strict=True):
             known[name] = known[kind.kind, name] = label
-    keys = [(str(o[0]), str(o[-1])) if isinstance(o, tuple | list) else str(o) for o in outages]
+    keys = [tuple(map(str, o)) if isinstance(o, tuple | list) else str(o) for o in outages]
     if unknown := [key for key in keys if key not in known]:
         raise InputError(
             f"branch_outages: {key!r} is no active Line or Transformer{did_you_mean(key, known)}"

@@ -14,7 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError, require, warn
-from linscuc._io.files import as_path
+from linscuc._io.files import as_path, reading
+from linscuc._io.netcdf import LIBRARY_LOCK, require_modest_size
+from linscuc._io.pypsa.folder import inspect_folder
 
 # The dimension that each kind of component goes into. Two kinds may share one.
 DIMENSIONS = {
@@ -137,8 +139,13 @@ def open_network(given: Any) -> tuple[Any, str | None]:
             f"got {type(given).__name__}"
         )
     path, source = as_path(given), str(given)
-    if not path.exists():
-        raise InputError("no such file or folder", source)
+    with reading(path):
+        if not path.exists():
+            raise InputError("no such file or folder", source)
+    if path.is_dir():
+        inspect_folder(path)
+    else:
+        require_modest_size(path)
     with _contained() as pypsa:
         network = pypsa.Network()
         load = network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf
@@ -156,7 +163,8 @@ def _contained() -> Iterator[Any]:
     relay = _Relay(logging.WARNING)
     logging.getLogger().addHandler(relay)
     try:
-        with pypsa.option_context(*_OPTIONS):
+        # It reads netCDF, and a second thread would restore our options as if they were the user's.
+        with LIBRARY_LOCK, pypsa.option_context(*_OPTIONS):
             yield pypsa
     finally:
         logging.getLogger().removeHandler(relay)

@@ -12,6 +12,7 @@ import xarray as xr
 from linscuc._errors import InputError
 from linscuc._instance.construct import finish
 from linscuc._instance.schema import SCHEMA
+from linscuc._io.files import blamed_on
 from linscuc._io.pypsa import coverage, generators, grid, storage
 from linscuc._io.pypsa.network import assets, branches, open_network, time_labels
 
@@ -68,10 +69,8 @@ def from_pypsa(network: Any, *, branch_outages: Iterable[Any] | None = None) -> 
             `("Transformer", name)`. None by default; `n_minus_1` adds them all.
     """
     network, source = open_network(network)
-    try:
+    with blamed_on(source):
         ds = _translate(network, () if branch_outages is None else branch_outages)
-    except InputError as error:
-        raise InputError(error.faults, source) from None
     return finish(ds, source=source, words=_WORDS)
 
 
@@ -89,6 +88,7 @@ def _translate(network: Any, outages: Iterable[Any]) -> xr.Dataset:
         + (generators.generator_faults(units, curves, hours) if len(units) else [])
         + storage.weighting_faults(network, [batteries, stores])
     )
+    coverage.warn_of_unread(network)
     passive = branches(network)
     alternating = grid.alternating_buses(buses, passive)
     passive = [kind for kind in passive if len(kind)]

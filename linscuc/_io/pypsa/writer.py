@@ -43,9 +43,20 @@ def _refuse_misuse(solution: xr.Dataset, network: Any) -> None:
     if not isinstance(solution, xr.Dataset) or solution.attrs.get("linscuc_kind") != "solution":
         raise InputError("expected one solution, as linscuc.solve returns it")
     if "production" not in solution:
-        raise InputError(f"the solution has no schedule: its status is {solution.attrs['status']}")
+        status = solution.attrs.get("status", "unknown")
+        raise InputError(f"the solution has no schedule: its status is {status}")
+    for name in ("time", "duration", "objective"):
+        _require(solution, name)
     if faults := structure_faults(network):
         raise InputError(faults)
+
+
+def _require(solution: xr.Dataset, name: str) -> None:
+    if name not in solution.variables and name not in solution.attrs:
+        raise InputError(
+            f"the solution has no {name}; expected all that linscuc.solve returns, "
+            "which netCDF keeps and JSON does not"
+        )
 
 
 def _align(solution: xr.Dataset, kinds: dict[str, Assets], time: pd.Index) -> xr.Dataset:
@@ -68,6 +79,7 @@ def _align(solution: xr.Dataset, kinds: dict[str, Assets], time: pd.Index) -> xr
 
 def _results(items: Assets, solution: xr.Dataset) -> Results:
     def ours(variable: str) -> np.ndarray:
+        _require(solution, variable)
         dim = DIMENSIONS[items.kind]
         values = solution[variable].sel({dim: items.labels.to_numpy(dtype=object)})
         return values.transpose(dim, "time").to_numpy().astype(float)
