@@ -3,7 +3,8 @@
     python examples/bench_input.py [--buses 3000] [--generators 500] [--periods 36] [--scale 10]
 
 The usual size is followed by `scale` times its units, its buses and its periods, first one at a
-time and then all together. Each step runs in a process of its own. Linux and macOS only.
+time and then all together. Each step runs in a process of its own, whose peak memory includes
+the imports and the instance that the step works on. Linux and macOS only.
 """
 
 import argparse
@@ -55,7 +56,9 @@ def main():
         sizes = {name: size * (scale if name in grown else 1) for name, size in usual.items()}
         with tempfile.TemporaryDirectory() as folder:
             generate = f"ds = linscuc.examples.generate(**{sizes})"
-            run(generate, "linscuc.write(ds, f'{folder}/case.nc')", folder)
+            made = run(generate, "linscuc.write(ds, f'{folder}/case.nc')", folder)
+            if made.startswith("failed"):
+                sys.exit(f"generating {sizes} {made}")
             cells = [*map(str, sizes.values()), *(run(*step, folder) for step in steps.values())]
         print("|", " | ".join(cells), "|", flush=True)
 
