@@ -252,7 +252,8 @@ def test_the_smallest_network_is_read(caplog):
     [
         ("loads-p_set.csv", lambda data: data.replace(b",", b";"), "set off by ';'"),
         ("buses.csv", lambda data: b"", "empty"),
-        ("lines.csv", lambda data: data.decode().encode("utf-16"), "not UTF-8"),
+        ("lines.csv", lambda data: b"Our lines\n" + data, "'bus0'; found 'Our lines'"),
+        ("loads.csv", lambda data: data.replace(b",bus", b",BUS"), "'bus'; found 'name', 'BUS'"),
     ],
 )
 def test_a_csv_file_that_pypsa_would_misread_is_refused(n, tmp_path, name, change, told):
@@ -260,6 +261,28 @@ def test_a_csv_file_that_pypsa_would_misread_is_refused(n, tmp_path, name, chang
     (tmp_path / name).write_bytes(change((tmp_path / name).read_bytes()))
     with pytest.raises(InputError, match=f"{name}: .*{told}"):
         linscuc.read(tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+def test_a_folder_saved_by_a_spreadsheet_reads_the_same(n, tmp_path):
+    n.add("Generator", "Süd", bus="b", p_nom=7.0)
+    n.snapshot_weightings.loc[:, :] = 2.0
+    n.export_to_csv_folder(tmp_path)
+    (tmp_path / "snapshots-old.csv").write_text("not;read\n")
+    for name, change, encoding in [
+        ("generators", lambda text: text, "cp1252"),
+        ("lines", lambda text: text.replace("\n", "\r\n"), "utf-16"),
+        ("loads-p_set", lambda text: text + ",\n,\n", "utf-8-sig"),
+        ("snapshots", lambda text: text.title().replace(",", ", "), "utf-8"),
+    ]:
+        path = tmp_path / f"{name}.csv"
+        path.write_bytes(change(path.read_text("utf-8")).encode(encoding))
+    saved = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    ds = linscuc.read(tmp_path)
+    assert ds.p_max.sel(generator="Süd") == 7
+    assert ds.duration.values.tolist() == [2, 2, 2]
+    xr.testing.assert_equal(ds, linscuc.from_pypsa(n))
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == saved
 
 
 def test_a_column_of_names_that_is_not_the_first_is_named(n, tmp_path):

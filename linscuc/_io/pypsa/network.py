@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ import xarray as xr
 from linscuc._errors import InputError, require, warn
 from linscuc._io.files import as_path, reading
 from linscuc._io.netcdf import LIBRARY_LOCK, require_modest_size
-from linscuc._io.pypsa.folder import inspect_folder
+from linscuc._io.pypsa.folder import importable
 
 # The dimension that each kind of component goes into. Two kinds may share one.
 DIMENSIONS = {
@@ -142,15 +142,13 @@ def open_network(given: Any) -> tuple[Any, str | None]:
     with reading(path):
         if not path.exists():
             raise InputError("no such file or folder", source)
-    if path.is_dir():
-        inspect_folder(path)
-    else:
+    if not path.is_dir():
         require_modest_size(path)
-    with _contained() as pypsa:
+    with importable(path) if path.is_dir() else nullcontext(path) as ready, _contained() as pypsa:
         network = pypsa.Network()
         load = network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf
         try:
-            load(path.resolve())
+            load(ready.resolve())
         except Exception as error:  # PyPSA lets through whatever pandas or netCDF raise.
             raise InputError(f"PyPSA cannot read it: {error}", source) from error
     return network, source
