@@ -17,6 +17,7 @@ from linscuc._io.encodings import decode_text
 
 PathLike = str | os.PathLike[str]
 
+TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz")
 _GZIP = b"\x1f\x8b"
 _USUAL_BYTES = 2**26
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.construct import finish
-from linscuc._io.files import as_path, blamed_on, reading
+from linscuc._io.files import TABLE_SUFFIXES, as_path, blamed_on, reading
 from linscuc._io.tables.columns import ITEMS, LISTS, SERIES, item_columns, match_headers, spellings
 from linscuc._io.tables.items import read_items, resolve_references, warn_of_dead_ends, with_buses
 from linscuc._io.tables.lists import add_list
@@ -21,7 +21,6 @@ from linscuc._io.tables.sheet import Dialect, key, open_sheet
 from linscuc._io.tables.times import warn_of_odd_steps
 
 _TABLES = [*ITEMS, *LISTS, *SERIES]
-_SUFFIXES = (".csv", ".tsv", ".csv.gz")
 
 
 def from_tables(
@@ -81,7 +80,7 @@ def _files(folder: Path, replaced: Collection[str]) -> dict[str, Path]:
     for path in paths:
         stem = path.name.partition(".")[0]
         name = names.get(key(stem))
-        if not path.name.lower().endswith(_SUFFIXES):
+        if not path.name.lower().endswith(TABLE_SUFFIXES):
             other_formats |= {name: path} if name and path.is_file() else {}
         elif name in files:
             faults.append(f"{files[name].name} and {path.name} both hold the table {name}")

@@ -12,10 +12,9 @@ from contextlib import suppress
 from pathlib import Path, PurePath
 
 from linscuc._errors import InputError
-from linscuc._io.files import PathLike, read_text, reading
+from linscuc._io.files import TABLE_SUFFIXES, PathLike, read_text, reading
 
 _SUFFIX = re.compile(r"(\.json)?\.(gz|json|nc|m)$", re.IGNORECASE)
-_TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _REFERENCE_COLUMNS = ("case", "lower_bound", "best_cost")
 
@@ -30,7 +29,7 @@ def digest(path: Path, saved: str | None = None) -> str:
             return _digest([path])
         if saved and saved == _digest(path.glob("*.csv")):
             return saved
-        return _digest(f for f in path.iterdir() if f.name.lower().endswith(_TABLE_SUFFIXES))
+        return _digest(f for f in path.iterdir() if f.name.lower().endswith(TABLE_SUFFIXES))
 
 
 def _digest(files: Iterable[Path]) -> str:
