@@ -55,7 +55,8 @@ def main():
     for grown in ([], ["generators"], ["buses"], ["periods"], list(usual)):
         sizes = {name: size * (scale if name in grown else 1) for name, size in usual.items()}
         with tempfile.TemporaryDirectory() as folder:
-            generate = f"ds = linscuc.examples.generate(**{sizes})"
+            # Rating lines is the slow part of generating, and the arrays are no larger for it.
+            generate = f"ds = linscuc.examples.generate(**{sizes}, limited_lines=32)"
             made = run(generate, "linscuc.write(ds, f'{folder}/case.nc')", folder)
             if made.startswith("failed"):
                 sys.exit(f"generating {sizes} {made}")
