@@ -23,7 +23,7 @@ def add_cuts(root: Relaxation) -> float:
     """Add the cuts that the relaxation's point violates, and estimate how far its cost rises."""
     problem, values = root.problem, root.values
     flows = problem.flows
-    fractional = root.fraction.any(axis=0)[root.duals.flow_rows % flows.periods]
+    fractional = root.fraction.sum(axis=0)[root.duals.flow_rows % flows.periods] > 0
     chosen = (root.duals.flow < 0) & fractional
     binding, shadow_price = root.duals.flow_rows[chosen], -root.duals.flow[chosen]
     if not len(binding):

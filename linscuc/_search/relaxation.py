@@ -44,7 +44,7 @@ class Relaxation:
         self.values, self.free, self.flow_rows = start.values, start.free, start.flow_rows
         self.priced_rows = np.flatnonzero(~problem.priced.lazy)
         self._admit(start.priced_rows)
-        self._basis = start.basis or SavedBasis.empty(len(self.values))
+        self.basis = start.basis or SavedBasis.empty(len(self.values))
         self.objective, self.bound = math.inf, -math.inf
         # The latest pricing, and the one that gave `bound`.
         self.pricing: Pricing | None = None
@@ -60,7 +60,7 @@ class Relaxation:
 
     @property
     def start(self) -> Start:
-        return Start(self.values, self.free, self.priced_rows, self.flow_rows, self._basis)
+        return Start(self.values, self.free, self.priced_rows, self.flow_rows, self.basis)
 
     @property
     def fraction(self) -> np.ndarray:
@@ -132,7 +132,7 @@ class Relaxation:
         lp = self.lp
         self.values, self.objective = lp.restriction.expand(outcome.values), outcome.objective
         self._uses_slack = bool(lp.slack(outcome.values).max(initial=0) > FRACTIONAL)
-        self.duals, self._basis = lp.duals(outcome.duals), lp.basis()
+        self.duals, self.basis = lp.duals(outcome.duals), lp.basis()
         return True
 
     def unload(self) -> None:
@@ -150,12 +150,12 @@ class Relaxation:
         whole = np.abs(on - np.round(on)) <= FRACTIONAL
         values[units.on[whole]] = np.round(on[whole])
         marginal = problem.between_breakpoints(values)
-        marginal |= self._basis.is_basic(units.spinning).any(axis=2)
+        marginal |= self.basis.is_basic(units.spinning).any(axis=2)
         if self.pricing is not None:
             marginal |= near_margin(problem, self.pricing.reduced_cost, margin)
         free = Freedom(doubt | ~whole, marginal, self.free.slack)
         binding = self.duals.priced_rows[self.duals.priced != 0]
-        return Start(values, free, binding, self.flow_rows, self._basis)
+        return Start(values, free, binding, self.flow_rows, self.basis)
 
     def _load(self) -> LoadedLP:
         problem = self.problem
@@ -166,7 +166,7 @@ class Relaxation:
             ramps = problem.reserve_ramp_rows(restriction.columns)
             self.priced_rows = np.union1d(self.priced_rows, ramps)
             self.lp = LoadedLP(restriction, self.priced_rows, self.flow_rows, self._dual_caps())
-            self.lp.start_from(self._basis, self.values)
+            self.lp.start_from(self.basis, self.values)
         return self.lp
 
     def _dual_caps(self) -> np.ndarray:

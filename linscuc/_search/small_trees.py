@@ -33,9 +33,8 @@ class SmallTrees:
             priced = np.union1d(node.priced_rows, problem.reserve_ramp_rows(restriction.columns))
             program = restriction.program(priced, node.flow_rows)
             keys = restriction.row_keys(priced, node.flow_rows)
-            self._column_status, self._row_status = node.start.basis.translate(
-                restriction, keys, program, node.values
-            )
+            statuses = node.basis.translate(restriction, keys, program, node.values)
+        self._column_status, self._row_status = statuses
         self._program, self._rows = program, program.rows
         weight = (problem.oracle.owner < 0).astype(float)
         weight[problem.units.on] = problem.capacity

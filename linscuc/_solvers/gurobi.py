@@ -138,20 +138,6 @@ class _Model:
         self.rows += self._add(rows.matrix, sense, side)
         self.native.update()
 
-    def bound_rows(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        native, rows = self.native, [self.rows[row] for row in index.tolist()]
-        sense, side, ranged = _one_sided(lower, upper)
-        native.setAttr("Sense", rows, sense.tolist())
-        native.setAttr("RHS", rows, side.tolist())
-        for row in self.twins.keys() & set(index.tolist()):
-            self.twins[row].RHS = -inf
-        for row, low in zip(index[ranged].tolist(), lower[ranged].tolist(), strict=True):
-            if row in self.twins:
-                self.twins[row].RHS = low
-            else:
-                self.twins[row] = native.addLConstr(native.getRow(self.rows[row]), ">", low)
-        native.update()
-
     def add_lazy(self, rows: Rows) -> None:
         matrix = programs.loadable_rows(rows).matrix
         for row, (lower, upper) in enumerate(zip(rows.lower, rows.upper, strict=True)):
@@ -178,31 +164,11 @@ class GurobiLP(NativeLP):
         with _translated():
             self._model.add_rows(rows)
 
-    def _add_columns(
-        self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, matrix: sparse.csc_array
-    ) -> None:
-        model = self._model
-        with _translated():
-            for new in range(len(cost)):
-                entries, column = slice(matrix.indptr[new], matrix.indptr[new + 1]), gp.Column()
-                for row, value in zip(matrix.indices[entries], matrix.data[entries], strict=True):
-                    column.addTerms(value, model.rows[row])
-                    if row in model.twins:
-                        column.addTerms(value, model.twins[row])
-                model.columns.append(
-                    self._native.addVar(lower[new], upper[new], cost[new], column=column)
-                )
-            self._native.update()
-
     def _bound_columns(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         with _translated():
             columns = self._model.pick(index)
             self._native.setAttr("LB", columns, lower.tolist())
             self._native.setAttr("UB", columns, upper.tolist())
-
-    def _bound_rows(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        with _translated():
-            self._model.bound_rows(index, lower, upper)
 
     def _basis(self) -> tuple[np.ndarray, np.ndarray]:
         model = self._model

@@ -145,21 +145,10 @@ class HighsLP(NativeLP):
         entries = _entries(rows.matrix)
         _ok(self._highs.addRows(len(rows.lower), rows.lower, rows.upper, *entries), "add rows")
 
-    def _add_columns(
-        self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, matrix: sparse.csc_array
-    ) -> None:
-        self._values = None
-        _ok(self._highs.addCols(len(cost), cost, lower, upper, *_entries(matrix)), "add columns")
-
     def _bound_columns(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         self._values = None
         code = self._highs.changeColsBounds(len(index), index.astype(np.int32), lower, upper)
         _ok(code, "change column bounds")
-
-    def _bound_rows(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        self._values = None
-        code = self._highs.changeRowsBounds(len(index), index.astype(np.int32), lower, upper)
-        _ok(code, "change row bounds")
 
     def _basis(self) -> tuple[np.ndarray, np.ndarray]:
         highs = self._highs
@@ -303,7 +292,7 @@ def _failure(highs: Any) -> SolverError:
     )
 
 
-def _entries(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Any, ...]:
+def _entries(matrix: sparse.csr_array) -> tuple[Any, ...]:
     starts, indices = (a.astype(np.int32, copy=False) for a in (matrix.indptr, matrix.indices))
     return matrix.nnz, starts, indices, matrix.data
 

@@ -84,18 +84,9 @@ class WarmLP(ABC):
     def add_rows(self, rows: Rows) -> None: ...
 
     @abstractmethod
-    def add_columns(
-        self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, matrix: sparse.csc_array
-    ) -> None:
-        """Append columns; `matrix` has their entries in the present rows."""
-
-    @abstractmethod
     def set_column_bounds(
         self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> None: ...
-
-    @abstractmethod
-    def set_row_bounds(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None: ...
 
     @abstractmethod
     def basis(self) -> tuple[np.ndarray, np.ndarray]:

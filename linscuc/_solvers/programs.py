@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from math import inf
-from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -17,10 +16,8 @@ _CLEAR_MISS = 2e-5
 # Bounds that cross by less than this are taken to be equal.
 _ROUND_OFF = 1e-9
 
-Matrix = TypeVar("Matrix", sparse.csr_array, sparse.csc_array)
 
-
-def canonical(matrix: Matrix) -> Matrix:
+def canonical(matrix: sparse.csr_array) -> sparse.csr_array:
     """The matrix without repeated entries, which solvers refuse."""
     require_finite(matrix.data, "coefficient")
     if not matrix.has_canonical_format:

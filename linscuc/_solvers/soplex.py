@@ -46,40 +46,24 @@ class SoplexLP(NativeLP):
         super().__init__(program, settings)
         program = programs.loadable(program)
         self._entries = 0
-        self._cost = np.zeros(0)
+        self._cost = program.cost.copy()
         self._lp = scip.LP()
         # A slice that ends inside a presolved problem leaves no basis to go on from.
         self._lp.setIntParam(Parameter.PRESOLVING, 0)
         self._lp.setIntParam(Parameter.TIMING, _WALL_CLOCK)
-        no_entries = sparse.csc_array((0, len(program.cost)))
-        self._add_columns(program.cost, program.lower, program.upper, no_entries)
+        with translated():
+            bounds = self._finite(program.lower, program.upper)
+            self._lp.addCols([[] for _ in self._cost], self._cost.tolist(), *bounds)
         self._add_rows(program.rows)
 
     def _add_rows(self, rows: Rows) -> None:
         with translated():
             self._lp.addRows(self._lists(rows.matrix), *self._finite(rows.lower, rows.upper))
 
-    def _add_columns(
-        self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, matrix: sparse.csc_array
-    ) -> None:
-        self._cost = np.concatenate([self._cost, cost])
-        with translated():
-            self._lp.addCols(self._lists(matrix), cost.tolist(), *self._finite(lower, upper))
-
     def _bound_columns(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         with translated():
             for change in zip(index.tolist(), *self._finite(lower, upper), strict=True):
                 self._lp.chgBound(*change)
-
-    def _bound_rows(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        freed = index[(lower == -inf) & (upper == inf)]
-        # SoPlex never pivots a free row into the basis, and calls the result optimal.
-        stranded = len(freed) and (self._basis()[1][freed] != Basis.BASIC).any()
-        with translated():
-            for change in zip(index.tolist(), *self._finite(lower, upper), strict=True):
-                self._lp.chgSide(*change)
-        if stranded:
-            self._forget_basis()
 
     def _basis(self) -> tuple[np.ndarray, np.ndarray]:
         with translated():
@@ -150,7 +134,7 @@ class SoplexLP(NativeLP):
         for column in np.flatnonzero(self._cost).tolist():
             self._lp.chgObj(column, cost[column])
 
-    def _lists(self, matrix: sparse.csr_array | sparse.csc_array) -> list[list[tuple[int, float]]]:
+    def _lists(self, matrix: sparse.csr_array) -> list[list[tuple[int, float]]]:
         matrix = matrix.copy()
         matrix.eliminate_zeros()
         self._entries += matrix.nnz

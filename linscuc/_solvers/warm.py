@@ -8,7 +8,6 @@ from math import inf
 from typing import TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from linscuc._errors import SolverError
 from linscuc._solvers import programs
@@ -28,12 +27,11 @@ class Bounds:
     def __len__(self) -> int:
         return len(self.lower)
 
-    def append(self, lower: np.ndarray, upper: np.ndarray) -> Bounds:
+    def append(self, lower: np.ndarray, upper: np.ndarray) -> None:
         new = Bounds(lower, upper)
         self.crossed = np.concatenate([self.crossed, new.crossed])
         self.lower = np.concatenate([self.lower, new.lower])
         self.upper = np.concatenate([self.upper, new.upper])
-        return new
 
     def change(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """Returns the positions that really changed, sorted and each once."""
@@ -68,25 +66,10 @@ class NativeLP(WarmLP):
             self.rows.append(rows.lower, rows.upper)
             self._add_rows(loadable)
 
-    def add_columns(
-        self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, matrix: sparse.csc_array
-    ) -> None:
-        if len(cost):
-            self._wait()
-            programs.require_finite(cost, "cost")
-            matrix = programs.canonical(sparse.csc_array(matrix))
-            new = self.columns.append(lower, upper)
-            self._add_columns(cost, new.lower, new.upper, matrix)
-
     def set_column_bounds(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         if len(changed := self.columns.change(index, lower, upper)):
             self._wait()
             self._bound_columns(changed, self.columns.lower[changed], self.columns.upper[changed])
-
-    def set_row_bounds(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        if len(changed := self.rows.change(index, lower, upper)):
-            self._wait()
-            self._bound_rows(changed, self.rows.lower[changed], self.rows.upper[changed])
 
     def basis(self) -> tuple[np.ndarray, np.ndarray]:
         if not len(self.columns):
@@ -131,15 +114,7 @@ class NativeLP(WarmLP):
     def _add_rows(self, rows: Rows) -> None: ...
 
     @abstractmethod
-    def _add_columns(
-        self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, matrix: sparse.csc_array
-    ) -> None: ...
-
-    @abstractmethod
     def _bound_columns(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None: ...
-
-    @abstractmethod
-    def _bound_rows(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None: ...
 
     @abstractmethod
     def _basis(self) -> tuple[np.ndarray, np.ndarray]: ...

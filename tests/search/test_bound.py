@@ -22,6 +22,7 @@ def test_cuts_branching_and_any_duals_stay_below_the_optimum(seed):
     search = PricedSearch(best, problem.bounds, 0.0)
     if search.relax():
         search.dive_by_prices()
+        search.reconsider()
         search.branch()
         search.improve(patience=1)
     if exact is None:
@@ -41,7 +42,8 @@ def test_cuts_branching_and_any_duals_stay_below_the_optimum(seed):
         assert -np.inf < bound <= optimum + tolerance
 
 
-def test_a_plant_behind_a_weak_line_is_not_run_on_a_fraction_of_its_commitment():
+@pytest.mark.parametrize("buses", ["abc", "bca", "cab"])
+def test_a_plant_behind_a_weak_line_is_not_run_on_a_fraction_of_its_commitment(buses):
     ds = linscuc.make_instance(
         bus=["a", "b", "c"],
         generator=["A", "B"],
@@ -56,7 +58,7 @@ def test_a_plant_behind_a_weak_line_is_not_run_on_a_fraction_of_its_commitment()
         normal_limit=[100, np.inf, np.inf],
         load=[[0.0], [0.0], [150.0]],
     )
-    problem = problem_of(ds)
+    problem = problem_of(ds.sel(bus=list(buses)))
     search = PricedSearch(Incumbent(problem), problem.bounds, 0.0)
     assert search.relax()
     # Without the cut, A is a quarter on, and the bound is 3,750.

@@ -37,32 +37,14 @@ def assert_optimal(outcome, problem):
 
 def changed(lp, problem, rng):
     """Make one random change to the warm LP, and return the programme that it now is."""
-    height, width = problem.rows.matrix.shape
-    match rng.integers(4):
-        case 0:
-            more = rows(random_matrix(rng, (2, width)), *random_bounds(rng, np.zeros(2)))
-            lp.add_rows(more)
-            return with_rows(problem, [more])
-        case 1:
-            matrix, cost = sparse.csc_array(random_matrix(rng, (height, 2))), rng.normal(size=2)
-            lower, upper = random_bounds(rng, np.zeros(2))
-            lp.add_columns(cost, lower, upper, matrix)
-            wider = sparse.hstack([problem.rows.matrix, matrix], format="csr")
-            return program(
-                np.append(problem.cost, cost),
-                replace(problem.rows, matrix=wider),
-                np.append(problem.lower, lower),
-                np.append(problem.upper, upper),
-                offset=problem.offset,
-            )
-        case kind:
-            bounds, change = [(problem, lp.set_column_bounds), (problem.rows, lp.set_row_bounds)][
-                kind - 2
-            ]
-            index = rng.permutation(len(bounds.lower))[:3]
-            bounds.lower[index], bounds.upper[index] = random_bounds(rng, rng.normal(0, 0.3, 3))
-            change(index, bounds.lower[index], bounds.upper[index])
-            return problem
+    if rng.random() < 1 / 3:
+        more = rows(random_matrix(rng, (2, len(problem.cost))), *random_bounds(rng, np.zeros(2)))
+        lp.add_rows(more)
+        return with_rows(problem, [more])
+    index = rng.permutation(len(problem.cost))[:3]
+    problem.lower[index], problem.upper[index] = random_bounds(rng, rng.normal(0, 0.3, 3))
+    lp.set_column_bounds(index, problem.lower[index], problem.upper[index])
+    return problem
 
 
 def test_every_change_keeps_the_answer_right(solver, seeds=range(12)):
@@ -152,22 +134,20 @@ def test_a_solve_without_time_stops_and_the_next_goes_on(solver):
 def test_crossed_bounds_are_infeasible_until_mended(solver):
     problem = knapsack()
     lp, first = solver.lp(problem), np.array([0])
-    for change, bounds in ((lp.set_column_bounds, problem), (lp.set_row_bounds, problem.rows)):
-        for lower, upper in ((1.0, 0.0), (INF, INF), (-INF, -INF)):
-            change(first, np.array([lower]), np.array([upper]))
-            assert lp.solve().status is Status.INFEASIBLE
-        change(first, bounds.lower[first], bounds.upper[first])
-        assert_optimal(lp.solve(), problem)
+    for lower, upper in ((1.0, 0.0), (INF, INF), (-INF, -INF)):
+        lp.set_column_bounds(first, np.array([lower]), np.array([upper]))
+        assert lp.solve().status is Status.INFEASIBLE
+    lp.set_column_bounds(first, problem.lower[first], problem.upper[first])
+    assert_optimal(lp.solve(), problem)
+    lp.add_rows(rows(np.ones((1, len(problem.cost))), 1, 0))
+    assert lp.solve().status is Status.INFEASIBLE
 
 
-def test_an_lp_grows_from_nothing(solver):
+def test_an_lp_without_columns(solver):
     lp = solver.lp(program([], offset=2))
     assert lp.solve().objective == 2
     lp.add_rows(rows((1, 0), 1, 4))
     assert lp.solve().status is Status.INFEASIBLE
-    lp.add_columns(np.array([3.0]), np.zeros(1), np.full(1, 9.0), sparse.csc_array([[2.0]]))
-    outcome = lp.solve()
-    assert (outcome.objective, outcome.duals) == (approx(3.5), approx([1.5]))
 
 
 @pytest.mark.parametrize("height", [0, 2])
