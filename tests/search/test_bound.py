@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::linscuc.InputWarning")
 def test_cuts_branching_and_any_duals_stay_below_the_optimum(seed):
     ds = tiny(seed)
     exact, problem = textbook.solve(ds), problem_of(ds)
-    best = Incumbent(problem)
+    best, first_cut = Incumbent(problem), len(problem.priced.rows.lower)
     search = PricedSearch(best, problem.bounds, 0.0)
     if search.relax():
         search.dive_by_prices()
@@ -35,9 +35,9 @@ def test_cuts_branching_and_any_duals_stay_below_the_optimum(seed):
     rng, duals = np.random.default_rng(seed), search.root.duals
     for _ in range(10):
         priced, flow = (y * rng.uniform(0.8, 1.0, len(y)) for y in (duals.priced, duals.flow))
-        noisy = Duals(
-            duals.priced_rows, priced + rng.normal(0, 1, len(priced)), duals.flow_rows, flow
-        )
+        # A higher price on a cut, as on a flow row, could make endless overflow pay.
+        priced += rng.normal(0, 1, len(priced)) * (duals.priced_rows < first_cut)
+        noisy = Duals(duals.priced_rows, priced, duals.flow_rows, flow)
         bound = price(problem, problem.bounds, noisy, problem.cost, search.root.values).bound
         assert -np.inf < bound <= optimum + tolerance
 
