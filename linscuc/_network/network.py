@@ -52,9 +52,9 @@ class Network:
     def transfers(self) -> Transfers:
         return Transfers(self._ds, self.topology, self.factors, self.studied)
 
-    def outage_factors(self, lines: np.ndarray) -> np.ndarray:
+    def outage_factors(self, lines: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """Line by transfer: the flow that one MW of the transfer adds."""
-        result = np.empty((len(lines), len(self.transfers.lost)))
+        result = np.empty((len(lines), len(self.transfers.lost)), dtype)
         for first in range(0, len(lines), _BLOCK):
             block = slice(first, first + _BLOCK)
             sensitivity = self.factors.sensitivity(self.monitored[lines[block]])
@@ -65,7 +65,7 @@ class Network:
         """The same in float32, kept for the next screening while the budget lasts."""
         factors = self._stored.get(lines.tobytes())
         if factors is None:
-            factors = self.outage_factors(lines).astype(np.float32)
+            factors = self.outage_factors(lines, np.float32)
             if self._stored_bytes + factors.nbytes <= _FACTOR_BUDGET_BYTES:
                 self._stored[lines.tobytes()] = factors
                 self._stored_bytes += factors.nbytes
