@@ -3,10 +3,12 @@
     python examples/bench_study.py INSTANCE [--scenarios 20] [--cold 5]
 
 The scenarios scale the instance's load, each by its own level and hourly noise. Every solve has
-one thread. A cluster's time leaves out its start, but not its workers' first imports.
+one thread. A cluster's time leaves out its start, but not its workers' first imports. Clusters run
+as dask sets them up, and with the memory setting that docs/studies.md advises.
 """
 
 import argparse
+import itertools
 import logging
 import subprocess
 import sys
@@ -14,11 +16,18 @@ import tempfile
 import time
 from pathlib import Path
 
+import dask
 import numpy as np
 import xarray as xr
 from distributed import Client, LocalCluster
 
 import linscuc
+
+# A cluster leaves its setting in this process's environment, so the one without it comes first.
+CONFIGS = {
+    "no trimming": {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None},
+    "dask's defaults": {},
+}
 
 
 def load_scenarios(ds, count):
@@ -81,13 +90,17 @@ def main():
 
         linscuc.write(cases, folder / "cases.nc")
         seconds = {}
-        for workers in (1, 2):
-            study, start = on_cluster(folder / "cases.nc", workers)
+        for (setting, config), workers in itertools.product(CONFIGS.items(), (1, 2)):
+            with dask.config.set(config):
+                study, start = on_cluster(folder / "cases.nc", workers)
             if study.attrs["status"] not in ("optimal", "feasible"):
                 sys.exit(f"the study failed: {set(study.error.values)}")
-            seconds[workers], gap = study.attrs["seconds"], f"{float(study.gap.max()):.3%}"
-            row(f"Study, workers: {workers}", args.scenarios, seconds[workers], gap, f"{start:.1f}")
-    print(f"\nTwo workers have {seconds[1] / seconds[2]:.2f} times the throughput of one.")
+            seconds[setting, workers] = taken = study.attrs["seconds"]
+            gap = f"{float(study.gap.max()):.3%}"
+            row(f"Workers: {workers}, {setting}", args.scenarios, taken, gap, f"{start:.1f}")
+    for setting in CONFIGS:
+        ratio = seconds[setting, 1] / seconds[setting, 2]
+        print(f"With {setting}, two workers have {ratio:.2f} times the throughput of one.")
 
 
 if __name__ == "__main__":
