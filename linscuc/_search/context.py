@@ -59,8 +59,12 @@ class Clock:
 
     def check(self) -> None:
         if not self.remaining:
-            self.stopped = self.stopped or "time_limit"
+            self.mark_stopped()
             raise OutOfTime
+
+    def mark_stopped(self) -> None:
+        """Say that the time limit has shaped the result, even if the search goes on."""
+        self.stopped = self.stopped or "time_limit"
 
     def grant(self, seconds: float) -> None:
         """A little more time, to finish a schedule after the search was stopped."""

@@ -46,6 +46,8 @@ def solve_subproblem(
                 bound = max(bound, branch_and_cut(best, bounds, rows, gap, seconds))
             if not best.within(gap, bound):
                 context.clock.check()
+                if best.values is not None and time.monotonic() >= deadline:
+                    context.clock.mark_stopped()
             if best.values is not None or share == 1:
                 return
     finally:

@@ -8,7 +8,8 @@ from linscuc._solvers import open_solver
 from linscuc._solvers.interface import Settings
 
 
-def problem_of(ds):
+def problem_of(ds, **options):
     ds = linscuc.validate(ds)
     solver, pool = open_solver("highs", Settings()), NetworkMemory().pool(ds)
-    return Problem(Context(Options(threads=1), solver, Clock(None), Trace(), pool, None), ds)
+    options = Options(threads=1, **options)
+    return Problem(Context(options, solver, Clock(options.time_limit), Trace(), pool, None), ds)

@@ -6,6 +6,9 @@ import pytest
 import xarray as xr
 
 import linscuc
+from linscuc._search.incumbent import Incumbent
+from linscuc._search.subproblem import solve_subproblem
+from tests.search.problems import problem_of
 
 
 @pytest.fixture(scope="module")
@@ -81,6 +84,17 @@ def test_an_infeasible_window_is_widened():
     solution = linscuc.solve(ds, method="rolling", integer_window=3)
     assert solution.attrs["objective"] == pytest.approx(60)
     assert list(solution.trace_phase.values[:3]) == ["window 1-3", "last window", "window 1-5"]
+
+
+@pytest.mark.parametrize("security", ["filter", "cut"])
+def test_a_window_that_outruns_its_share_of_the_time_is_reported(ds, security):
+    problem = problem_of(ds, method="rolling", security=security, time_limit=3600)
+    best, clock = Incumbent(problem), problem.context.clock
+    solve_subproblem(best, problem.bounds, gap=0.5)
+    assert best.values is not None
+    assert clock.stopped == ""
+    solve_subproblem(best, problem.bounds, gap=0.0, share=0.0)
+    assert clock.stopped == "time_limit"
 
 
 @pytest.mark.parametrize(("phase", "status"), [("guess", "no_solution"), ("dive", "feasible")])
