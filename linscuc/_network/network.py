@@ -54,7 +54,7 @@ class Network:
 
     def outage_factors(self, lines: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """Line by transfer: the flow that one MW of the transfer adds."""
-        result = np.empty((len(lines), len(self.transfers.lost)), dtype)
+        result: np.ndarray = np.empty((len(lines), len(self.transfers.lost)), dtype)
         for first in range(0, len(lines), _BLOCK):
             block = slice(first, first + _BLOCK)
             sensitivity = self.factors.sensitivity(self.monitored[lines[block]])
