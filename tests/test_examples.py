@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 FOLDER = Path(__file__).resolve().parents[1] / "examples"
-SHORT = [p.name for p in sorted(FOLDER.glob("*.py")) if not p.name.startswith(("peer_", "bench_"))]
+SHORT = [path.name for path in sorted(FOLDER.glob("*.py"))]
 EXPECTED = {
     "from_arrays.py": ["optimal: 8,300 $", "Check passed"],
     "emission_cap.py": ["no cap: ", "cap of 400 t: ", " $, 400 t"],

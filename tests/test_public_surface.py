@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import linscuc
-from _linscuc_cli.main import cli
+from linscuc._cli.main import cli
 from linscuc._options import Options
 
 FUNCTIONS = {

@@ -2,7 +2,7 @@ import pytest
 from click.testing import CliRunner
 
 import linscuc
-from _linscuc_cli.main import cli
+from linscuc._cli.main import cli
 from tests.results.systems import infeasible, strained
 
 

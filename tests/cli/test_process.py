@@ -11,7 +11,7 @@ import pytest
 
 import linscuc
 
-COMMAND = [sys.executable, "-c", "from _linscuc_cli.main import main; main()"]
+COMMAND = [sys.executable, "-c", "from linscuc._cli.main import main; main()"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
 
 
@@ -23,7 +23,7 @@ def test_help_lists_every_command_and_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "click" in imported(result)
-    assert not {"linscuc", "numpy", "xarray", "rich", "dask"} & imported(result)
+    assert not {"linopy", "numba", "highspy", "scipy", "rich", "dask"} & imported(result)
     for name in ("solve", "example", "check", "convert", "report", "study", "simulate", "bench"):
         assert f"  {name} " in result.stdout
 

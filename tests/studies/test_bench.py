@@ -8,8 +8,8 @@ from click.testing import CliRunner
 from pytest import approx
 
 import linscuc
-from _linscuc_cli.main import cli
 from linscuc import InputError
+from linscuc._cli.main import cli
 from linscuc._studies.bench import process, tables
 from linscuc._studies.bench.dataset import to_dataset
 from linscuc._studies.bench.instances import digest, names, read_reference

@@ -14,7 +14,7 @@ import xarray as xr
 from click.testing import CliRunner
 
 import linscuc
-from _linscuc_cli.main import cli
+from linscuc._cli.main import cli
 from linscuc._studies import fingerprint, scenarios, worker
 from linscuc._studies.cluster import share_cluster
 from linscuc._studies.placement import share_cores

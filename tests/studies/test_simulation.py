@@ -9,7 +9,7 @@ import xarray as xr
 from click.testing import CliRunner
 
 import linscuc
-from _linscuc_cli.main import cli
+from linscuc._cli.main import cli
 from tests.tiny import tiny
 
 

@@ -1,6 +1,6 @@
 """Time the stages that are not the solver's: reading, building and exporting, and screening.
 
-    python examples/bench_stages.py INSTANCE
+    python benchmarks/bench_stages.py INSTANCE
 
 It reaches into the package's internals, which a program of yours should not.
 """

@@ -1,6 +1,6 @@
 """Throughput of a study on a dask cluster of one and of two workers, against cold solves.
 
-    python examples/bench_study.py INSTANCE [--scenarios 20] [--cold 5]
+    python benchmarks/bench_study.py INSTANCE [--scenarios 20] [--cold 5]
 
 The scenarios scale the instance's load, each by its own level and hourly noise. Every solve has
 one thread. A cluster's time leaves out its start, but not its workers' first imports. Clusters run

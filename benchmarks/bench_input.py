@@ -1,6 +1,6 @@
 """Time and peak memory of validating, writing and reading an instance, as it grows.
 
-    python examples/bench_input.py [--buses 3000] [--generators 500] [--periods 36] [--scale 10]
+    python benchmarks/bench_input.py [--buses 3000] [--generators 500] [--periods 36] [--scale 10]
 
 The usual size is followed by `scale` times its units, its buses and its periods, first one at a
 time and then all together. Each step runs in a process of its own, whose peak memory includes

@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from _linscuc_cli.files import prepare_output
-from _linscuc_cli.options import Command, json_option, quiet_option, solve_options
+from linscuc._cli.files import prepare_output
+from linscuc._cli.options import Command, json_option, quiet_option, solve_options
 
 _output_option = click.option(
     "-o", "--output", metavar="OUT.nc", required=True, help="Write the result to this file."
@@ -64,8 +64,8 @@ def study(
     same command again to solve only what is missing or has changed.
     """
     import linscuc
-    from _linscuc_cli.ending import conclude
-    from _linscuc_cli.summary import study_summary
+    from linscuc._cli.ending import conclude
+    from linscuc._cli.summary import study_summary
 
     stem = _prepare(output, inputs)
     with redirect_stdout(sys.stderr):
@@ -105,8 +105,8 @@ def simulate(
     from where it stopped.
     """
     import linscuc
-    from _linscuc_cli.ending import conclude
-    from _linscuc_cli.summary import simulation_summary
+    from linscuc._cli.ending import conclude
+    from linscuc._cli.summary import simulation_summary
 
     stem = _prepare(output, [instance])
     with redirect_stdout(sys.stderr):

@@ -7,8 +7,8 @@ from typing import NoReturn
 
 import xarray as xr
 
-from _linscuc_cli.output import print_json, printable, say
-from _linscuc_cli.summary import Summary
+from linscuc._cli.output import print_json, printable, say
+from linscuc._cli.summary import Summary
 from linscuc._io.formats import write
 from linscuc._results.verdict import SCHEDULED
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from _linscuc_cli.options import quiet_option
-from _linscuc_cli.output import printable, say
+from linscuc._cli.options import quiet_option
+from linscuc._cli.output import printable, say
 
 
 @click.command(short_help="Time methods and solvers, and tabulate the runs.")

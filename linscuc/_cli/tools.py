@@ -6,9 +6,9 @@ import sys
 
 import click
 
-from _linscuc_cli.files import prepare_output, protect_inputs, read_kind
-from _linscuc_cli.options import json_option
-from _linscuc_cli.output import print_json, say
+from linscuc._cli.files import prepare_output, protect_inputs, read_kind
+from linscuc._cli.options import json_option
+from linscuc._cli.output import print_json, say
 
 
 @click.command()

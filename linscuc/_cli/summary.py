@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from _linscuc_cli.output import printable
+from linscuc._cli.output import printable
 from linscuc._results.verdict import (
     Breach,
     Conflict,

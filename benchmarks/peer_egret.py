@@ -1,7 +1,7 @@
 """Solve a UnitCommitment.jl instance with Egret on HiGHS, to compare with linscuc.
 
     pip install gridx-egret
-    python examples/peer_egret.py INSTANCE -o schedule.json
+    python benchmarks/peer_egret.py INSTANCE -o schedule.json
     linscuc check INSTANCE schedule.json
 
 Egret gets its best showing: its tight formulation and lazy flow rows, one HiGHS model that lives

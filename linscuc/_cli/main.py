@@ -11,11 +11,11 @@ from typing import Any
 
 import click
 
-from _linscuc_cli.bench import bench
-from _linscuc_cli.output import printable, say
-from _linscuc_cli.solve import example, solve
-from _linscuc_cli.study import simulate, study
-from _linscuc_cli.tools import check, convert, report
+from linscuc._cli.bench import bench
+from linscuc._cli.output import printable, say
+from linscuc._cli.solve import example, solve
+from linscuc._cli.study import simulate, study
+from linscuc._cli.tools import check, convert, report
 
 
 class _Commands(click.Group):

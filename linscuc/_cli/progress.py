@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from _linscuc_cli.output import printable, say
+from linscuc._cli.output import printable, say
 
 if TYPE_CHECKING:
     from linscuc._results.trace import Step

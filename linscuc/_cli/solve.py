@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from _linscuc_cli.files import prepare_output, read_kind
-from _linscuc_cli.options import json_option, quiet_option, solve_options
-from _linscuc_cli.progress import show_progress
+from linscuc._cli.files import prepare_output, read_kind
+from linscuc._cli.options import json_option, quiet_option, solve_options
+from linscuc._cli.progress import show_progress
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -79,8 +79,8 @@ def _solve_and_tell(
     quiet: bool,
     **options: Any,
 ) -> None:
-    from _linscuc_cli.ending import conclude
-    from _linscuc_cli.summary import solution_summary
+    from linscuc._cli.ending import conclude
+    from linscuc._cli.summary import solution_summary
 
     solution = _solve(load, name, quiet, options)
     with _deaf_to_ctrl_c():

@@ -1,6 +1,6 @@
 """Time and peak memory of a rolling simulation of a generated year, as the horizon grows.
 
-    python examples/bench_year.py [--buses 118] [--days 1 10 100 365]
+    python benchmarks/bench_year.py [--buses 118] [--days 1 10 100 365]
 
 Each horizon is the start of the same year, and runs as `linscuc simulate` in a process of its own,
 from reading the instance to writing the joined solution. `linscuc check` then judges that whole.

@@ -1,6 +1,6 @@
 """Time PyPSA's security-constrained optimisation and linscuc on networks of growing size.
 
-    python examples/peer_pypsa.py --buses 30 60 118 300 600 -o peer_pypsa.csv
+    python benchmarks/peer_pypsa.py --buses 30 60 118 300 600 -o peer_pypsa.csv
 
 Both get the same PyPSA network, the same outages (every line that does not split the network),
 and the same HiGHS, gap and threads. Each run is its own process, which is ended at a time cap or
