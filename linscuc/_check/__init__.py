@@ -13,7 +13,6 @@ from linscuc._check.resources import check_bids, check_links, check_shed, check_
 from linscuc._check.schedule import read_schedule
 from linscuc._check.units import check_units
 from linscuc._errors import InputError
-from linscuc._instance.solution_schema import TOLERANCE_MW
 from linscuc._instance.validate import validate
 from linscuc._options import Options
 
@@ -58,7 +57,7 @@ def check_complete(ds: xr.Dataset, solution: xr.Dataset, threads: int | None = N
     flows = check_network(audit, schedule, threads)
     check_claims(audit, solution, schedule, flows)
 
-    overflow_mw = sum(float(over[over > TOLERANCE_MW].sum()) for over in flows.overflows)
+    overflow_mw = float(flows.overflow[flows.overflow > flows.tolerance].sum())
     return CheckReport(
         faults=tuple(audit.faults),
         fault_count=audit.fault_count,

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._check.report import Fault
-from linscuc._instance.solution_schema import TOLERANCE_MW
+from linscuc._instance.tolerance import tolerance_mw
 
 MOST_LISTED = 100
 
@@ -19,6 +19,7 @@ class Audit:
 
     def __init__(self, ds: xr.Dataset) -> None:
         self.ds = ds
+        self.tolerance = tolerance_mw(self["load"], self["p_max"])
         self.faults: list[Fault] = []
         self.fault_count = 0
         self.paid: list[Fault] = []
@@ -49,10 +50,10 @@ class Audit:
         dims: Sequence[str],
         excess: np.ndarray,
         words: str,
-        tolerance: float | np.ndarray = TOLERANCE_MW,
+        tolerance: float | np.ndarray | None = None,
     ) -> None:
         """Record a fault wherever `excess` passes the tolerance; `words` has a `{}` for it."""
-        broken = excess > tolerance
+        broken = excess > (self.tolerance if tolerance is None else tolerance)
         if count := int(np.count_nonzero(broken)):
             self.fault_count += count
             self.faults += self._worst(rule, dims, excess, broken, words)
@@ -65,14 +66,23 @@ class Audit:
         self.pay(kind, dollars_per_hour * self["duration"])
 
     def penalise(
-        self, rule: str, dim: str, amount: np.ndarray, penalty: np.ndarray, words: str
+        self,
+        rule: str,
+        dim: str,
+        amount: np.ndarray,
+        penalty: np.ndarray,
+        words: str,
+        tolerance: float | np.ndarray | None = None,
     ) -> None:
         """Pay for `amount` where its penalty is finite; elsewhere it is a fault."""
         dims, hard = (dim, "time"), np.isinf(penalty)
-        self.forbid(rule, dims, np.where(hard, amount, 0), words + ", which is not allowed")
+        tolerance = self.tolerance if tolerance is None else tolerance
+        self.forbid(
+            rule, dims, np.where(hard, amount, 0), words + ", which is not allowed", tolerance
+        )
         dollars = np.where(hard, 0, penalty) * amount * self["duration"]
         self.pay(rule, dollars)
-        real = amount > TOLERANCE_MW
+        real = amount > tolerance
         self.cost_of_noise += float(dollars.sum(where=~real))
         self.paid += self._worst(rule, dims, amount, real & ~hard, words)
 

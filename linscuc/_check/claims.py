@@ -12,9 +12,11 @@ from linscuc._check.audit import Audit
 from linscuc._check.network import Flows
 from linscuc._check.report import Fault
 from linscuc._check.schedule import Schedule, aligned, shape_problem
-from linscuc._instance.solution_schema import SOLUTION_SCHEMA, TOLERANCE_MW
+from linscuc._instance.solution_schema import SOLUTION_SCHEMA
+from linscuc._instance.tolerance import TOLERANCE_MW
 
 _RELATIVE_COST = 1e-6
+_INTEGRALITY = 1e-4
 
 
 def check_claims(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows: Flows) -> None:
@@ -26,11 +28,11 @@ def check_claims(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows: 
 
 def _check_arrays(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows: Flows) -> None:
     # Flows are known only up to the imbalance, which another tool may put on another bus.
-    loose = TOLERANCE_MW + flows.imbalance
+    loose = audit.tolerance + flows.imbalance
     weights = np.maximum(np.abs(audit["interface_weight"]).sum(axis=1, keepdims=True), 1)
     for name, truth, tolerance in [
-        ("start", schedule.start, TOLERANCE_MW),
-        ("stop", schedule.stop, TOLERANCE_MW),
+        ("start", schedule.start, _INTEGRALITY),
+        ("stop", schedule.stop, _INTEGRALITY),
         ("flow", flows.base, loose),
         ("overflow", flows.worst.overflow, loose),
         ("interface_flow", flows.interface, loose * weights),
@@ -48,18 +50,18 @@ def _check_arrays(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows:
 
 
 def _check_totals(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows: Flows) -> None:
-    overflow = np.concatenate([over[over > 0] for over in flows.overflows])
+    overflow = flows.overflow[flows.overflow > 0]
     worst, secure = float(overflow.max(initial=0)), _stated(audit, solution, "secure")
-    if secure > 0 and worst > TOLERANCE_MW:
+    if secure > 0 and (flows.overflow > flows.tolerance).any():
         words = f"is said to be secure, but a limit is passed by {worst:,.6g} MW"
         _false_claim(audit, "secure", f"the schedule {words}", worst)
-    elif secure == 0 and worst < TOLERANCE_MW / 2:
+    elif secure == 0 and (flows.overflow < flows.tolerance / 2).all():
         _false_claim(audit, "secure", "the schedule is said not to be secure, but it is")
 
     shed = np.abs(schedule.shed[schedule.shed != 0])
     for name, amounts in [("overflow_mw", overflow), ("shed_mw", shed)]:
         stated, total = _stated(audit, solution, name), float(amounts.sum())
-        if (error := abs(stated - total)) > TOLERANCE_MW * (1 + amounts.size):
+        if (error := abs(stated - total)) > audit.tolerance * (1 + amounts.size):
             _false_claim(audit, name, f"{name} is stated as {stated:g}, but is {total:g}", error)
 
 
@@ -69,7 +71,7 @@ def _check_cost(audit: Audit, solution: xr.Dataset) -> None:
     )
     extension = 0.0 if math.isnan(extension) else extension
     cost = audit.cost + extension
-    turnover = 1 + abs(extension) + sum(map(abs, audit.costs.values()))
+    turnover = _small_change(audit) + abs(extension) + sum(map(abs, audit.costs.values()))
     tolerance = _RELATIVE_COST * turnover + audit.cost_of_noise
 
     if (error := abs(objective - cost)) > tolerance:
@@ -78,7 +80,7 @@ def _check_cost(audit: Audit, solution: xr.Dataset) -> None:
     if bound - cost > tolerance:
         words = f"the lower bound {bound:,.10g} is above the schedule's cost, {cost:,.10g}"
         _false_claim(audit, "bound", words, bound - cost)
-    if cost - bound > max(gap, 0) * max(abs(cost), abs(bound), 1) + tolerance:
+    if cost - bound > max(gap, 0) * max(abs(cost), abs(bound), _small_change(audit)) + tolerance:
         words = f"the gap is stated as {gap:g}, but cost {cost:,.10g} and bound {bound:,.10g}"
         _false_claim(audit, "gap", words + " lie further apart")
 
@@ -87,6 +89,13 @@ def _check_cost(audit: Audit, solution: xr.Dataset) -> None:
         _false_claim(audit, "status", "the status is optimal, but no bound proves it")
     elif status in ("infeasible", "no_solution"):
         _false_claim(audit, "status", f"the status is {status}, but there is a schedule")
+
+
+def _small_change(audit: Audit) -> float:
+    """One dollar, or less where an instance's powers or prices make that a large sum."""
+    prices = np.abs(np.append(audit["marginal_cost"], audit["shed_penalty"]))
+    dearest = prices.max(where=np.isfinite(prices), initial=0.0) or 1.0
+    return min(1.0, dearest * audit.tolerance / TOLERANCE_MW)
 
 
 def _claim(solution: xr.Dataset, name: str) -> object:

@@ -12,7 +12,6 @@ from linscuc._check.factors import Factors
 from linscuc._check.grid import sum_by
 from linscuc._check.outages import Outages
 from linscuc._check.transfers import Restatement
-from linscuc._instance.solution_schema import TOLERANCE_MW
 
 _BASE_CASE = -1
 
@@ -24,19 +23,23 @@ class Loadings:
     overflow: np.ndarray
     loading: np.ndarray
     outage: np.ndarray
+    # Stands in for a limit of zero.
+    least_limit: float
 
     @classmethod
-    def of(cls, flow: np.ndarray, limit: np.ndarray) -> Loadings:
+    def of(cls, flow: np.ndarray, limit: np.ndarray, least_limit: float) -> Loadings:
         """Those of the base case."""
         lines = len(flow)
-        worst = cls(np.zeros(flow.shape), np.zeros(lines), np.full(lines, _BASE_CASE, np.int64))
+        worst = cls(
+            np.zeros(flow.shape), np.zeros(lines), np.full(lines, _BASE_CASE, np.int64), least_limit
+        )
         worst.include(flow, limit, _BASE_CASE)
         return worst
 
     def include(self, flow: np.ndarray, limit: np.ndarray, outage: int) -> None:
         size = np.abs(flow)
         np.maximum(self.overflow, size - limit, out=self.overflow)
-        loading = (size / np.maximum(limit, TOLERANCE_MW)).max(axis=1)
+        loading = (size / np.maximum(limit, self.least_limit)).max(axis=1)
         worse = loading > self.loading * (1 + 1e-9)
         self.loading[worse], self.outage[worse] = loading[worse], outage
 
@@ -75,7 +78,7 @@ def analyse(
                 restated.transfers,
                 flow,
                 np.ascontiguousarray(limit[block]),
-                TOLERANCE_MW,
+                worst.least_limit,
                 worst.overflow,
                 worst.loading,
                 worst.outage,

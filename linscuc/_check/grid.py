@@ -13,11 +13,11 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from linscuc._errors import InputError
 from linscuc._instance.labels import positions
-from linscuc._instance.solution_schema import TOLERANCE_MW
 
 # A pivot this small beside the susceptances at its bus is rounding error.
 _LEAST_PIVOT = 1e-13
-_GOOD_MISMATCH_MW = 1e-7
+# Shares of the largest injection.
+_GOOD_MISMATCH, _WORST_MISMATCH = 1e-11, 1e-7
 _MOST_PASSES = 6
 
 
@@ -118,13 +118,14 @@ class Grid:
             return flow
         wanted = injection[self.free]
         mismatch = wanted - self.incidence.T @ flow
+        size = max(np.abs(wanted).max(), 1e-3 * np.abs(flow).max())
         # The first pass solves; later ones remove its rounding error on a badly scaled network.
         for _ in range(_MOST_PASSES):
             flow += susceptance * (self.incidence @ self.lu.solve(mismatch))
             mismatch = wanted - self.incidence.T @ flow
-            if np.abs(mismatch).max() <= _GOOD_MISMATCH_MW:
+            if np.abs(mismatch).max() <= _GOOD_MISMATCH * size:
                 return flow
-        if np.abs(mismatch).max() > TOLERANCE_MW + 1e-12 * np.abs(wanted).max():
+        if np.abs(mismatch).max() > _WORST_MISMATCH * size:
             self._refuse()
         return flow
 

@@ -12,8 +12,9 @@ import numba
 import numpy as np
 
 BLOCK = 32
-# An outage is worse than the worst so far only by more than this, so that noise breaks no tie.
-TIE_MW = 1e-9
+# An outage is worse than the worst so far only by this share of `least_limit`, so that noise
+# breaks no tie.
+_TIE = 1e-3
 
 
 class Triangle(NamedTuple):
@@ -122,7 +123,7 @@ def screen(
     the least change, over all periods, that would beat the worst so far.
     """
     outage, starts, source, sink, lost, mw, peak = transfers
-    width, periods = len(lines), flow.shape[1]
+    width, periods, tie = len(lines), flow.shape[1], _TIE * least_limit
     room, reach, after = np.full(width, -1.0), np.empty(width), np.empty(periods)
     for i in range(len(outage)):
         first, end = starts[i], starts[i + 1]
@@ -156,7 +157,7 @@ def screen(
                 size, rating = abs(after[t]), max(limit[j, t], least_limit)
                 if size - limit[j, t] > overflow[line, t]:
                     overflow[line, t], changed = size - limit[j, t], True
-                if size - TIE_MW > loading[line] * rating:
+                if size - tie > loading[line] * rating:
                     loading[line], worst[line], changed = size / rating, outage[i], True
             if changed:
                 least = np.inf
@@ -164,4 +165,4 @@ def screen(
                     if limit[j, t] < np.inf:
                         bar = min(limit[j, t] + overflow[line, t], limit[j, t] * loading[line])
                         least = min(least, bar - abs(flow[line, t]))
-                room[j] = (least + 2 * TIE_MW) / abs(susceptance[j])
+                room[j] = (least + 2 * tie) / abs(susceptance[j])

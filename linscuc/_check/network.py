@@ -12,6 +12,7 @@ from linscuc._check.grid import Grid, sum_by
 from linscuc._check.outages import Outages
 from linscuc._check.schedule import Schedule
 from linscuc._instance.labels import positions
+from linscuc._instance.tolerance import limit_tolerance
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,13 @@ class Flows:
     interface_overflow: np.ndarray
     studied: np.ndarray
     imbalance: np.ndarray
+    # On `overflow`.
+    tolerance: np.ndarray
 
     @property
-    def overflows(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.worst.overflow, self.interface_overflow
+    def overflow(self) -> np.ndarray:
+        """Lines, then interfaces, by period."""
+        return np.vstack([self.worst.overflow, self.interface_overflow])
 
 
 def check_network(audit: Audit, schedule: Schedule, threads: int) -> Flows:
@@ -36,16 +40,22 @@ def check_network(audit: Audit, schedule: Schedule, threads: int) -> Flows:
 
     base = grid.flows(injection, audit["phase_shift"])
     outages = Outages(audit.ds, grid)
-    worst = Loadings.of(base, audit["normal_limit"])
+    worst = Loadings.of(base, audit["normal_limit"], audit.tolerance / 100)
     analyse(worst, outages, injection, schedule.production, base, threads)
     words = "is overloaded by {} MW at worst"
-    audit.penalise("line_limit", "line", worst.overflow, audit["overflow_penalty"], words)
+    on_lines = limit_tolerance(audit.tolerance, audit["normal_limit"], audit["emergency_limit"])
+    audit.penalise("line_limit", "line", worst.overflow, audit["overflow_penalty"], words, on_lines)
 
     interface = audit["interface_weight"] @ base
     beyond = np.maximum(outside(interface, audit["interface_min"], audit["interface_max"]), 0)
     words = "flow is {} MW outside its limits"
-    audit.penalise("interface_limit", "interface", beyond, audit["interface_penalty"], words)
-    return Flows(base, worst, interface, beyond, outages.studied, imbalance)
+    on_sums = limit_tolerance(audit.tolerance, audit["interface_min"], audit["interface_max"])
+    audit.penalise(
+        "interface_limit", "interface", beyond, audit["interface_penalty"], words, on_sums
+    )
+    return Flows(
+        base, worst, interface, beyond, outages.studied, imbalance, np.vstack([on_lines, on_sums])
+    )
 
 
 def _injection(audit: Audit, schedule: Schedule) -> np.ndarray:

@@ -7,7 +7,6 @@ import numpy as np
 from linscuc._check.audit import Audit
 from linscuc._check.schedule import Schedule
 from linscuc._instance.labels import positions
-from linscuc._instance.solution_schema import TOLERANCE_MW
 
 _GT = ("generator", "time")
 _PGT = ("product", "generator", "time")
@@ -32,7 +31,7 @@ def check_reserves(audit: Audit, schedule: Schedule) -> float:
     down = np.maximum(required - schedule.reserve_down.sum(axis=1), 0) * flexiramp[:, None]
     audit.penalise("reserve_requirement", "product", up, penalty, "is {} MW short")
     audit.penalise("reserve_requirement", "product", down, penalty, "is {} MW short downwards")
-    return float(up[up > TOLERANCE_MW].sum() + down[down > TOLERANCE_MW].sum())
+    return float(up[up > audit.tolerance].sum() + down[down > audit.tolerance].sum())
 
 
 def _check_provision(audit: Audit, schedule: Schedule) -> None:

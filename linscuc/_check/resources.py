@@ -6,7 +6,6 @@ import numpy as np
 
 from linscuc._check.audit import Audit, outside, previous
 from linscuc._check.schedule import Schedule
-from linscuc._instance.solution_schema import TOLERANCE_MW
 
 _ST = ("storage", "time")
 
@@ -17,7 +16,7 @@ def check_shed(audit: Audit, schedule: Schedule) -> float:
     excess = outside(schedule.shed, np.minimum(load, 0), np.maximum(load, 0))
     audit.forbid("shed_limit", ("bus", "time"), excess, "shed is {} MW outside 0 to the load")
     audit.penalise("shed", "bus", shed, audit["shed_penalty"], "sheds {} MW")
-    return float(shed[shed > TOLERANCE_MW].sum())
+    return float(shed[shed > audit.tolerance].sum())
 
 
 def check_bids(audit: Audit, schedule: Schedule) -> None:
@@ -36,7 +35,7 @@ def check_storage(audit: Audit, schedule: Schedule) -> None:
     for way, power in [("charge", schedule.charge), ("discharge", schedule.discharge)]:
         excess = outside(power, 0, audit[f"{way}_max"])
         audit.forbid(f"{way}_limit", _ST, excess, way + " is {} MW outside 0 to its maximum")
-        short = np.where(power > TOLERANCE_MW, audit[f"{way}_min"] - power, 0)
+        short = np.where(power > audit.tolerance, audit[f"{way}_min"] - power, 0)
         audit.forbid(f"{way}_min", _ST, short, way + " is {} MW below its minimum, but not 0")
         audit.pay_hourly("storage", audit[f"{way}_cost"] * power)
     both = np.minimum(schedule.charge, schedule.discharge) * audit["one_way"]
@@ -57,7 +56,7 @@ def _check_levels(audit: Audit, schedule: Schedule) -> None:
     )
     error = np.abs(level - (1 - audit["standing_loss"]) ** duration * before - duration * gain)
     words = "the level is {} MWh away from what the last level and the flows give"
-    audit.forbid("level_balance", _ST, error, words, TOLERANCE_MW * np.maximum(duration, 1))
+    audit.forbid("level_balance", _ST, error, words, audit.tolerance * np.maximum(duration, 1))
     excess = outside(level, audit["level_min"], audit["level_max"])
     audit.forbid("level_limit", _ST, excess, "the level is {} MWh outside its limits")
     excess = outside(last, audit["end_level_min"], audit["end_level_max"])

@@ -6,12 +6,12 @@ import numpy as np
 
 from linscuc._instance.draft import Draft, Place
 from linscuc._instance.labels import listed, locate, show
-from linscuc._instance.solution_schema import TOLERANCE_MW
+from linscuc._instance.tolerance import tolerance_mw
 
 # Real files round their costs, so a slope may lie this far below an earlier one ($/MWh).
 SLOPE_TOLERANCE = 1e-5
 
-_IDLE_MW = 1e-3  # what a unit that is off may be said to produce
+_IDLE = 10  # tolerances: what a unit that is off may be said to produce
 _FLOAT32_EPS = float(np.finfo(np.float32).eps)
 _MIN_MAX = (
     ("p_min", "p_max"),
@@ -40,6 +40,10 @@ def apply_rules(draft: Draft) -> None:
     _outages_that_lose_nothing(draft)
 
 
+def _tolerance(draft: Draft) -> float:
+    return tolerance_mw(draft["load"], draft["p_max"])
+
+
 def _min_below_max(draft: Draft, low: str, high: str) -> None:
     above = draft[low] > draft[high]
     if above.any():
@@ -65,7 +69,7 @@ def _initial_state(draft: Draft) -> None:
     if "initial_status" not in draft.faulty:
         draft.report(
             "initial_power",
-            off & (np.abs(power) > _IDLE_MW),
+            off & (np.abs(power) > _IDLE * _tolerance(draft)),
             lambda at: f"0, since {draft.quote('initial_status', at)} says that the unit is off",
         )
     draft["initial_power"] = np.where(off, 0.0, power)
@@ -91,7 +95,11 @@ def _cost_curves(draft: Draft) -> None:
         slope = rise / width
         doubt = _resolution(mw, cost) * (np.abs(cost) + np.abs(slope * mw)) / width
         steepest = np.fmax.accumulate(slope - doubt, axis=1)
-        falls = slope + doubt < steepest - SLOPE_TOLERANCE
+        # In a very large or small unit of money, the tolerance is a share of the slope.
+        size = np.abs(steepest)
+        falls = slope + doubt < steepest - np.clip(
+            SLOPE_TOLERANCE, 1e-9 * size, 1e-2 * size + 1e-12
+        )
 
     def convex(at: Place) -> str:
         before = np.nanmax(slope[at[0], : at[1], at[2]])
@@ -175,15 +183,15 @@ def _storage_levels(draft: Draft) -> None:
         return
     draft.report(
         "end_level_min",
-        draft["end_level_min"] > draft["level_max"][:, -1] + TOLERANCE_MW,
+        draft["end_level_min"] > draft["level_max"][:, -1] + _tolerance(draft),
         lambda at: f"at most the last {draft.quote('level_max', (*at, -1))}",
     )
     draft.report(
         "end_level_max",
-        draft["end_level_max"] < draft["level_min"][:, -1] - TOLERANCE_MW,
+        draft["end_level_max"] < draft["level_min"][:, -1] - _tolerance(draft),
         lambda at: f"at least the last {draft.quote('level_min', (*at, -1))}",
     )
-    overfull = draft["initial_level"] > draft["level_max"].max(axis=1) + TOLERANCE_MW
+    overfull = draft["initial_level"] > draft["level_max"].max(axis=1) + _tolerance(draft)
     if stores := _names(draft, "storage", overfull & ~draft["cyclic"]):
         draft.warnings.append(
             f"{stores}: {draft.word('initial_level')} is above {draft.word('level_max')}"
@@ -191,7 +199,7 @@ def _storage_levels(draft: Draft) -> None:
 
 
 def _units_that_never_start(draft: Draft) -> None:
-    stuck = draft["start_limit"] < draft["p_min"].min(axis=1) - TOLERANCE_MW
+    stuck = draft["start_limit"] < draft["p_min"].min(axis=1) - _tolerance(draft)
     if units := _names(draft, "generator", stuck & draft["committable"]):
         draft.warnings.append(
             f"{units} can never start: {draft.word('start_limit')} is below {draft.word('p_min')}"

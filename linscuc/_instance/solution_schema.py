@@ -4,9 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-# A flow, a balance or a unit's limit may be missed by this much before it counts as a fault.
-TOLERANCE_MW = 1e-4
-
 
 class Output(NamedTuple):
     dims: tuple[str, ...]

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError
-from linscuc._instance.solution_schema import TOLERANCE_MW
+from linscuc._instance.tolerance import TOLERANCE_MW
 from linscuc._results import drawing
 from linscuc._results.drawing import AMBER, BLUE, GREY, INK, PALE, RED, plain
 from linscuc._results.selection import as_solution, holds, require_dims

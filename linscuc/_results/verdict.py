@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._instance.solution_schema import TOLERANCE_MW
+from linscuc._instance.tolerance import TOLERANCE_MW, tolerance_mw
 from linscuc._results.selection import holds
 
 SCHEDULED = ("optimal", "feasible")
@@ -76,8 +76,18 @@ def has_schedule(solution: xr.Dataset) -> bool:
     return "commitment" in solution and solution.attrs.get("status") in (None, *SCHEDULED)
 
 
+def noise_mw(solution: xr.Dataset) -> float:
+    """The power below which a solution's amounts are not worth showing."""
+    if "total_load" not in solution:
+        return TOLERANCE_MW
+    return min(
+        TOLERANCE_MW, tolerance_mw(solution["total_load"].values.reshape(1, -1), np.zeros((0, 0)))
+    )
+
+
 def sheds_load(shed_mw: float) -> bool:
-    return shed_mw > TOLERANCE_MW
+    """Totals leave out amounts within the tolerance."""
+    return shed_mw > 0
 
 
 def expected(values: np.ndarray, weights: np.ndarray) -> float:
@@ -113,17 +123,20 @@ def verdict(solution: xr.Dataset) -> Verdict:
 
 def breaches(solution: xr.Dataset) -> dict[str, list[Breach]]:
     """For each kind of breach that occurs, its items, the largest total first."""
+    noise = noise_mw(solution)
     found = {
-        title: _breaches(solution[name]) for name, title in _BREACHES.items() if name in solution
+        title: _breaches(solution[name], noise)
+        for name, title in _BREACHES.items()
+        if name in solution
     }
     return {title: items for title, items in found.items() if items}
 
 
-def _breaches(amount: xr.DataArray) -> list[Breach]:
+def _breaches(amount: xr.DataArray, noise: float) -> list[Breach]:
     amount = amount.transpose(..., "time")
     items, times = amount[amount.dims[0]].to_numpy(), amount["time"].to_numpy()
     mw = np.abs(amount.to_numpy())
-    mw = np.where(mw > TOLERANCE_MW, mw, 0.0)
+    mw = np.where(mw > (0 if "overflow" in str(amount.name) else noise), mw, 0.0)
     total = mw.sum(axis=1)
     return [
         Breach(
@@ -178,7 +191,7 @@ def figure(value: float, form: str = ",.2f", unit: str = "") -> str:
 
 def megawatts(value: float, unit: str = "MW") -> str:
     """A small breach must not be rounded to nothing."""
-    return figure(value, ".2g" if TOLERANCE_MW < abs(value) < 0.1 else ",.1f", unit)
+    return figure(value, ".2g" if 0 < abs(value) < 0.1 else ",.1f", unit)
 
 
 def count(number: int, noun: str) -> str:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from linscuc._instance.solution_schema import TOLERANCE_MW
+from linscuc._instance.tolerance import TOLERANCE_MW
 from linscuc._network.screening import Overloads
 from linscuc._search.pricing import Duals
 from linscuc._search.problem import Problem

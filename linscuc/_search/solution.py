@@ -13,7 +13,7 @@ import xarray as xr
 from linscuc._check import check_complete
 from linscuc._errors import SolverError
 from linscuc._instance.schema import FORMAT_VERSION
-from linscuc._instance.solution_schema import TOLERANCE_MW
+from linscuc._instance.tolerance import TOLERANCE_MW
 from linscuc._results.prices import settlement, split_price
 from linscuc._results.schedule import accounts, decision_arrays, labelled
 from linscuc._results.trace import Step

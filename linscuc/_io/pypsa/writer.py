@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError, require, warn
-from linscuc._instance.solution_schema import TOLERANCE_MW
+from linscuc._instance.tolerance import TOLERANCE_MW
 from linscuc._io.pypsa.coverage import structure_faults
 from linscuc._io.pypsa.network import DIMENSIONS, Assets, assets, time_labels
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError
-from linscuc._instance.solution_schema import TOLERANCE_MW
+from linscuc._instance.tolerance import TOLERANCE_MW
 from linscuc._results import drawing
 from linscuc._results.drawing import BLUE, INK, RED
 from linscuc._results.report import parts
