@@ -17,6 +17,7 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "dataset.md"
 INSTANCE_SECTIONS = {
     "duration": "Time and load",
     "generator_bus": "Generators",
+    "budget_weight": "Budgets",
     "reserve_requirement": "Reserves",
     "line_from": "Lines and outages",
     "interface_weight": "Interfaces",

@@ -27,6 +27,9 @@ class Schedule:
     reserve: np.ndarray
     reserve_down: np.ndarray
     shed: np.ndarray
+    surplus: np.ndarray
+    storage_reserve: np.ndarray
+    storage_reserve_down: np.ndarray
     charge: np.ndarray
     discharge: np.ndarray
     spill: np.ndarray

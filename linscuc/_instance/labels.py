@@ -20,7 +20,7 @@ NONE, UNKNOWN = -1, -2
 _LISTED = 8
 
 # Dimensions that only number the entries of ragged data. They need no labels.
-PADDED_DIMS = ("point", "start_category", "lost_line", "lost_generator")
+PADDED_DIMS = ("point", "start_category", "lost_line", "lost_generator", "port")
 LABELLED_DIMS = tuple(
     dict.fromkeys(d for field in SCHEMA.values() for d in field.dims if d not in PADDED_DIMS)
 )

@@ -28,13 +28,14 @@ _RANGES = {
     Range("1, 0 or NaN", lambda x: (x == 0) | (x == 1) | np.isnan(x)): "fixed_commitment",
     Range("a share from 0 to 1", lambda x: (x >= 0) & (x <= 1)): "charge_efficiency standing_loss",
     Range("a share above 0, at most 1", lambda x: (x > 0) & (x <= 1)): "discharge_efficiency",
-    Range("a number or -inf", lambda x: x < np.inf): "interface_min end_level_min",
-    Range("a number or inf", lambda x: x > -np.inf): "interface_max end_level_max",
+    Range("a number or -inf", lambda x: x < np.inf): "interface_min end_level_min budget_min",
+    Range("a number or inf", lambda x: x > -np.inf): "interface_max end_level_max budget_max",
     _AMOUNT: """min_up min_down initial_reserve non_spinning_capacity reserve_requirement
-        link_efficiency bid_max charge_max charge_min discharge_max discharge_min inflow""",
+        link_efficiency bid_max charge_max charge_min discharge_max discharge_min inflow
+        reserve_duration""",
     _LIMIT: """shed_penalty reserve_penalty overflow_penalty interface_penalty ramp_up ramp_down
-        start_limit stop_limit normal_limit""",
-    _or_nan(_FINITE): "curve_mw curve_cost start_cost initial_power",
+        start_limit stop_limit normal_limit surplus_penalty budget_penalty""",
+    _or_nan(_FINITE): "curve_mw curve_cost start_cost initial_power port_factor bus_x bus_y",
     _or_nan(_AMOUNT): "start_delay participation",
     _or_nan(_LIMIT): "emergency_limit",
 }

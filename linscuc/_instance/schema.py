@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, nan
 
 FORMAT_VERSION = 1
-RESERVE_KINDS = ("spinning", "non-spinning", "flexiramp")
+RESERVE_KINDS = ("spinning", "non-spinning", "flexiramp", "down")
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Field:
     description: str
     dtype: type = float
     refers_to: str | None = None
+    since: int = 1  # the format that first had it
 
 
 def _label(
@@ -32,6 +33,10 @@ def _label(
 
 def _flag(dims: tuple[str, ...], default: bool, description: str) -> Field:
     return Field(dims, "", default, description, bool)
+
+
+def _format_2(field: Field) -> Field:
+    return replace(field, since=2)
 
 
 _G, _GT = ("generator",), ("generator", "time")
@@ -46,6 +51,10 @@ SCHEMA: dict[str, Field] = {
 
     "load": Field(("bus", "time"), "MW", None, "Fixed demand"),
     "shed_penalty": Field(("bus", "time"), "$/MWh", 1000.0, "Price of shed load; inf forbids shedding"),
+    "surplus_penalty": _format_2(Field(("bus", "time"), "$/MWh", inf, "Price of over-generation; inf forbids it")),
+    "zone": _format_2(Field(("bus",), "", "", "Market zone or area", object)),
+    "bus_x": _format_2(Field(("bus",), "", nan, "Longitude, or another horizontal position on a map")),
+    "bus_y": _format_2(Field(("bus",), "", nan, "Latitude, or another vertical position on a map")),
 
     "generator_bus": _label(_G, "bus", "Bus of the unit; not needed with one bus"),
     "p_max": Field(_GT, "MW", None, "Maximum output while on"),
@@ -53,6 +62,7 @@ SCHEMA: dict[str, Field] = {
     "committable": _flag(_G, True, "False for a unit that is always on and never starts or stops"),
     "must_run": _flag(_GT, False, "The unit has to be on"),
     "fixed_commitment": Field(_GT, "", nan, "1 or 0 fixes the commitment; NaN leaves it free"),
+    "available": _format_2(_flag(_GT, True, "False in a planned outage; the unit is then off, whatever must-run, minimum up time and ramp or stop limits say")),
     "marginal_cost": Field(_GT, "$/MWh", 0.0, "Cost of output"),
     "no_load_cost": Field(_GT, "$/h", 0.0, "Cost of being on"),
     "curve_mw": Field(_CURVE, "MW", nan, "Rising breakpoints of a convex cost curve, NaN-padded; its end segments extend"),
@@ -72,16 +82,31 @@ SCHEMA: dict[str, Field] = {
     "initial_reserve": Field(_G, "MW", 0.0, "Spinning reserve before the horizon; matters only with stop_limits_reserve"),
     "non_spinning_capacity": Field(_G, "MW", 0.0, "Reserve that the unit can give to each non-spinning product while off"),
     "participation": Field(_G, "", nan, "Weight with which the unit picks up lost generation in its island; by default its largest p_max"),
+    "fast_start": _format_2(_flag(_G, False, "The commitment may wait until the scenario, or real time, is known")),
+    "carrier": _format_2(Field(_G, "", "", "Fuel or technology, for grouping", object)),
+    "output_factor": _format_2(Field(_GT, "", 1.0, "Injection at the unit's bus for each MW of output; -1 for a consumer")),
+    "port_bus": _format_2(_label(("generator", "port"), "bus", "Further buses that the unit feeds or draws from, padded with ''", "")),
+    "port_factor": _format_2(Field(("generator", "port", "time"), "", nan, "Injection at each further bus for each MW of output, NaN-padded; negative draws")),
+
+    "budget_weight": _format_2(Field(("budget", "generator", "time"), "1/MWh", None, "Amount for each MWh of output; tonnes, fuel, or 1 for energy")),
+    "budget_level_weight": _format_2(Field(("budget", "storage"), "1/MWh", 0.0, "Amount for each MWh by which the store's level falls")),
+    "budget_min": _format_2(Field(("budget",), "", -inf, "Lower limit on the sum over time")),
+    "budget_max": _format_2(Field(("budget",), "", inf, "Upper limit on the sum over time")),
+    "budget_penalty": _format_2(Field(("budget",), "$", inf, "Price of each unit beyond a limit; inf makes the limits hard")),
+    "budget_active": _format_2(_flag(("budget", "time"), True, "The period counts towards the budget")),
 
     "reserve_requirement": Field(("product", "time"), "MW", None, "Reserve to hold; a flexiramp product needs it both up and down"),
-    "reserve_kind": Field(("product",), "", "spinning", "spinning, non-spinning or flexiramp", object),
+    "reserve_kind": Field(("product",), "", "spinning", "spinning, non-spinning, flexiramp or down", object),
     "reserve_penalty": Field(("product", "time"), "$/MWh", inf, "Price of a shortfall; inf makes the requirement hard"),
     "reserve_parent": _label(("product",), "product", "Product that this one's provision also counts towards", ""),
     "reserve_eligible": _flag(("product", "generator"), True, "The unit may provide the product; by default every committable unit"),
+    "storage_reserve_eligible": _format_2(_flag(("product", "storage"), False, "The store may provide the product")),
+    "reserve_duration": _format_2(Field(("product",), "h", 1.0, "Time for which a store's level must sustain its reserve")),
 
     "line_from": _label(_L, "bus", "Bus that positive flow leaves"),
     "line_to": _label(_L, "bus", "Bus that positive flow enters"),
     "susceptance": Field(_L, "MW/rad", None, "Flow per angle difference; without phase shifters only ratios matter"),
+    "line_active": _format_2(_flag(_LT, True, "False while the line is out; outages are studied on each period's own network")),
     "phase_shift": Field(_LT, "rad", 0.0, "Flow is susceptance * (from angle - to angle - shift)"),
     "normal_limit": Field(_LT, "MW", inf, "Flow limit with nothing out"),
     "emergency_limit": Field(_LT, "MW", nan, "Flow limit after an outage; by default the normal limit"),
@@ -111,6 +136,7 @@ SCHEMA: dict[str, Field] = {
     "initial_level": Field(_S, "MWh", 0.0, "Level before the horizon"),
     "end_level_min": Field(_S, "MWh", -inf, "Lowest level at the end of the horizon"),
     "end_level_max": Field(_S, "MWh", inf, "Highest level at the end of the horizon"),
+    "end_level_value": _format_2(Field(_S, "$/MWh", 0.0, "Worth of the energy left at the end of the horizon")),
     "cyclic": _flag(_S, False, "The level before the horizon is the level at its end, not initial_level"),
     "charge_max": Field(_ST, "MW", None, "Most power drawn from the grid"),
     "charge_min": Field(_ST, "MW", 0.0, "Least power drawn while charging"),

@@ -13,7 +13,7 @@ class Output(NamedTuple):
 
 _GT, _BT, _LT = ("generator", "time"), ("bus", "time"), ("line", "time")
 _ST, _PT, _IT = ("storage", "time"), ("product", "time"), ("interface", "time")
-_PGT = ("product", "generator", "time")
+_PGT, _PST = ("product", "generator", "time"), ("product", "storage", "time")
 
 # The decisions. They bear the names of the model's variables, and all else follows from them.
 DECISIONS: dict[str, Output] = {
@@ -22,10 +22,13 @@ DECISIONS: dict[str, Output] = {
     "reserve": Output(_PGT, "MW", "Reserve provided; for flexiramp, upward"),
     "reserve_down": Output(_PGT, "MW", "Downward flexiramp provided"),
     "shed": Output(_BT, "MW", "Load not served, with the sign of the load"),
+    "surplus": Output(_BT, "MW", "Over-generation"),
     "charge": Output(_ST, "MW", "Power drawn by the store"),
     "discharge": Output(_ST, "MW", "Power given by the store"),
     "spill": Output(_ST, "MW", "Inflow not stored"),
     "level": Output(_ST, "MWh", "Level at the end of the period"),
+    "storage_reserve": Output(_PST, "MW", "Reserve provided by the store; for flexiramp, upward"),
+    "storage_reserve_down": Output(_PST, "MW", "Downward flexiramp provided by the store"),
     "bid_served": Output(("bid", "time"), "MW", "Price-sensitive load served"),
     "link_flow": Output(("link", "time"), "MW", "Flow drawn at the link's first bus"),
 }
@@ -44,6 +47,8 @@ SOLUTION_SCHEMA: dict[str, Output] = DECISIONS | {
     "injection": Output(_BT, "MW", "Net injection"),
     "reserve_shortfall": Output(_PT, "MW", "Requirement not met; for flexiramp, upward"),
     "reserve_down_shortfall": Output(_PT, "MW", "Downward flexiramp requirement not met"),
+    "budget_used": Output(("budget",), "", "Weighted sum over the periods that count"),
+    "budget_excess": Output(("budget",), "", "Amount beyond the budget's limits"),
     "flow": Output(_LT, "MW", "Flow with nothing out"),
     "overflow": Output(_LT, "MW", "Worst overload, with nothing out or after any outage"),
     "loading": Output(("line",), "", "Highest flow as a share of its limit, over periods and outages; 0 without limits"),
@@ -58,6 +63,8 @@ SOLUTION_SCHEMA: dict[str, Output] = DECISIONS | {
     "extended_price": Output(_BT, "$/MWh", "Approximate extended bus price, if asked for"),
     "reserve_price": Output(_PT, "$/MWh", "Price paid to the product, that of its ancestors included"),
     "reserve_down_price": Output(_PT, "$/MWh", "Price of downward flexiramp"),
+    "budget_price": Output(("budget",), "$", "Saving from one more unit of a binding maximum; negative for a binding minimum"),
+    "congestion_rent": Output(_LT, "$", "Flow times the price at its end less the price at its start, in the period"),
     "revenue": Output(("generator",), "$", "Earnings from energy and reserve"),
     "cost": Output(("generator",), "$", "Production and switching cost"),
     "make_whole": Output(("generator",), "$", "Cost not covered by revenue"),

@@ -98,7 +98,11 @@ def tidy(ds: xr.Dataset, source: str | None = None) -> xr.Dataset:
 
 def dimension_labels(ds: xr.Dataset) -> dict[str, pd.Index]:
     """The labels of every dimension of the schema, those that a tidy Dataset implies included."""
-    implied = {"bus": ["b1"], "product": ["r1"] if "reserve_requirement" in ds.variables else []}
+    implied = {
+        "bus": ["b1"],
+        "product": ["r1"] if "reserve_requirement" in ds.variables else [],
+        "budget": ["budget1"] if "budget_weight" in ds.variables else [],
+    }
     labels = {
         dim: ds.indexes[dim] if dim in ds.dims else pd.Index(implied.get(dim, []), dtype=object)
         for dim in LABELLED_DIMS

@@ -11,7 +11,7 @@ import xarray as xr
 from linscuc._errors import did_you_mean
 from linscuc._instance import periods
 from linscuc._instance.draft import Draft, Place
-from linscuc._instance.labels import NONE, PADDED_DIMS, UNKNOWN, as_text, locate, show
+from linscuc._instance.labels import NONE, UNKNOWN, as_text, locate, show
 from linscuc._instance.limits import MAX_MAGNITUDE
 from linscuc._instance.ranges import allowed_range
 from linscuc._instance.schema import RESERVE_KINDS, SCHEMA
@@ -39,7 +39,7 @@ def _load(name: str, ds: xr.Dataset, draft: Draft) -> bool:
     draft[name] = np.full((1,) * len(field.dims), default, dtype=field.dtype)
 
     if variable is None:
-        if name.endswith("_bus") and len(draft.labels["bus"]) == 1:
+        if name.endswith("_bus") and field.default is None and len(draft.labels["bus"]) == 1:
             draft[name][:] = draft.labels["bus"].tolist()
         elif field.default is None and len(draft.labels[field.dims[0]]):
             what = field.description.split(";")[0].lower()
@@ -55,7 +55,9 @@ def _load(name: str, ds: xr.Dataset, draft: Draft) -> bool:
     if field.refers_to:
         _to_references(name, field.refers_to, draft)
     elif field.dtype is object:
-        _to_reserve_kinds(name, draft)
+        draft[name] = np.array([as_text(text) for text in draft[name]], dtype=object)
+        if name == "reserve_kind":
+            _check_reserve_kinds(name, draft)
     elif field.dtype is bool:
         _to_flags(name, draft)
     else:
@@ -142,8 +144,8 @@ def _to_flags(name: str, draft: Draft) -> None:
     draft[name] = values == 1
 
 
-def _to_reserve_kinds(name: str, draft: Draft) -> None:
-    kinds = draft[name] = np.array([as_text(kind) for kind in draft[name]], dtype=object)
+def _check_reserve_kinds(name: str, draft: Draft) -> None:
+    kinds = draft[name]
     draft.report(
         name,
         np.array([kind not in RESERVE_KINDS for kind in kinds]),
@@ -162,7 +164,7 @@ def _to_references(name: str, dim: str, draft: Draft) -> None:
     optional = SCHEMA[name].default == ""
     draft.report(name, found == UNKNOWN if optional else found < 0, expected)
     draft[name] = np.array([*labels.tolist(), ""], dtype=object)[np.maximum(found, NONE)]
-    if SCHEMA[name].dims[-1] in PADDED_DIMS:
+    if name.startswith("outage_"):
         _refuse_repeats(name, found, draft)
 
 

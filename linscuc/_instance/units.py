@@ -1,0 +1,34 @@
+"""Where a unit's output enters the network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from linscuc._instance.labels import locate, positions
+
+
+def terminals(ds: xr.Dataset) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Units, their buses, and their factors by unit and period: own bus first, then each port."""
+    own = positions(ds, "generator_bus")
+    yield np.arange(len(own)), own, ds["output_factor"].values
+    for port, buses in enumerate(positions(ds, "port_bus").T):
+        if len(units := np.flatnonzero(buses >= 0)):
+            yield units, buses[units], ds["port_factor"].values[units, port]
+
+
+def is_plant(ds: xr.Dataset) -> np.ndarray:
+    """By unit of a complete instance: whether the lines see just its output, at its own bus.
+
+    Only such a unit can be lost in an outage, or pick up what is lost.
+    """
+    ends = np.concatenate([ds["line_from"].values, ds["line_to"].values])
+    return plants(ds["output_factor"].values, ds["port_bus"].values, ends)
+
+
+def plants(output_factor: np.ndarray, port_bus: np.ndarray, line_ends: np.ndarray) -> np.ndarray:
+    wired = locate(port_bus, pd.Index(pd.unique(line_ends), dtype=object)) >= 0
+    return (output_factor == 1).all(axis=1) & ~wired.any(axis=1)
