@@ -34,6 +34,7 @@ class _Kind(NamedTuple):
     """A kind of thermal unit. Powers are shares of its capacity, and costs are per MW of it."""
 
     name: str
+    carrier: str
     capacity: float  # of all such units, as a share of the peak load
     p_min: float
     fuel: float
@@ -45,9 +46,9 @@ class _Kind(NamedTuple):
 
 
 _KINDS = (
-    _Kind("base", 0.50, 0.40, 16.0, 2.0, 70.0, 0.30, 0.60, 8),
-    _Kind("mid", 0.45, 0.32, 30.0, 2.5, 25.0, 0.55, 0.70, 4),
-    _Kind("peak", 0.30, 0.22, 52.0, 3.0, 8.0, 1.00, 1.00, 1),
+    _Kind("base", "coal", 0.50, 0.40, 16.0, 2.0, 70.0, 0.30, 0.60, 8),
+    _Kind("mid", "gas", 0.45, 0.32, 30.0, 2.5, 25.0, 0.55, 0.70, 4),
+    _Kind("peak", "oil", 0.30, 0.22, 52.0, 3.0, 8.0, 1.00, 1.00, 1),
 )
 
 
@@ -61,9 +62,9 @@ def generate(
 ) -> xr.Dataset:
     """Make a meshed, congested instance that has a secure schedule with no shed load.
 
-    It has base, mid and peak units, wind and solar plants, spinning reserve, and the outage of
-    every line that does not split the network. Its hours begin on a Monday in January. A longer
-    horizon extends the same system.
+    It has base, mid and peak units on coal, gas and oil, wind and solar plants, spinning reserve,
+    positions for a map, and the outage of every line that does not split the network. Its hours
+    begin on a Monday in January. A longer horizon extends the same system.
 
     Args:
         buses: Number of buses.
@@ -87,6 +88,8 @@ def generate(
     load = demand.peak * level + demand.tilt * swing
     ds = ds.assign(
         load=load,
+        bus_x=("bus", place[:, 0].round(3)),
+        bus_y=("bus", place[:, 1].round(3)),
         reserve_requirement=_RESERVE * load.sum("bus"),
         p_max=ds.p_max * _availability(weather[1], weather[2], ds.generator.values, periods),
         initial_power=_even_dispatch(ds, load.isel(time=0).sum()) * (ds.initial_status > 0),
@@ -178,7 +181,13 @@ def _units(
     site = rng.integers(len(buses), size=count)
     regional = 1 + 0.12 * np.sin(place[site] / 3 + rng.uniform(0, 2 * np.pi, 2)).sum(axis=1)
     curve_cost = units.curve_cost * xr.DataArray(regional, dims="generator")
-    return units.assign(generator_bus=("generator", buses[site]), curve_cost=curve_cost.round(2))
+    carrier_of = {kind.name: kind.carrier for kind in _KINDS}
+    kinds = (name.rstrip("0123456789") for name in units.generator.values)
+    return units.assign(
+        generator_bus=("generator", buses[site]),
+        curve_cost=curve_cost.round(2),
+        carrier=("generator", np.array([carrier_of.get(kind, kind) for kind in kinds], object)),
+    )
 
 
 def _sizes(rng: np.random.Generator, count: int, total: float) -> np.ndarray:
