@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import xarray as xr
 
 from linscuc._check.audit import Audit
@@ -13,6 +14,7 @@ from linscuc._check.resources import check_bids, check_links, check_shed, check_
 from linscuc._check.schedule import read_schedule
 from linscuc._check.units import check_units
 from linscuc._errors import InputError
+from linscuc._instance.scope import Scope
 from linscuc._instance.validate import validate
 from linscuc._options import Options
 
@@ -57,7 +59,9 @@ def check_complete(ds: xr.Dataset, solution: xr.Dataset, threads: int | None = N
     flows = check_network(audit, schedule, threads)
     check_claims(audit, solution, schedule, flows)
 
-    overflow_mw = float(flows.overflow[flows.overflow > flows.tolerance].sum())
+    overflow = np.where(flows.overflow > flows.tolerance, flows.overflow, 0.0)
+    shed = np.where(np.abs(schedule.shed) > audit.tolerance, np.abs(schedule.shed), 0.0)
+    overflow_mw = float(overflow.sum())
     return CheckReport(
         faults=tuple(audit.faults),
         fault_count=audit.fault_count,
@@ -73,4 +77,7 @@ def check_complete(ds: xr.Dataset, solution: xr.Dataset, threads: int | None = N
         worst_outage=audit.labelled(flows.worst.outage_names(audit.labels("contingency")), "line"),
         not_studied=tuple(audit.labels("contingency")[~flows.studied].tolist()),
         paid=tuple(audit.paid),
+        overflow_mwh=float(overflow.sum(axis=0) @ audit["duration"]),
+        shed_mwh=float(shed.sum(axis=0) @ audit["duration"]),
+        _scope=Scope.of(ds, flows.studied),
     )

@@ -50,7 +50,7 @@ def _check_arrays(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows:
 
 
 def _check_totals(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows: Flows) -> None:
-    overflow = flows.overflow[flows.overflow > 0]
+    overflow = np.maximum(flows.overflow, 0)
     worst, secure = float(overflow.max(initial=0)), _stated(audit, solution, "secure")
     if secure > 0 and (flows.overflow > flows.tolerance).any():
         words = f"is said to be secure, but a limit is passed by {worst:,.6g} MW"
@@ -58,11 +58,13 @@ def _check_totals(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows:
     elif secure == 0 and (flows.overflow < flows.tolerance / 2).all():
         _false_claim(audit, "secure", "the schedule is said not to be secure, but it is")
 
-    shed = np.abs(schedule.shed[schedule.shed != 0])
-    for name, amounts in [("overflow_mw", overflow), ("shed_mw", shed)]:
-        stated, total = _stated(audit, solution, name), float(amounts.sum())
-        if (error := abs(stated - total)) > audit.tolerance * (1 + amounts.size):
-            _false_claim(audit, name, f"{name} is stated as {stated:g}, but is {total:g}", error)
+    for kind, mw in [("overflow", overflow), ("shed", np.abs(schedule.shed))]:
+        for name, weight in [(f"{kind}_mw", 1.0), (f"{kind}_mwh", audit["duration"])]:
+            stated, total = _stated(audit, solution, name), float((mw * weight).sum())
+            tolerance = audit.tolerance * (1 + np.count_nonzero(mw)) * np.max(weight)
+            if (error := abs(stated - total)) > tolerance:
+                words = f"{name} is stated as {stated:g}, but is {total:g}"
+                _false_claim(audit, name, words, error)
 
 
 def _check_cost(audit: Audit, solution: xr.Dataset) -> None:

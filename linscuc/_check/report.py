@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from linscuc._instance.scope import Scope
+
 _SCREENFUL = 20
 _FEW = 5
 
@@ -52,9 +54,14 @@ class CheckReport:
         cost: The cost of the schedule, every penalty included.
         costs: That cost by kind.
         secure: No line or interface is overloaded, with nothing out or after a studied outage.
+            It is also true if there is no limit or no outage; see the next two.
+        outages_studied: The number of outages studied.
+        limited_lines: The number of lines that have a limit.
         overflow_mw: Overflow of lines and interfaces, summed over items and periods.
         shed_mw: Shed load, summed likewise.
         shortfall_mw: Reserve shortfall, summed likewise.
+        overflow_mwh: The overflow as energy.
+        shed_mwh: The shed load as energy.
         flow: Flow with nothing out, by line and time.
         overflow: Worst overload, by line and time.
         loading: Highest flow of each line as a share of its limit, over periods and outages.
@@ -77,6 +84,17 @@ class CheckReport:
     worst_outage: xr.DataArray = _nothing("line", dtype=object)  # noqa: RUF009
     not_studied: tuple[Hashable, ...] = ()
     paid: tuple[Fault, ...] = ()
+    overflow_mwh: float = math.nan
+    shed_mwh: float = math.nan
+    _scope: Scope = field(default_factory=Scope)
+
+    @property
+    def outages_studied(self) -> int:
+        return self._scope.outages_studied
+
+    @property
+    def limited_lines(self) -> int:
+        return self._scope.limited_lines or 0
 
     @property
     def ok(self) -> bool:
@@ -96,6 +114,9 @@ class CheckReport:
             "overflow_mw": _number(self.overflow_mw),
             "shed_mw": _number(self.shed_mw),
             "shortfall_mw": _number(self.shortfall_mw),
+            "overflow_mwh": _number(self.overflow_mwh),
+            "shed_mwh": _number(self.shed_mwh),
+            **self._scope._asdict(),
             "fault_count": self.fault_count,
             "faults": [fault.to_dict() for fault in self.faults],
             "paid": [entry.to_dict() for entry in self.paid],
@@ -109,11 +130,17 @@ class CheckReport:
         lines += _listed(self.faults, _SCREENFUL)
         if math.isnan(self.cost):
             return "\n".join(lines)
+        security = "secure" if self.secure else "not secure"
+        if self.secure and self._scope.caveat:
+            security = f"flows {self._scope.caveat}"
         lines.append(
-            f"Cost {self.cost:,.2f}; {'secure' if self.secure else 'not secure'}; "
-            f"overflow {self.overflow_mw:,.6g} MW, shed load {self.shed_mw:,.6g} MW, "
+            f"Cost {self.cost:,.2f}; {security}; "
+            f"overflow {self.overflow_mwh:,.6g} MWh, shed load {self.shed_mwh:,.6g} MWh, "
             f"reserve shortfall {self.shortfall_mw:,.6g} MW"
         )
+        lines.append(f"Examined: {self._scope}")
+        if self._scope.ignored_columns:
+            lines.append(f"Ignored columns: {self._scope.ignored_columns}")
         if self.paid:
             lines += ["Paid for:", *_listed(self.paid, _FEW)]
         if most_loaded := self._most_loaded():

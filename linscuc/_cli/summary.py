@@ -2,34 +2,38 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import xarray as xr
 
 from linscuc._cli.output import printable
+from linscuc._instance.scope import Scope, count
 from linscuc._results.verdict import (
+    ENERGIES,
     Breach,
     Conflict,
     Verdict,
     breaches,
     conflicts,
-    count,
+    currency,
     figure,
     has_schedule,
     label,
+    least_scope,
+    megawatt_hours,
     megawatts,
     not_studied,
-    sheds_load,
+    scenario_verdicts,
     verdict,
 )
 
 _NAMED = 5
-_SECURITY = {True: "yes", False: "NO: limits are exceeded, and paid for", None: "unknown"}
 _EXPECTED = ("expected_objective", "expected_shed_mw", "expected_overflow_mw")
 _OF_EACH_SCENARIO = (
     *("status", "objective", "bound", "gap", "secure", "overflow_mw", "shed_mw", "seconds"),
-    *("weight", "reused", "error"),
+    *("weight", "reused", "error", *ENERGIES),
 )
 
 
@@ -41,33 +45,31 @@ class Summary(NamedTuple):
 
 
 def solution_summary(solution: xr.Dataset) -> Summary:
-    outcome = verdict(solution)
+    outcome, money = verdict(solution), currency(solution)
     rows = {"Status": f"{outcome.status} ({outcome.meaning})"}
     if outcome.message:
         rows["Note" if has_schedule(solution) else "Why"] = outcome.message
     if has_schedule(solution):
         rows |= {
-            "Cost": figure(outcome.objective, unit="$"),
-            "Bound": figure(outcome.bound, unit="$"),
+            "Cost": figure(outcome.objective, unit=money),
+            "Bound": figure(outcome.bound, unit=money),
             "Gap": figure(outcome.gap, ".3%"),
-            "Secure": _SECURITY[outcome.secure],
-            "Shed": megawatts(outcome.shed_mw),
+            **_security(outcome),
         }
     lists = {title: list(map(_breach_line, found)) for title, found in breaches(solution).items()}
     return Summary(_fields(outcome), _text(solution, rows, lists | _conflicts(solution)))
 
 
 def simulation_summary(solution: xr.Dataset) -> Summary:
-    """From the totals alone: naming every overload would load the whole year."""
+    """From the totals alone: naming every overload would read the whole year."""
     outcome = verdict(solution)
     if has_schedule(solution):
         worst = figure(solution["day_gap"].to_numpy().max(), ".3%")
         rows = {
             "Status": f"{outcome.status} (worst gap within a day: {worst})",
             "Days": f"{solution.sizes['day']}{_reused(solution['day_reused'])}",
-            "Cost": figure(outcome.objective, unit="$"),
-            "Secure": "yes" if outcome.secure else f"NO: {megawatts(outcome.overflow_mw)} over",
-            "Shed": megawatts(outcome.shed_mw),
+            "Cost": figure(outcome.objective, unit=currency(solution)),
+            **_security(outcome),
         }
     else:
         rows = {"Status": f"{outcome.status}", "Why": f"{outcome.message}"}
@@ -76,39 +78,74 @@ def simulation_summary(solution: xr.Dataset) -> Summary:
 
 
 def study_summary(study: xr.Dataset) -> Summary:
-    facts = study.attrs
+    facts, outcomes = study.attrs, scenario_verdicts(study)
+    examined = least_scope(outcomes, study)
     columns = {name: study[name].to_numpy() for name in _OF_EACH_SCENARIO}
     scenarios = [
-        {"scenario": label(name), **{key: column[i] for key, column in columns.items()}}
+        {
+            "scenario": label(name),
+            **{key: column[i] for key, column in columns.items()},
+            **_scope_fields(outcomes[i].scope),
+        }
         for i, name in enumerate(study["scenario"].to_numpy())
     ]
     fields = {
         **{name: facts[name] for name in ("status", *_EXPECTED)},
         "secure": bool(facts["secure"]),
-        **{name: facts[name] for name in ("seconds", "method", "solver")},
+        **{name: facts[name] for name in ("seconds", "method", "solver", *ENERGIES)},
+        **_scope_fields(examined),
         "scenarios": scenarios,
     }
     rows = {
         "Scenarios": facts["message"] + _reused(study["reused"]),
-        "Expected cost": figure(facts["expected_objective"], unit="$"),
-        "Expected shed": megawatts(facts["expected_shed_mw"]),
+        "Expected cost": figure(facts["expected_objective"], unit=currency(study)),
+        "Expected shed": megawatt_hours(facts["shed_mwh"]),
         "Worst gap": figure(columns["gap"].max(), ".3%"),
-        "Secure": f"{columns['secure'].sum()} of {len(scenarios)}",
     }
+    if secure := sum(bool(each.secure) and not each.caveat for each in outcomes):
+        rows["Secure"] = f"{secure} of {len(outcomes)}"
+    if caveats := Counter(each.caveat for each in outcomes if each.caveat):
+        rows["Flows"] = "; ".join(f"{n} of {len(outcomes)}: {why}" for why, n in caveats.items())
+    elif not secure:
+        rows["Secure"] = f"0 of {len(outcomes)}"
     lists = {
         "Without a schedule": [
             f"{s['scenario']}: {' '.join(s['error'].split())}" for s in scenarios if s["error"]
         ],
-        "Not secure": _largest("overflow_mw", [s for s in scenarios if s["overflow_mw"] > 0]),
-        "Shedding load": _largest("shed_mw", [s for s in scenarios if sheds_load(s["shed_mw"])]),
+        "Not secure": _largest("overflow_mwh", scenarios),
+        "Shedding load": _largest("shed_mwh", scenarios),
     }
-    return Summary(fields, _text(study, rows, lists))
+    return Summary(fields, _text(study, rows | _examined(examined), lists))
+
+
+def _security(outcome: Verdict) -> dict[str, str]:
+    if outcome.caveat:
+        rows = {"Flows": outcome.caveat}
+    elif outcome.secure is False:
+        over = megawatt_hours(outcome.overflow_mwh)
+        rows = {"Secure": f"NO: limits are exceeded by {over}, and paid for"}
+    else:
+        rows = {"Secure": "yes" if outcome.secure else "unknown"}
+    return rows | _examined(outcome.scope) | {"Shed": megawatt_hours(outcome.shed_mwh)}
+
+
+def _examined(scope: Scope | None) -> dict[str, str]:
+    if scope is None:
+        return {}
+    ignored = (
+        {"Unread": f"ignored columns: {scope.ignored_columns}"} if scope.ignored_columns else {}
+    )
+    return {"Scope": str(scope)} | ignored
 
 
 def _fields(outcome: Verdict) -> dict[str, Any]:
     fields = outcome._asdict()
-    del fields["stopped"], fields["message"]
-    return fields
+    del fields["stopped"], fields["message"], fields["scope"]
+    return fields | _scope_fields(outcome.scope)
+
+
+def _scope_fields(scope: Scope | None) -> dict[str, Any]:
+    return scope._asdict() if scope else dict.fromkeys(Scope._fields)
 
 
 def _text(result: xr.Dataset, rows: Mapping[str, str], lists: Mapping[str, Sequence[str]]) -> str:
@@ -131,8 +168,8 @@ def _reused(flags: xr.DataArray) -> str:
 
 
 def _largest(amount: str, scenarios: list[dict[str, Any]]) -> list[str]:
-    ordered = sorted(scenarios, key=lambda scenario: -scenario[amount])
-    return [f"{scenario['scenario']}: {megawatts(scenario[amount])}" for scenario in ordered]
+    ordered = sorted((s for s in scenarios if s[amount] > 0), key=lambda s: -s[amount])
+    return [f"{s['scenario']}: {megawatt_hours(s[amount])}" for s in ordered]
 
 
 def _conflicts(solution: xr.Dataset) -> dict[str, list[str]]:
@@ -143,7 +180,7 @@ def _breach_line(breach: Breach) -> str:
     worst = f"{breach.item}: {megawatts(breach.worst_mw)} at time {breach.worst_time}"
     if breach.periods == 1:
         return worst
-    return f"{worst}; {megawatts(breach.total_mw)} over {count(breach.periods, 'period')}"
+    return f"{worst}; {megawatt_hours(breach.total_mwh)} over {count(breach.periods, 'period')}"
 
 
 def _conflict_line(conflict: Conflict) -> str:

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from linscuc._results.verdict import label
+from linscuc._results.verdict import hours, label
 
 INK, BLUE, RED, AMBER, GREY, PALE = "#1c2430", "#2f6db3", "#c62f2f", "#d9922b", "#8a94a3", "#edf0f4"
 # Small enough that the type stays legible when a phone shows the whole figure.
@@ -79,20 +79,12 @@ def group_thousands(ax: Axes) -> None:
     ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
 
 
-def durations(solution: xr.Dataset) -> np.ndarray:
-    return (
-        solution["duration"].to_numpy()
-        if "duration" in solution
-        else np.ones(solution.sizes["time"])
-    )
-
-
 def time_axis(ax: Axes, solution: xr.Dataset) -> np.ndarray:
     """Label the x axis with the user's times, and return the edges of the periods on it."""
     times = solution["time"].to_index()
     if isinstance(times, pd.DatetimeIndex):
         starts = dates.date2num(times.to_numpy("datetime64[us]"))
-        edges = np.append(starts, starts[-1] + durations(solution)[-1] / 24)
+        edges = np.append(starts, starts[-1] + float(hours(solution)[-1]) / 24)
         if (np.diff(edges) > 0).all():
             locator = dates.AutoDateLocator(times.tz, minticks=3, maxticks=7)
             ax.xaxis.set_major_locator(locator)

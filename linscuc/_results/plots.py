@@ -11,11 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError
-from linscuc._instance.tolerance import TOLERANCE_MW
+from linscuc._instance.scope import count
 from linscuc._results import drawing
 from linscuc._results.drawing import AMBER, BLUE, GREY, INK, PALE, RED, plain
 from linscuc._results.selection import as_solution, holds, require_dims
-from linscuc._results.verdict import count
+from linscuc._results.verdict import currency, hours, noise_mw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,16 +72,16 @@ class Plots:
         ax = drawing.open_axes(ax, "Dispatch")
         edges = drawing.time_axis(ax, solution)
         above, below = np.zeros((2, len(edges) - 1))
-        entries = []
+        entries, noise = [], noise_mw(solution)
         for title, mw, colour in layers:
-            if np.abs(mw).max() > TOLERANCE_MW:
+            if np.abs(mw).max() > noise:
                 base = np.where(mw >= 0, above, below)
                 entries.append((drawing.band(ax, edges, base, base + mw, color=colour), title))
                 above, below = above + mw.clip(min=0), below + mw.clip(max=0)
         if "total_load" in solution:
             load = solution["total_load"].to_numpy()
             entries.append((drawing.steps(ax, edges, load, color=INK), "Load"))
-        if below.min() > -TOLERANCE_MW:
+        if below.min() > -noise:
             ax.set_ylim(bottom=0)
         ax.set_ylabel("MW")
         drawing.group_thousands(ax)
@@ -126,7 +126,7 @@ class Plots:
         solution = self._holding("loading", "worst_outage", "overflow")
         loading = 100 * solution["loading"].to_numpy()
         rows = np.argsort(-loading, kind="stable")[:top]
-        overloaded = _over_time(solution["overflow"])[rows].max(axis=1) > TOLERANCE_MW
+        overloaded = _over_time(solution["overflow"])[rows].max(axis=1) > 0
         # A line with a limit of zero is loaded without end.
         reach = max(100, loading[np.isfinite(loading)].max(initial=0))
 
@@ -166,7 +166,7 @@ class Plots:
                 (drawing.steps(ax, edges, median, color=INK), "Median"),
             ]
             _compress_spikes(ax, np.nanmax(np.abs([low, high])), np.nanmax(np.abs(price)))
-        ax.set_ylabel(r"\$/MWh")
+        ax.set_ylabel(f"{plain(currency(solution))}/MWh")
         drawing.group_thousands(ax)
         drawing.legend_below(ax, entries)
         return drawing.figure_of(ax)
@@ -184,7 +184,7 @@ class Plots:
                     seconds[known], values[known], where="post", color=colour, marker=marker
                 )
                 entries.append((drawn[0], name.title()))
-        ax.set(xlabel="Seconds", ylabel=r"\$")
+        ax.set(xlabel="Seconds", ylabel=plain(currency(solution)))
         ax.set_xlim(left=0)
         drawing.group_thousands(ax)
         if entries:
@@ -223,7 +223,7 @@ def _unit_layers(solution: xr.Dataset, by: Any) -> list[Layer]:
     """The output of each group of units, from the bottom of the stack up."""
     production = _over_time(solution["production"])
     names = solution.get_index("generator")
-    active = np.abs(production).max(axis=1) > TOLERANCE_MW
+    active = np.abs(production).max(axis=1) > noise_mw(solution)
     if by is None and active.sum() > len(_LAYER_COLOURS) and "production_cost" in solution:
         return _cost_bands(solution, production)
     groups = names if by is None else _groups(by, names)
@@ -246,8 +246,8 @@ def _groups(by: Any, generators: pd.Index) -> pd.Series:
 
 def _cost_bands(solution: xr.Dataset, production: np.ndarray) -> list[Layer]:
     """Units in order of average cost, cut into bands of about equal energy."""
-    energy = np.abs(production) @ drawing.durations(solution)
-    active = np.flatnonzero(energy > TOLERANCE_MW)
+    energy = np.abs(production) @ hours(solution).to_numpy()
+    active = np.flatnonzero(energy > noise_mw(solution))
     cost = _over_time(solution["production_cost"]).sum(axis=1)[active] / energy[active]
     cost = cost.round(0 if np.ptp(cost) > 20 else 2) + 0.0
     shares = np.linspace(0, 1, _COST_BANDS + 1)[1:-1]
@@ -257,5 +257,10 @@ def _cost_bands(solution: xr.Dataset, production: np.ndarray) -> list[Layer]:
     for band in np.unique(bands):
         low, high = cost[bands == band].min(), cost[bands == band].max()
         span = f"{low:,g}" if low == high else f"{low:,g} to {high:,g}"
-        layers.append((rf"{span} \$/MWh", production[active[bands == band]].sum(axis=0)))
+        layers.append(
+            (
+                f"{span} {plain(currency(solution))}/MWh",
+                production[active[bands == band]].sum(axis=0),
+            )
+        )
     return layers

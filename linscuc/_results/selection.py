@@ -18,10 +18,10 @@ def as_solution(ds: xr.Dataset) -> xr.Dataset:
     outcome = {
         str(name): array.to_numpy().item()
         for name, array in ds.data_vars.items()
-        if array.ndim == 0 and name not in SOLUTION_SCHEMA
+        if array.ndim == 0 and name not in SOLUTION_SCHEMA and not str(name).startswith("dual_")
     }
     solution = _without_blanks(ds.drop_vars(outcome).compute())
-    shared = ("linscuc_format", "method", "solver")
+    shared = ("linscuc_format", "method", "solver", "name", "currency", "ignored_columns")
     solution.attrs = {name: ds.attrs[name] for name in shared if name in ds.attrs} | outcome
     return solution.assign_attrs(linscuc_kind="solution", message=outcome.get("error", ""))
 

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from linscuc._instance.scope import Scope
 from linscuc._instance.tolerance import TOLERANCE_MW, tolerance_mw
 from linscuc._results.selection import holds
 
 SCHEDULED = ("optimal", "feasible")
+# Attributes of a solution: what was examined, its breaches as energy, and texts of its instance.
+COUNTS = tuple(name for name in Scope._fields if name != "ignored_columns")
+ENERGIES = {"shed_mwh": ("shed",), "overflow_mwh": ("overflow", "interface_overflow")}
+TEXTS = ("name", "currency", "ignored_columns")
 
 _MEANING = {
     "optimal": "proven within the gap asked for",
@@ -27,6 +34,7 @@ _BREACHES = {
     "overflow": "Overloaded lines",
     "interface_overflow": "Overloaded interfaces",
     "shed": "Load shed",
+    "surplus": "Over-generation",
     "reserve_shortfall": "Reserve short",
     "reserve_down_shortfall": "Downward reserve short",
 }
@@ -47,6 +55,14 @@ class Verdict(NamedTuple):
     solver: str | None
     stopped: str | None
     message: str | None
+    shed_mwh: float
+    overflow_mwh: float
+    scope: Scope | None
+
+    @property
+    def caveat(self) -> str:
+        """What to say in place of "secure", if no limit is exceeded but little was examined."""
+        return self.scope.caveat if self.secure and self.scope else ""
 
     @property
     def meaning(self) -> str:
@@ -62,7 +78,7 @@ class Breach(NamedTuple):
     worst_mw: float
     worst_time: str
     periods: int
-    total_mw: float
+    total_mwh: float
 
 
 class Conflict(NamedTuple):
@@ -80,9 +96,43 @@ def noise_mw(solution: xr.Dataset) -> float:
     """The power below which a solution's amounts are not worth showing."""
     if "total_load" not in solution:
         return TOLERANCE_MW
-    return min(
-        TOLERANCE_MW, tolerance_mw(solution["total_load"].values.reshape(1, -1), np.zeros((0, 0)))
-    )
+    load = solution["total_load"].to_numpy().reshape(1, -1)
+    return min(TOLERANCE_MW, tolerance_mw(load, np.zeros((0, 0))))
+
+
+def hours(solution: xr.Dataset) -> xr.DataArray:
+    """The length of each period; 1 in a format that does not hold it."""
+    if "duration" in solution:
+        return solution["duration"]
+    return xr.DataArray(np.ones(solution.sizes["time"]), dims="time")
+
+
+def currency(result: xr.Dataset) -> str:
+    return str(result.attrs.get("currency") or "$")
+
+
+def energies(solution: xr.Dataset) -> dict[str, float]:
+    """Shed load and overflow in MWh, from the arrays. Like the totals in MW, 0 if they are."""
+    found = {}
+    for total, names in ENERGIES.items():
+        none = solution.attrs.get(total.removesuffix("h")) == 0
+        amounts = [] if none else [abs(solution[name]) for name in names if name in solution]
+        found[total] = math.fsum(float((mw * hours(solution)).sum()) for mw in amounts)
+    return found
+
+
+def scope(solution: xr.Dataset) -> Scope:
+    """What was examined. A solution of format 1 tells part of it, in its arrays."""
+    facts = solution.attrs
+    ignored = str(facts.get("ignored_columns", ""))
+    if math.isfinite(facts.get("limited_lines", math.nan)):
+        counts: dict[str, Any] = {name: int(facts[name]) for name in COUNTS}
+        return Scope(**counts, ignored_columns=ignored)
+    skipped = len(not_studied(solution))
+    lines = None if holds(solution, "loading") and solution["loading"].any() else 0
+    interfaces = None if holds(solution, "interface_flow") else 0
+    studied = solution.sizes.get("contingency", 0) - skipped
+    return Scope(studied, skipped, lines, lines, interfaces, ignored)
 
 
 def sheds_load(shed_mw: float) -> bool:
@@ -97,14 +147,20 @@ def expected(values: np.ndarray, weights: np.ndarray) -> float:
 
 
 def verdict(solution: xr.Dataset) -> Verdict:
+    return _verdict(solution, has_schedule(solution))
+
+
+def _verdict(solution: xr.Dataset, scheduled: bool) -> Verdict:
     def number(name: str) -> float:
         return float(solution.attrs.get(name, math.nan))
 
     def text(name: str) -> str | None:
         return str(solution.attrs[name]) if solution.attrs.get(name) else None
 
-    scheduled = has_schedule(solution)
     judged = scheduled and not math.isnan(number("secure"))
+    energy = {name: number(name) if scheduled else math.nan for name in ENERGIES}
+    if judged and any(map(math.isnan, energy.values())):
+        energy = energies(solution)
     return Verdict(
         status=text("status"),
         objective=number("objective"),
@@ -118,26 +174,59 @@ def verdict(solution: xr.Dataset) -> Verdict:
         solver=text("solver"),
         stopped=text("stopped"),
         message=text("message"),
+        scope=scope(solution) if judged else None,
+        **energy,
     )
+
+
+def scenario_verdicts(study: xr.Dataset) -> list[Verdict]:
+    """The verdict on each scenario of a study. It loads no schedule, unless from format 1."""
+    needed = ["loading", "outage_studied", "interface_flow", "duration", *chain(*ENERGIES.values())]
+    columns = {str(n): v.to_numpy() for n, v in study.data_vars.items() if v.dims == ("scenario",)}
+    arrays = study[[name for name in needed if name in study]]
+    found = []
+    for i in range(study.sizes["scenario"]):
+        one = arrays.isel(scenario=i, missing_dims="ignore")
+        one.attrs = {name: column[i] for name, column in columns.items()}
+        one.attrs["message"] = one.attrs.get("error")
+        found.append(_verdict(one, one.attrs["status"] in SCHEDULED))
+    return found
+
+
+def least_scope(verdicts: Sequence[Verdict], study: xr.Dataset) -> Scope | None:
+    """What was examined in every scenario that has a schedule."""
+    scopes = [each.scope for each in verdicts if each.scope]
+    if not scopes:
+        return None
+    columns = {name: [getattr(each, name) for each in scopes] for name in COUNTS}
+    least: dict[str, Any] = {
+        n: 0 if 0 in c else None if None in c else min(c) for n, c in columns.items()
+    }
+    least["outages_skipped"] = max(columns["outages_skipped"])
+    return Scope(**least, ignored_columns=str(study.attrs.get("ignored_columns", "")))
 
 
 def breaches(solution: xr.Dataset) -> dict[str, list[Breach]]:
     """For each kind of breach that occurs, its items, the largest total first."""
     noise = noise_mw(solution)
     found = {
-        title: _breaches(solution[name], noise)
+        title: _breaches(solution[name], hours(solution).to_numpy(), noise)
         for name, title in _BREACHES.items()
         if name in solution
     }
     return {title: items for title, items in found.items() if items}
 
 
-def _breaches(amount: xr.DataArray, noise: float) -> list[Breach]:
-    amount = amount.transpose(..., "time")
+def _breaches(amount: xr.DataArray, duration: np.ndarray, noise: float) -> list[Breach]:
+    # Overflow is stored without its noise, which depends on each line's limit.
+    noise = 0 if "overflow" in str(amount.name) else noise
+    amount = abs(amount.transpose(..., "time"))
+    # Of a simulation, only the items that have a breach are loaded.
+    amount = amount[(amount > noise).any("time").to_numpy()]
     items, times = amount[amount.dims[0]].to_numpy(), amount["time"].to_numpy()
-    mw = np.abs(amount.to_numpy())
-    mw = np.where(mw > (0 if "overflow" in str(amount.name) else noise), mw, 0.0)
-    total = mw.sum(axis=1)
+    mw = amount.to_numpy()
+    mw = np.where(mw > noise, mw, 0.0)
+    total = mw @ duration
     return [
         Breach(
             label(items[i]),
@@ -146,7 +235,7 @@ def _breaches(amount: xr.DataArray, noise: float) -> list[Breach]:
             int(np.count_nonzero(mw[i])),
             float(total[i]),
         )
-        for i in np.argsort(-total, kind="stable")[: np.count_nonzero(total)]
+        for i in np.argsort(-total, kind="stable")
     ]
 
 
@@ -194,6 +283,5 @@ def megawatts(value: float, unit: str = "MW") -> str:
     return figure(value, ".2g" if 0 < abs(value) < 0.1 else ",.1f", unit)
 
 
-def count(number: int, noun: str) -> str:
-    plural = f"{noun}es" if noun.endswith("s") else f"{noun}s"
-    return f"{number:,} {noun if number == 1 else plural}"
+def megawatt_hours(value: float) -> str:
+    return megawatts(value, "MWh")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,17 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._instance.schema import FORMAT_VERSION
-from linscuc._results.verdict import SCHEDULED, expected
+from linscuc._results.describe import REPEATED
+from linscuc._results.verdict import (
+    COUNTS,
+    ENERGIES,
+    SCHEDULED,
+    TEXTS,
+    expected,
+    least_scope,
+    scenario_verdicts,
+    verdict,
+)
 
 # The attributes of each solution that become variables: unit, description.
 _FIGURES = {
@@ -21,6 +31,13 @@ _FIGURES = {
     "gap": ("", "Proven gap, as a fraction of the objective"),
     "overflow_mw": ("MW", "Overload, summed over lines, interfaces and periods"),
     "shed_mw": ("MW", "Load shed, summed over buses and periods"),
+    "overflow_mwh": ("MWh", "Overload of lines and interfaces, as energy"),
+    "shed_mwh": ("MWh", "Load shed, as energy"),
+    "outages_studied": ("", "Outages studied"),
+    "outages_skipped": ("", "Outages that could not be studied"),
+    "limited_lines": ("", "Lines with a limit"),
+    "monitored_lines": ("", "Lines with a limit after an outage"),
+    "limited_interfaces": ("", "Interfaces with a limit"),
     "extension_cost": ("$", "Part of the objective added by extend"),
     "seconds": ("s", "Time taken by the solve"),
 }
@@ -30,7 +47,7 @@ _EXPECTED = ("objective", "shed_mw", "overflow_mw")
 def stack(solutions: Sequence[xr.Dataset], names: pd.Index, weights: np.ndarray) -> xr.Dataset:
     """A scenario that has no result is a Dataset of attributes alone."""
     study = _side_by_side(solutions).assign_coords(scenario=names)
-    study = study.assign(_outcomes([solution.attrs for solution in solutions], weights))
+    study = study.assign(_outcomes([_facts(solution) for solution in solutions], weights))
     statuses = Counter(study["status"].to_numpy().tolist())
     study.attrs = {
         "linscuc_format": FORMAT_VERSION,
@@ -39,8 +56,29 @@ def stack(solutions: Sequence[xr.Dataset], names: pd.Index, weights: np.ndarray)
         "secure": int(study["secure"].all()),
         **{f"expected_{name}": expected(study[name].to_numpy(), weights) for name in _EXPECTED},
         "message": ", ".join(f"{count} {status}" for status, count in statuses.items()),
+        **{name: expected(study[name].to_numpy(), weights) for name in ENERGIES},
+        **_shared_texts(solutions),
     }
+    if examined := least_scope(scenario_verdicts(study), study):
+        counts = {name: getattr(examined, name) for name in COUNTS}
+        study.attrs |= {name: number for name, number in counts.items() if number is not None}
     return study
+
+
+def _facts(solution: xr.Dataset) -> dict[str, Any]:
+    """The attributes, with the energies that a result saved in format 1 lacks."""
+    outcome = verdict(solution)
+    return solution.attrs | {name: getattr(outcome, name) for name in ENERGIES}
+
+
+def _shared_texts(solutions: Sequence[xr.Dataset]) -> dict[str, str]:
+    """The name and the currency if all scenarios agree, and the columns that any ignored."""
+    found = {key: {s.attrs[key]: None for s in solutions if s.attrs.get(key)} for key in TEXTS}
+    return {
+        key: "; ".join(texts)
+        for key, texts in found.items()
+        if len(texts) == 1 or (texts and key == "ignored_columns")
+    }
 
 
 def _outcomes(facts: list[dict[str, Any]], weights: np.ndarray) -> dict[str, xr.Variable]:
@@ -79,24 +117,32 @@ def _overall(statuses: set[str]) -> str:
 
 def _side_by_side(solutions: Sequence[xr.Dataset]) -> xr.Dataset:
     """Every label and variable of any scenario, with blanks where another lacks it."""
-    notes = _shared_coords(solutions)
+    # Coordinates such as `switchable` become variables unless all scenarios agree.
+    extra = {name for s in solutions for name in s.coords if name not in s.indexes}
+    notes = _shared_variables(solutions, extra)
+    case = _shared_variables(solutions, REPEATED)
     solutions = _comparable(
-        [solution.drop_vars(notes, errors="ignore").reset_coords() for solution in solutions]
+        [s.drop_vars([*notes, *case], errors="ignore").reset_coords() for s in solutions]
     )
     dims = {dim for solution in solutions for dim in solution.dims}
     tables = {dim for dim in dims if not any(dim in solution.indexes for solution in solutions)}
     labels = {dim: _union(solutions, dim) for dim in dims}
     names = dict.fromkeys(name for solution in solutions for name in solution.data_vars)
     variables = {name: _stack_variable(name, solutions, labels) for name in names}
-    return xr.Dataset(variables, coords={dim: labels[dim] for dim in dims - tables} | notes)
+    return xr.Dataset(variables | case, coords={dim: labels[dim] for dim in dims - tables} | notes)
 
 
-def _shared_coords(solutions: Sequence[xr.Dataset]) -> dict[Hashable, xr.Variable]:
-    """Coordinates such as `switchable`, if all scenarios agree; else they become variables."""
+def _shared_variables(
+    solutions: Sequence[xr.Dataset], names: Iterable[Hashable]
+) -> dict[Hashable, xr.Variable]:
+    """Those that are the same in every period, and in all scenarios that have their items."""
     shared = {}
-    for name in {name for s in solutions for name in s.coords if name not in s.indexes}:
-        first, *others = (solution[name] for solution in solutions if name in solution.coords)
-        if all(first.equals(other) for other in others):
+    for name in names:
+        first = next((solution[name] for solution in solutions if name in solution), None)
+        if first is None or "time" in first.dims:
+            continue
+        holders = [s for s in solutions if name in s or set(first.dims) & set(s.dims)]
+        if all(name in solution and first.equals(solution[name]) for solution in holders):
             shared[name] = first.variable
     return shared
 

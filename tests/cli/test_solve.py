@@ -5,6 +5,8 @@ import pytest
 import linscuc
 
 KEYS = "status objective bound gap secure overflow_mw shed_mw seconds method solver"
+KEYS += " shed_mwh overflow_mwh outages_studied outages_skipped limited_lines monitored_lines"
+KEYS += " limited_interfaces ignored_columns"
 # Coal 280 MWh, the dear unit 110 MWh, 80 MWh of overflow and 30 MWh shed.
 COST = 280 * 10 + 110 * 50 + 80 * 100 + 30 * 1000
 
@@ -29,7 +31,7 @@ def test_the_summary_names_overloads_shed_load_and_outages_left_out(run):
     summary = run("solve case.nc --method full").stdout
     assert f"Cost    {COST:,.2f} $" in summary
     assert "Secure  NO" in summary
-    assert "east: 20.0 MW at time 1; 40.0 MW over 2 periods" in summary
+    assert "east: 20.0 MW at time 1; 40.0 MWh over 2 periods" in summary
     assert r"süd\x1b[2J\nline: 30.0 MW at time 2" in summary
     assert "spur out" in summary
     assert "\x1b" not in summary

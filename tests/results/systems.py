@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 import linscuc
+from linscuc._results.describe import describe
 
 # Markup to HTML, to rich, to matplotlib and to a terminal.
 ODD_UNIT = r"_$\oops{$ [/bold]"
@@ -31,6 +32,10 @@ def strained(**changes):
         "outage_line": ["east", ODD_LINE, "spur"],
     }
     return linscuc.make_instance(**variables | changes)
+
+
+def solved(ds, **options):
+    return describe(linscuc.validate(ds), linscuc.solve(ds, **{"method": "full"} | options))
 
 
 def infeasible():

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import xarray as xr
 
+from linscuc._instance.scope import count
 from linscuc._results import drawing
 from linscuc._results.selection import holds
-from linscuc._results.verdict import count, figure, label, not_studied
+from linscuc._results.verdict import figure, label, not_studied
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

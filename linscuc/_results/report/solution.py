@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from linscuc._instance.scope import count
 from linscuc._results.plots import Plots
 from linscuc._results.report import parts
 from linscuc._results.report.parts import Card, Page, Picture, Table, Tone, picture, table
@@ -13,7 +14,6 @@ from linscuc._results.verdict import (
     Verdict,
     breaches,
     conflicts,
-    count,
     figure,
     has_schedule,
     label,
@@ -121,11 +121,11 @@ def _breaches(solution: xr.Dataset) -> list[Table]:
                 b.worst_time,
                 megawatts(b.worst_mw, ""),
                 f"{b.periods:,}",
-                megawatts(b.total_mw, ""),
+                megawatts(b.total_mwh, ""),
             ]
             for b in found
         )
-        names, numbers = ["Name", "Worst at"], ["Worst, MW", "Periods", "Total, MW"]
+        names, numbers = ["Name", "Worst at"], ["Worst, MW", "Periods", "Total, MWh"]
         tables += table(title, rows, len(found), names=names, numbers=numbers)
     return tables
 

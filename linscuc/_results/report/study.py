@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError
+from linscuc._instance.scope import count
 from linscuc._instance.tolerance import TOLERANCE_MW
 from linscuc._results import drawing
 from linscuc._results.drawing import BLUE, INK, RED
@@ -17,7 +18,6 @@ from linscuc._results.report.parts import Card, Page, Picture, Table, Tone, pict
 from linscuc._results.selection import holds
 from linscuc._results.verdict import (
     SCHEDULED,
-    count,
     expected,
     figure,
     label,
