@@ -24,8 +24,9 @@ def _triangle(matrix: sparse.sparray) -> Triangle:
 class Factors:
     """Angles are held by `node`: a bus's place in the factors, or `ground` for a reference."""
 
-    def __init__(self, grid: Grid, threads: int) -> None:
+    def __init__(self, grid: Grid, threads: int, tiny: bool) -> None:
         self.grid, self.threads, self.ground = grid, threads, len(grid.free)
+        self._forward, self._backward = kernels.forward.choose(tiny), kernels.backward.choose(tiny)
         lu = grid.lu
         self._pivots = lu.U.diagonal()
         self._left = _triangle(lu.L)
@@ -51,17 +52,16 @@ class Factors:
 
     def detour_share(self, lines: np.ndarray) -> np.ndarray:
         """The share of a transfer between each line's ends that takes other paths."""
-        tail, head, reactance = self.grid.tail, self.grid.head, np.zeros(len(self.grid.tail))
+        reactance = np.zeros(len(self.grid.tail))
 
         def work(blocks: list[np.ndarray]) -> None:
-            x, y = np.zeros((2, self.ground + 1, BLOCK))
-            reached = np.zeros(self.ground + 1, bool)
+            x, y = np.zeros((2, self.ground + 1, len(blocks[0])))
             for block in blocks:
-                a, b, product = tail[block], head[block], np.zeros(BLOCK)
-                kernels.forward(self._left, self._row[a], self._row[b], x, reached)
-                kernels.forward(self._right, self.node[a], self.node[b], y, reached)
-                kernels.drain_product(x, y, self._pivots, reached, product)
+                rows = self._solve_forward(self._left, self._row, block, x)
+                rows = np.flatnonzero(rows | self._solve_forward(self._right, self.node, block, y))
+                product = np.einsum("ij,ij,i->j", x[rows], y[rows], 1 / self._pivots[rows])
                 reactance[block] = product[: len(block)]
+                x[rows] = y[rows] = 0
 
         self.each_block(np.unique(lines), work)
         return 1 - self.grid.susceptance[lines] * reactance[lines]
@@ -71,7 +71,18 @@ class Factors:
 
         The matrix is symmetric, so these also tell how any transfer moves that line's flow.
         """
-        plus, minus = self._row[self.grid.tail[block]], self._row[self.grid.head[block]]
         angle.fill(0)
-        kernels.forward(self._left, plus, minus, angle, np.zeros(self.ground + 1, bool))
-        kernels.backward(self._right, self._pivots, angle)
+        self._solve_forward(self._left, self._row, block, angle)
+        self._backward(*self._right, self._pivots, angle)
+
+    def _solve_forward(
+        self, triangle: Triangle, row: np.ndarray, block: np.ndarray, x: np.ndarray
+    ) -> np.ndarray:
+        """Into the zeroed `x`, solve for each line's unit transfer; return the rows reached."""
+        reached = np.zeros(self.ground + 1, bool)
+        for ends, sign in ((self.grid.tail, 1), (self.grid.head, -1)):
+            x[row[ends[block]], np.arange(len(block))] += sign
+            reached[row[ends[block]]] = True
+        x[self.ground] = 0
+        self._forward(*triangle, x, reached)
+        return reached[:-1]

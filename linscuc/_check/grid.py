@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from scipy.sparse.csgraph import connected_components, depth_first_order
 from scipy.sparse.linalg import SuperLU, splu
 
 from linscuc._errors import InputError
-from linscuc._instance.labels import positions
+from linscuc._instance.labels import listed, positions
 
 # A pivot this small beside the susceptances at its bus is rounding error.
 _LEAST_PIVOT = 1e-13
@@ -47,11 +48,6 @@ class Grid:
         self.islands, self.island = connected_components(_graph(tail, head, buses), directed=False)
         self.reference = np.unique(self.island, return_index=True)[1]
         self.free = np.delete(np.arange(buses), self.reference)
-
-    @classmethod
-    def of(cls, ds: xr.Dataset) -> Grid:
-        tail, head = positions(ds, "line_from"), positions(ds, "line_to")
-        return cls(ds.sizes["bus"], tail, head, ds["susceptance"].values)
 
     def without(self, lines: np.ndarray, name: str = "the network") -> Grid:
         """The grid that remains; its lines are numbered afresh."""
@@ -134,3 +130,33 @@ class Grid:
             f"{self.name} is singular, so its flows are not defined: susceptances of opposite "
             "sign cancel, or their sizes lie too many orders of magnitude apart"
         ) from None
+
+
+class Stretch(NamedTuple):
+    """All the `periods` that have the same `lines` in service, and the grid of just those lines."""
+
+    ds: xr.Dataset
+    periods: np.ndarray
+    lines: np.ndarray
+    grid: Grid
+
+    @property
+    def cells(self) -> tuple[np.ndarray, ...]:
+        return np.ix_(self.lines, self.periods)
+
+    def cut(self, name: str) -> np.ndarray:
+        """Its part of a variable by line and time."""
+        return self.ds[name].values[self.cells]
+
+
+def stretches(ds: xr.Dataset) -> Iterator[Stretch]:
+    tail, head = positions(ds, "line_from"), positions(ds, "line_to")
+    active, left = ds["line_active"].values, np.arange(ds.sizes["time"])
+    switched = active[~active.all(axis=1)]
+    while left.size:
+        same = (switched[:, left] == switched[:, left[:1]]).all(axis=0)
+        lines, out = np.flatnonzero(active[:, left[0]]), ds.indexes["line"][~active[:, left[0]]]
+        name = f"the network without line {listed(out)}" if len(out) else "the network"
+        grid = Grid(ds.sizes["bus"], tail[lines], head[lines], ds["susceptance"].values[lines], name)
+        yield Stretch(ds, left[same], lines, grid)
+        left = left[~same]

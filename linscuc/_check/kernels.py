@@ -8,8 +8,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
+
+from linscuc._compiled import kernel
 
 BLOCK = 32
 # An outage is worse than the worst so far only by this share of `least_limit`, so that noise
@@ -41,90 +42,66 @@ class Transfers(NamedTuple):
     peak: np.ndarray
 
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
-
-
-@_compiled
+@kernel()
 def forward(
-    triangle: Triangle, plus: np.ndarray, minus: np.ndarray, x: np.ndarray, reached: np.ndarray
+    starts: np.ndarray, rows: np.ndarray, values: np.ndarray, x: np.ndarray, reached: np.ndarray
 ) -> None:
-    """Into the zeroed `x`, solve for right-hand sides of +1 in row `plus` and -1 in row `minus`.
-
-    Few rows are `reached`. The row after the last is the ground, which stays zero.
-    """
-    starts, rows, values = triangle
-    ground, width = len(starts) - 1, x.shape[1]
-    for j in range(len(plus)):
-        x[plus[j], j] += 1.0
-        x[minus[j], j] -= 1.0
-        x[ground, j] = 0.0
-        reached[plus[j]] = reached[minus[j]] = True
-    known = np.empty(width)
-    for column in range(ground):
+    """Solve a triangle in place. Only the few rows that are `reached` are not zero."""
+    for column in range(len(starts) - 1):
         if reached[column]:
-            for j in range(width):
-                known[j] = x[column, j]
+            known = x[column]
             for entry in range(starts[column], starts[column + 1]):
-                row, value = rows[entry], values[entry]
-                reached[row] = True
-                for j in range(width):
-                    x[row, j] -= value * known[j]
+                row, value = x[rows[entry]], values[entry]
+                reached[rows[entry]] = True
+                for j in range(len(row)):
+                    row[j] -= value * known[j]
 
 
-@_compiled
-def backward(triangle: Triangle, pivots: np.ndarray, x: np.ndarray) -> None:
-    """Solve D V' in place."""
-    starts, rows, values = triangle
-    width = x.shape[1]
-    total = np.empty(width)
-    for column in range(len(pivots) - 1, -1, -1):
-        inverse = 1.0 / pivots[column]
-        for j in range(width):
-            total[j] = x[column, j] * inverse
-        for entry in range(starts[column], starts[column + 1]):
-            row, value = rows[entry], values[entry]
-            for j in range(width):
-                total[j] -= value * x[row, j]
-        for j in range(width):
-            x[column, j] = total[j]
-
-
-@_compiled
-def drain_product(
-    x: np.ndarray, y: np.ndarray, pivots: np.ndarray, reached: np.ndarray, out: np.ndarray
+@kernel()
+def backward(
+    starts: np.ndarray, rows: np.ndarray, values: np.ndarray, pivots: np.ndarray, x: np.ndarray
 ) -> None:
-    """Add each column's x' D⁻¹ y to `out`, and leave the rest zeroed for the next block."""
-    for row in range(len(pivots)):
-        if reached[row]:
-            reached[row] = False
-            inverse = 1.0 / pivots[row]
-            for j in range(len(out)):
-                out[j] += x[row, j] * y[row, j] * inverse
-                x[row, j] = y[row, j] = 0.0
+    """Solve D V' in place."""
+    for column in range(len(pivots) - 1, -1, -1):
+        total, inverse = x[column], 1.0 / pivots[column]
+        for j in range(len(total)):
+            total[j] *= inverse
+        for entry in range(starts[column], starts[column + 1]):
+            known, value = x[rows[entry]], values[entry]
+            for j in range(len(total)):
+                total[j] -= value * known[j]
 
 
-@_compiled
+@kernel()
 def screen(
     lines: np.ndarray,
     angle: np.ndarray,
     susceptance: np.ndarray,
-    transfers: Transfers,
+    outage: np.ndarray,
+    starts: np.ndarray,
+    source: np.ndarray,
+    sink: np.ndarray,
+    lost: np.ndarray,
+    mw: np.ndarray,
+    peak: np.ndarray,
     flow: np.ndarray,
     limit: np.ndarray,
     least_limit: float,
     overflow: np.ndarray,
     loading: np.ndarray,
     worst: np.ndarray,
+    room: np.ndarray,
+    reach: np.ndarray,
+    after: np.ndarray,
 ) -> None:
     """Raise `overflow`, `loading` and `worst` of a block of `lines` to their worst outage.
 
     A unit transfer changes the flow of `lines[j]` by its susceptance times the difference of
     `angle[:, j]`. An outage is skipped if, even at its peak, it cannot use up the line's `room`:
-    the least change, over all periods, that would beat the worst so far.
+    the least change, over all periods, that would beat the worst so far. `room` comes
+    negative; it, `reach` and `after` are space to work in.
     """
-    outage, starts, source, sink, lost, mw, peak = transfers
     width, periods, tie = len(lines), flow.shape[1], _TIE * least_limit
-    room, reach, after = np.full(width, -1.0), np.empty(width), np.empty(periods)
     for i in range(len(outage)):
         first, end = starts[i], starts[i + 1]
         for j in range(width):
@@ -154,7 +131,8 @@ def screen(
                 continue
             changed = room[j] < 0
             for t in range(periods):
-                size, rating = abs(after[t]), max(limit[j, t], least_limit)
+                size = abs(after[t])
+                rating = limit[j, t] if limit[j, t] > least_limit else least_limit
                 if size - limit[j, t] > overflow[line, t]:
                     overflow[line, t], changed = size - limit[j, t], True
                 if size - tie > loading[line] * rating:
@@ -163,6 +141,7 @@ def screen(
                 least = np.inf
                 for t in range(periods):
                     if limit[j, t] < np.inf:
-                        bar = min(limit[j, t] + overflow[line, t], limit[j, t] * loading[line])
-                        least = min(least, bar - abs(flow[line, t]))
+                        passed, loaded = limit[j, t] + overflow[line, t], limit[j, t] * loading[line]
+                        gap = (passed if passed < loaded else loaded) - abs(flow[line, t])
+                        least = gap if gap < least else least
                 room[j] = (least + 2 * tie) / abs(susceptance[j])

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from linscuc._check.audit import Audit, outside
-from linscuc._check.contingency import Loadings, analyse
-from linscuc._check.grid import Grid, sum_by
+from linscuc._check.contingency import BASE_CASE, Loadings, analyse
+from linscuc._check.grid import stretches, sum_by
 from linscuc._check.outages import Outages
 from linscuc._check.schedule import Schedule
 from linscuc._instance.labels import positions
@@ -35,13 +35,28 @@ class Flows:
 
 
 def check_network(audit: Audit, schedule: Schedule, threads: int) -> Flows:
-    grid, injection = Grid.of(audit.ds), _injection(audit, schedule)
-    imbalance = _check_balance(audit, grid, injection)
+    ds, injection = audit.ds, _injection(audit, schedule)
+    places = [positions(ds, name) for name in ("outage_line", "outage_generator", "generator_bus")]
+    base, surplus = np.zeros(audit["line_active"].shape), np.zeros(injection.shape)
+    worst = Loadings.none(base.shape, audit.tolerance / 100)
+    studied = np.ones(ds.sizes["contingency"], bool)
+    for stretch in stretches(ds):
+        grid, periods = stretch.grid, stretch.periods
+        sent = injection[:, periods]
+        surplus[:, periods] = sum_by(grid.reference[grid.island], sent, grid.buses)
+        base[stretch.cells] = flow = grid.flows(sent, stretch.cut("phase_shift"))
+        outages, part = Outages(stretch, *places), worst.part(stretch)
+        part.include(flow, stretch.cut("normal_limit"), BASE_CASE)
+        analyse(part, outages, sent, schedule.production[:, periods], flow, threads)
+        worst.replace(stretch, part)
+        studied &= outages.studied
 
-    base = grid.flows(injection, audit["phase_shift"])
-    outages = Outages(audit.ds, grid)
-    worst = Loadings.of(base, audit["normal_limit"], audit.tolerance / 100)
-    analyse(worst, outages, injection, schedule.production, base, threads)
+    # An island is named by its first bus.
+    dims = ("bus", "time")
+    audit.forbid("balance", dims, surplus, "its island has {} MW more supply than demand")
+    audit.forbid("balance", dims, -surplus, "its island has {} MW less supply than demand")
+    imbalance = np.abs(surplus).max(axis=0)
+
     words = "is overloaded by {} MW at worst"
     on_lines = limit_tolerance(audit.tolerance, audit["normal_limit"], audit["emergency_limit"])
     audit.penalise("line_limit", "line", worst.overflow, audit["overflow_penalty"], words, on_lines)
@@ -54,7 +69,7 @@ def check_network(audit: Audit, schedule: Schedule, threads: int) -> Flows:
         "interface_limit", "interface", beyond, audit["interface_penalty"], words, on_sums
     )
     return Flows(
-        base, worst, interface, beyond, outages.studied, imbalance, np.vstack([on_lines, on_sums])
+        base, worst, interface, beyond, studied, imbalance, np.vstack([on_lines, on_sums])
     )
 
 
@@ -70,12 +85,3 @@ def _injection(audit: Audit, schedule: Schedule) -> np.ndarray:
         if power.size:
             injection += sum_by(positions(audit.ds, place), power, len(injection))
     return injection
-
-
-def _check_balance(audit: Audit, grid: Grid, injection: np.ndarray) -> np.ndarray:
-    """Check each island, named by its first bus, and return each period's worst imbalance."""
-    surplus = sum_by(grid.reference[grid.island], injection, len(injection))
-    dims = ("bus", "time")
-    audit.forbid("balance", dims, surplus, "its island has {} MW more supply than demand")
-    audit.forbid("balance", dims, -surplus, "its island has {} MW less supply than demand")
-    return np.abs(surplus).max(axis=0)

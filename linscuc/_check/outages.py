@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import numpy as np
-import xarray as xr
 
-from linscuc._check.grid import Grid
-from linscuc._instance.labels import positions
+from linscuc._check.grid import Stretch
 
 
 class Outages:
-    """The contingencies of a complete instance, by position."""
+    """The contingencies on the grid of a stretch, with lines numbered as in that grid.
 
-    def __init__(self, ds: xr.Dataset, grid: Grid) -> None:
-        self.ds, self.grid = ds, grid
-        self._lines, self._units = positions(ds, "outage_line"), positions(ds, "outage_generator")
-        self.unit_bus = positions(ds, "generator_bus")
+    `lines` and `units` are what they lose, and `unit_bus` is by position, all as in the instance.
+    """
+
+    def __init__(
+        self, stretch: Stretch, lines: np.ndarray, units: np.ndarray, unit_bus: np.ndarray
+    ) -> None:
+        self.stretch, self.grid = stretch, stretch.grid
+        ds, grid = stretch.ds, stretch.grid
+        number = np.full(ds.sizes["line"] + 1, -1)
+        number[stretch.lines] = np.arange(len(stretch.lines))
+        self._lines, self._units, self.unit_bus = number[lines], units, unit_bus
         self.unit_island = grid.island[self.unit_bus]
         self.weight = ds["participation"].values
 
@@ -25,8 +30,11 @@ class Outages:
         self.studied = np.ones(ds.sizes["contingency"], bool)
         if self.is_simple.any():
             self.studied[self.is_simple] = ~grid.bridges()[self.only_line[self.is_simple]]
-        for outage in np.flatnonzero(~self.is_simple).tolist():
+        # Lines that are out of service cannot be lost.
+        happens = (self._lines >= 0).any(axis=1) | (self._units >= 0).any(axis=1)
+        for outage in np.flatnonzero(happens & ~self.is_simple).tolist():
             self.studied[outage] = not self._splits(outage) and self._is_picked_up(outage)
+        self.applies = self.studied & happens
 
     def lines(self, outage: int) -> np.ndarray:
         return np.unique(self._lines[outage][self._lines[outage] >= 0])

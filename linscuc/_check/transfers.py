@@ -42,9 +42,9 @@ class Restatement:
         self._weight = np.bincount(outages.unit_island, outages.weight, self._grid.islands)
         self.fragile: list[int] = []
 
-        simple, part = self._simple(np.flatnonzero(outages.studied & outages.is_simple))
+        simple, part = self._simple(np.flatnonzero(outages.applies & outages.is_simple))
         order, parts, sizes = list(simple), [part], [1] * len(simple)
-        compound = np.flatnonzero(outages.studied & ~outages.is_simple)
+        compound = np.flatnonzero(outages.applies & ~outages.is_simple)
         for outage in compound.tolist():
             if (restated := self._compound(outage)) is None:
                 self.fragile.append(outage)

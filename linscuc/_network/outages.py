@@ -13,24 +13,37 @@ from linscuc._instance.validate import validate
 from linscuc._network.topology import Topology
 
 
-def pickup_weights(participation: np.ndarray, island: np.ndarray, lost: np.ndarray) -> np.ndarray:
-    """Lost unit by unit: the weight with which the survivors of its island replace it."""
-    weights = participation * (island == island[lost, None])
-    weights[:, lost] = 0
-    return weights
+class Contingencies:
+    """The `lines` and `units` that each contingency loses, by position and padded with -1."""
 
+    def __init__(self, ds: xr.Dataset) -> None:
+        self.labels = ds.indexes["contingency"]
+        self.lines, self.units = positions(ds, "outage_line"), positions(ds, "outage_generator")
+        self.unit_bus = positions(ds, "generator_bus")
+        self._participation = ds.participation.values
 
-def studied_outages(ds: xr.Dataset, topology: Topology) -> np.ndarray:
-    """False for an outage that splits an island, or whose lost output nothing can pick up."""
-    lines, units = positions(ds, "outage_line"), positions(ds, "outage_generator")
-    studied = ~np.append(topology.bridge, False)[lines].any(axis=1)
-    for outage in np.flatnonzero(studied & ((lines >= 0).sum(axis=1) > 1)):
-        studied[outage] = not topology.splits(lines[outage][lines[outage] >= 0])
-    island = topology.island[positions(ds, "generator_bus")]
-    for outage in np.flatnonzero(studied & (units >= 0).any(axis=1)):
-        lost = units[outage][units[outage] >= 0]
-        studied[outage] = pickup_weights(ds.participation.values, island, lost).any(axis=1).all()
-    return studied
+    def pickup_weights(self, topology: Topology, lost: np.ndarray) -> np.ndarray:
+        """Lost unit by unit: the weight with which the survivors of its island replace it."""
+        island = topology.island[self.unit_bus]
+        weights = self._participation * (island == island[lost, None])
+        weights[:, lost] = 0
+        return weights
+
+    def happen(self, topology: Topology) -> np.ndarray:
+        """False for one that loses only lines which are out of service already."""
+        in_service = np.append(topology.active, False)[self.lines]
+        return in_service.any(axis=1) | (self.units >= 0).any(axis=1)
+
+    def studied(self, topology: Topology) -> np.ndarray:
+        """False for one that splits an island, or whose lost output nothing can pick up."""
+        lines, units = self.lines, self.units
+        studied = ~np.append(topology.bridge, False)[lines].any(axis=1)
+        for outage in np.flatnonzero(studied & ((lines >= 0).sum(axis=1) > 1)):
+            studied[outage] = not topology.splits(lines[outage][lines[outage] >= 0])
+        for outage in np.flatnonzero(studied & (units >= 0).any(axis=1)):
+            lost = units[outage][units[outage] >= 0]
+            studied[outage] = self.pickup_weights(topology, lost).any(axis=1).all()
+        return studied
 
 
 def n_minus_1(
@@ -61,7 +74,7 @@ def n_minus_1(
         coords={"contingency": np.array(names, object)},
     )
     with_all = validate(complete.drop_dims("contingency").assign(listed.data_vars))
-    studied = studied_outages(with_all, Topology(complete))
+    studied = Contingencies(with_all).studied(Topology.intact(complete))
     left_out: dict[Hashable, str] = {
         names[i]: "it splits the network" if i < len(lines) else "no unit can pick up its output"
         for i in np.flatnonzero(~studied)

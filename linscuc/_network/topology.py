@@ -10,23 +10,55 @@ from linscuc._instance.labels import positions
 
 
 class Topology:
-    def __init__(self, ds: xr.Dataset) -> None:
-        self.buses = ds.sizes["bus"]
-        self.source, self.target = positions(ds, "line_from"), positions(ds, "line_to")
-        self.island = components(self.buses, self.source, self.target)
-        self.bridge = _bridges(self.buses, self.source, self.target)
+    """The islands and bridges that the lines in service form."""
+
+    def __init__(
+        self, buses: int, source: np.ndarray, target: np.ndarray, active: np.ndarray
+    ) -> None:
+        self.buses, self.source, self.target, self.active = buses, source, target, active
+        self.island = components(buses, source[active], target[active])
+        self.bridge = np.zeros(len(source), bool)
+        self.bridge[active] = _bridges(buses, source[active], target[active])
+
+    @classmethod
+    def intact(cls, ds: xr.Dataset) -> Topology:
+        source, target = positions(ds, "line_from"), positions(ds, "line_to")
+        return cls(ds.sizes["bus"], source, target, np.ones(len(source), bool))
+
+    def without(self, lines: np.ndarray) -> Topology:
+        return Topology(self.buses, self.source, self.target, self._left(lines))
 
     def splits(self, lines: np.ndarray) -> bool:
         """Whether losing these lines together splits an island."""
-        left = components(self.buses, np.delete(self.source, lines), np.delete(self.target, lines))
-        return bool(left.max() > self.island.max())
+        left = self._left(lines)
+        island = components(self.buses, self.source[left], self.target[left])
+        return bool(island.max() > self.island.max())
+
+    def opened(self) -> np.ndarray:
+        """The lines out of service, but for as few as it takes to join the islands again.
+
+        Those few carry nothing anyway while every island is in balance.
+        """
+        group, opened = np.arange(self.island.max() + 1), []
+        for line in np.flatnonzero(~self.active):
+            one, other = group[self.island[[self.source[line], self.target[line]]]]
+            if one == other:
+                opened.append(line)
+            group[group == other] = one
+        return np.array(opened, int)
+
+    def _left(self, lines: np.ndarray) -> np.ndarray:
+        left = self.active.copy()
+        left[lines] = False
+        return left
 
     def reference_buses(self) -> np.ndarray:
         """One bus in the meshed core of each island.
 
         Seen from there, a line into a pocket has shift factors on the pocket's buses alone.
         """
-        source, target = self.source[~self.bridge], self.target[~self.bridge]
+        meshed = self.active & ~self.bridge
+        source, target = self.source[meshed], self.target[meshed]
         mesh = components(self.buses, source, target)
         degree = np.bincount(np.concatenate([source, target]), minlength=self.buses)
         order = np.lexsort((-degree, -np.bincount(mesh)[mesh], self.island))

@@ -9,82 +9,79 @@ in the *state*: the base flows of all lines, followed by the outputs of all unit
 from __future__ import annotations
 
 import numpy as np
-import xarray as xr
 from scipy import sparse
 
-from linscuc._errors import InputError
-from linscuc._instance.labels import positions
-from linscuc._network.factors import ShiftFactors
-from linscuc._network.outages import pickup_weights
+from linscuc._network.factors import BLOCK, ShiftFactors
+from linscuc._network.outages import Contingencies
 from linscuc._network.topology import Topology
+from linscuc._parallel import in_chunks
 
 
 class Transfers:
-    """The transfers of the studied outages; those of contingency c are `start[c]:start[c + 1]`."""
+    """The transfers of the `listed` outages; those of contingency c are `start[c]:start[c + 1]`."""
 
     def __init__(
-        self, ds: xr.Dataset, topology: Topology, factors: ShiftFactors, studied: np.ndarray
+        self,
+        contingencies: Contingencies,
+        listed: np.ndarray,
+        topology: Topology,
+        factors: ShiftFactors,
     ) -> None:
-        self._factors, self._labels = factors, ds.indexes["contingency"]
-        self._lines = lines = ds.sizes["line"]
-        units = positions(ds, "outage_generator")
-        lost = np.hstack([positions(ds, "outage_line"), np.where(units < 0, -1, units + lines)])
+        self._factors, self._lines = factors, len(topology.source)
+        units = contingencies.units
+        lost = np.hstack([contingencies.lines, np.where(units < 0, -1, units + self._lines)])
         lost = np.sort(lost, axis=1)
-        counts = (lost >= 0) & (np.diff(lost, axis=1, prepend=-1) != 0) & studied[:, None]
+        counts = (lost >= 0) & (np.diff(lost, axis=1, prepend=-1) != 0) & listed[:, None]
         self.start = np.append(0, np.cumsum(counts.sum(axis=1)))
         self.outage = np.nonzero(counts)[0]
         # Where in the state each transfer's line or unit stands.
         self.lost = lost[counts]
-        self.pattern = self._patterns(ds, topology)
-        self.amounts = self._amounts(lines + ds.sizes["generator"])
+        self.is_line = self.lost < self._lines
+        # How many transfers its outage has.
+        self.together = np.diff(self.start)[self.outage]
+        self.pattern = self._patterns(contingencies, topology)
+        self._self_factors: np.ndarray | None = None
 
-    def _patterns(self, ds: xr.Dataset, topology: Topology) -> sparse.csr_array:
+    def __len__(self) -> int:
+        return len(self.lost)
+
+    def of(self, outages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The transfers of these outages, and for each the place of its outage among them."""
+        first, count = self.start[outages], np.diff(self.start)[outages]
+        place = np.repeat(np.arange(len(outages)), count)
+        return np.arange(len(place)) + np.repeat(first + count - np.cumsum(count), count), place
+
+    def factors(self, lines: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+        """Line by transfer: the flow that one MW of the transfer adds in the intact network."""
+        result: np.ndarray = np.empty((len(lines), len(self)), dtype)
+        for first in range(0, len(lines), BLOCK):
+            block = slice(first, first + BLOCK)
+            result[block] = (self.pattern @ self._factors.of_lines(lines[block])).T
+        return result
+
+    def self_factors(self, threads: int = 1) -> np.ndarray:
+        """The factor of each transfer on its own line; 0 for a unit's."""
+        if self._self_factors is None:
+            lines, found = np.flatnonzero(self.is_line), np.zeros(len(self))
+
+            def fill(chunk: slice) -> None:
+                for block in np.array_split(lines[chunk], -(-len(lines[chunk]) // BLOCK)):
+                    found[block] = self._factors.self_factors(self.lost[block])
+
+            in_chunks(fill, len(lines), 32 * BLOCK, threads)
+            self._self_factors = found
+        return self._self_factors
+
+    def _patterns(self, contingencies: Contingencies, topology: Topology) -> sparse.csr_array:
         """Transfer by bus: the injections of one MW."""
-        is_line = self.lost < self._lines
-        blocks = [self._factors.incidence[self.lost[is_line]]]
-        bus = positions(ds, "generator_bus")
-        for outage in np.unique(self.outage[~is_line]):
+        blocks = [self._factors.incidence[self.lost[self.is_line]]]
+        bus = contingencies.unit_bus
+        for outage in np.unique(self.outage[~self.is_line]):
             units = self.lost[self.start[outage] : self.start[outage + 1]] - self._lines
             units = units[units >= 0]
-            share = pickup_weights(ds.participation.values, topology.island[bus], units)
+            share = contingencies.pickup_weights(topology, units)
             share /= share.sum(axis=1, keepdims=True)
             share[np.arange(len(units)), units] = -1
             blocks.append(sparse.csr_array([np.bincount(bus, s, topology.buses) for s in share]))
-        return sparse.vstack(blocks, format="csr")[np.argsort(np.argsort(~is_line, kind="stable"))]
-
-    def _amounts(self, states: int) -> sparse.csr_array:
-        """Transfer by state. A lost line's transfer equals the flow that it would then carry."""
-        alone = np.diff(self.start)[self.outage] == 1
-        single = np.flatnonzero(alone)
-        through_itself = np.zeros(len(self.lost))
-        lines = single[self.lost[single] < self._lines]
-        for block in np.array_split(lines, len(lines) // 64 + 1):
-            pattern = self.pattern[block]
-            angles = self._factors.angles(pattern.T.toarray(order="C"))
-            across = pattern.multiply(angles.T).sum(axis=1)
-            through_itself[block] = self._factors.susceptance[self.lost[block]] * across
-        self._refuse_singular(self.outage[np.abs(1 - through_itself) < 1e-11])
-        rows, columns, values = [single], [self.lost[single]], [1 / (1 - through_itself[single])]
-        for outage in np.unique(self.outage[~alone]):
-            members = np.arange(self.start[outage], self.start[outage + 1])
-            rows.append(np.repeat(members, len(members)))
-            columns.append(np.tile(self.lost[members], len(members)))
-            values.append(self._joint_amounts(members).ravel())
-        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-        return sparse.csr_array(entries, shape=(len(self.lost), states))
-
-    def _joint_amounts(self, members: np.ndarray) -> np.ndarray:
-        lost = self.lost[members]
-        is_line = lost < self._lines
-        system = np.eye(len(members))
-        system[is_line] -= self._factors.flows(self.pattern[members].T.toarray())[lost[is_line]]
-        if np.linalg.svd(system, compute_uv=False)[-1] < 1e-11:
-            self._refuse_singular(self.outage[members[:1]])
-        return np.linalg.inv(system)
-
-    def _refuse_singular(self, outages: np.ndarray) -> None:
-        if len(outages):
-            raise InputError(
-                f"contingency {label!r}: the network that it leaves is singular, or too nearly so"
-                for label in self._labels[outages]
-            )
+        place = np.argsort(np.argsort(~self.is_line, kind="stable"))
+        return sparse.vstack(blocks, format="csr")[place]

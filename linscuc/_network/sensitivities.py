@@ -1,0 +1,190 @@
+"""Shift factors and post-contingency flows for users: labelled, and computed a chunk at a time."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from linscuc._errors import InputError, did_you_mean
+from linscuc._instance.labels import listed, show
+from linscuc._instance.validate import validate
+from linscuc._network.network import Network
+from linscuc._network.plan import OutagePlan
+
+_CHUNK_VALUES = 4_000_000
+_CHUNK_PERIODS = 168
+_CHUNK_LINES = 256
+
+
+def shift_factors(ds: xr.Dataset, *, line: Any = None, time: Any = None) -> xr.DataArray:
+    """The PTDF: the flow on each line when a bus sends one MW to the first bus of its island.
+
+    Args:
+        ds: An instance.
+        line: The lines to give, as for `.sel`; by default all.
+        time: A period, for the network as `line_active` leaves it then. By default every line
+            is in service.
+
+    Returns:
+        A dask-backed array by `line` and `bus`. A single label drops its dimension.
+    """
+    ds = validate(ds)
+    network, lines = Network(ds), _chosen(ds, "line", line)
+    if time is not None:
+        if (period := _chosen(ds, "time", time)).size != 1:
+            raise InputError(f"time is {show(time)}; expected one period")
+        network = network.without(np.flatnonzero(~ds.line_active.values[:, period.item()]))
+    buses = _chosen(ds, "bus", None)
+    rows = _positions(lines, min(_CHUNK_LINES, _CHUNK_VALUES // buses.size))
+    values = _lazily(partial(_shift_factors, network), "lb", rows, "l", new_axes={"b": buses.size})
+    return _labelled(values, [lines, buses], "shift_factor", "MW/MW")
+
+
+def outage_flows(
+    ds: xr.Dataset,
+    solution: xr.Dataset,
+    *,
+    contingency: Any = None,
+    line: Any = None,
+    time: Any = None,
+) -> xr.DataArray:
+    """The flow on each line after each outage, in MW.
+
+    Args:
+        ds: An instance.
+        solution: Its solution, with `flow` and `production`.
+        contingency: The outages to give, as for `.sel`; by default all.
+        line: The lines to give.
+        time: The periods to give.
+
+    Returns:
+        A dask-backed array by `contingency`, `line` and `time`. A single label drops its
+        dimension. A lost line carries 0, and an outage is NaN where it cannot be studied.
+    """
+    ds = validate(ds)
+    chosen = [
+        _chosen(ds, "contingency", contingency),
+        _chosen(ds, "line", line),
+        _chosen(ds, "time", time),
+    ]
+    outages, lines, periods = (np.atleast_1d(each.values) for each in chosen)
+    ds = ds.isel(contingency=outages, time=periods)
+    plan = OutagePlan.of(ds, Network(ds))
+
+    width, length = (
+        max(1, min(len(kept), most))
+        for kept, most in ((lines, _CHUNK_LINES), (periods, _CHUNK_PERIODS))
+    )
+    parts = [_solved(ds, solution, "flow", "line"), _solved(ds, solution, "production", "generator")]
+    values = _lazily(
+        partial(_outage_flows, plan),
+        "clt",
+        *(da.arange(len(outages), chunks=_CHUNK_VALUES // (width * length)), "c"),
+        *(_positions(chosen[1], width), "l"),
+        *(da.arange(len(periods), chunks=length), "t"),
+        *(da.concatenate(parts).rechunk((-1, length)), "st"),
+        concatenate=True,
+    )
+    return _labelled(values, chosen, "outage_flow", "MW")
+
+
+def _shift_factors(network: Network, lines: np.ndarray) -> np.ndarray:
+    island, factors = network.topology.island, network.sensitivity(lines).T
+    home = island[network.topology.source[lines]]
+    first = np.unique(island, return_index=True)[1][home]
+    return np.where(island == home[:, None], factors - factors[range(len(lines)), first, None], 0.0)
+
+
+def _outage_flows(
+    plan: OutagePlan, outages: np.ndarray, lines: np.ndarray, periods: np.ndarray, state: np.ndarray
+) -> np.ndarray:
+    result = np.empty((len(outages), len(lines), len(periods)))
+    if not result.size:
+        return result
+    for network, its_periods in plan.groups:
+        if not (now := np.isin(periods, its_periods)).any():
+            continue
+        transfer, place = network.transfers.of(outages)
+        pattern = network.transfers.pattern[transfer]
+        if len(transfer) < len(lines):
+            factors = network.from_intact(network.factors.flows(pattern.T))[lines].T
+        else:
+            factors = pattern @ network.sensitivity(lines)
+        moved = factors[:, :, None] * (network.amounts[transfer] @ state[:, now])[:, None]
+        summed = sparse.csr_array(
+            (np.ones(len(place)), (place, np.arange(len(place)))), (len(outages), len(place))
+        )
+        before = state[lines][:, now]
+        after = (summed @ moved.reshape(len(place), before.size)).reshape(-1, *before.shape) + before
+        after[(network.contingencies.lines[outages, :, None] == lines).any(axis=1)] = 0
+        after[~network.studied[outages]] = np.nan
+        result[..., now] = after
+    return result
+
+
+def _chosen(ds: xr.Dataset, dim: str, selection: Any) -> xr.DataArray:
+    """The positions that a selection stands for, with their labels."""
+    labels = ds.indexes[dim]
+    everything = xr.DataArray(np.arange(len(labels)), {dim: labels}, dim)
+    if selection is None:
+        return everything
+    if isinstance(selection, xr.DataArray):
+        selection = selection.values
+    elif isinstance(selection, tuple | set | range):
+        selection = list(selection)
+    try:
+        return everything.sel({dim: selection})
+    except (KeyError, TypeError, ValueError, IndexError):
+        asked = np.ravel(np.array(selection, object))
+        unknown = [label for label in asked if np.isscalar(label) and label not in labels]
+        first = (unknown or [selection])[0]
+        hint = did_you_mean(str(first), [str(label) for label in labels])
+        raise InputError(f"{show(first)} is no {dim} of the instance{hint}") from None
+
+
+def _solved(ds: xr.Dataset, solution: xr.Dataset, name: str, dim: str) -> da.Array:
+    """A variable of the solution on the instance's labels."""
+    if not isinstance(solution, xr.Dataset):
+        raise InputError(f"the solution is a {type(solution).__name__}; expected an xarray Dataset")
+    if not ds.sizes[dim]:
+        return da.zeros((0, ds.sizes["time"]))
+    if name not in solution:
+        raise InputError(f"the solution has no {name}; expected a schedule from linscuc.solve")
+    variable = solution[name]
+    if set(variable.dims) != {dim, "time"}:
+        raise InputError(
+            f"the solution's {name} has dimensions {variable.dims}; expected {(dim, 'time')}"
+            + "; pick one with .sel(scenario=...)" * ("scenario" in variable.dims)
+        )
+    for along in (dim, "time"):
+        wanted = ds.indexes[along]
+        place = variable.get_index(along).get_indexer(wanted)
+        if (place < 0).any():
+            raise InputError(f"{along} {listed(wanted[place < 0])} is not in the solution")
+        variable = variable.isel({along: place})
+    data = variable.transpose(dim, "time").data
+    return data if isinstance(data, da.Array) else da.from_array(data, -1, name=False)
+
+
+def _positions(chosen: xr.DataArray, chunk: int) -> da.Array:
+    return da.from_array(np.atleast_1d(chosen.values), max(chunk, 1))
+
+
+def _lazily(function: Callable[..., np.ndarray], index: str, *arrays: Any, **more: Any) -> da.Array:
+    # With a name, dask need not hash the network.
+    meta = np.empty((0,) * len(index))
+    return da.blockwise(function, index, *arrays, name=f"flows-{uuid.uuid4()}", meta=meta, **more)
+
+
+def _labelled(values: da.Array, chosen: list[xr.DataArray], name: str, unit: str) -> xr.DataArray:
+    values = values[tuple(slice(None) if each.ndim else 0 for each in chosen)]
+    coords = {dim: labels for each in chosen for dim, labels in each.coords.items()}
+    dims = [dim for each in chosen for dim in each.dims]
+    return xr.DataArray(values, coords, dims, name, {"units": unit})
