@@ -17,13 +17,14 @@ from linscuc._instance.validate import validate
 from linscuc._model.builder import formulate
 from linscuc._model.extension import Extension
 from linscuc._options import Options
+from linscuc._results.schedule import model_variables
 from linscuc._results.trace import Step, Trace
-from linscuc._search.canonical import from_decisions
-from linscuc._search.context import Clock, Context, serial_blas
-from linscuc._search.memory import NetworkMemory
-from linscuc._search.methods import search
-from linscuc._search.problem import Problem
-from linscuc._search.solution import to_solution
+from linscuc._search.postsolve.solution import to_solution
+from linscuc._search.problem.canonical import from_decisions
+from linscuc._search.problem.context import Clock, Context, serial_blas
+from linscuc._search.problem.pairs import NetworkMemory
+from linscuc._search.problem.problem import Problem
+from linscuc._search.strategies.methods import search
 from linscuc._solvers import open_solver
 from linscuc._solvers.interface import Settings
 
@@ -99,7 +100,7 @@ def build(ds: xr.Dataset) -> linopy.Model:
     `solve` finds the few flow rows that matter and adds them to the solver directly. To add to a
     model that is solved with them, pass `extend` to `solve`.
     """
-    return formulate(validate(ds)).sheet.model
+    return formulate(validate(ds)).builder.model
 
 
 def run(
@@ -120,16 +121,19 @@ def run(
         with trace.timing("build"):
             ds = validate(ds)
         with trace.timing("screen"):
-            pool = (memory or NetworkMemory()).pool(ds)
-        problem = Problem(Context(options, solver, clock, trace, pool, extend), ds)
+            pairs = (memory or NetworkMemory()).pairs(ds)
+        problem = Problem(Context(options, solver, clock, trace, pairs, extend), ds)
         if start is None:
             return to_solution(search(problem))
         report = check_complete(ds, start, options.thread_count)
         if not report.ok:
             raise InputError([str(fault) for fault in report.faults], "the schedule to refine")
-        schedule = read_schedule(Audit(ds), start)
+        audit = Audit(ds)
+        schedule = read_schedule(audit, start)
         assert schedule is not None
-        decisions = vars(schedule) | {"commitment": schedule.on}
+        decisions = model_variables(
+            vars(schedule) | {"commitment": schedule.on}, audit.tolerance / 100
+        )
         return to_solution(search(problem, from_decisions(problem, decisions)))
 
 

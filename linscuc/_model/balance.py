@@ -6,58 +6,63 @@ import numpy as np
 
 from linscuc._instance.islands import islands
 from linscuc._instance.labels import positions
-from linscuc._model.terms import ABSENT, Sheet, Term
+from linscuc._model.terms import ABSENT, Builder, Role, Term
 
 
-def add_shedding(sheet: Sheet) -> None:
+def add_shedding(builder: Builder) -> None:
     """The variable is the size of the shed load, whatever the load's sign."""
-    load = sheet["load"]
-    shed = sheet.penalised(
-        "shed", ("bus", "time"), sheet["shed_penalty"], upper=np.abs(load), where=load != 0
+    load = builder["load"]
+    shed = builder.penalised(
+        "shed", ("bus", "time"), builder["shed_penalty"], upper=np.abs(load), where=load != 0
     )
-    sheet.injections.append((np.arange(len(load)), np.sign(load), shed))
+    builder.injections.append((np.arange(len(load)), np.sign(load), shed))
 
 
-def add_bids(sheet: Sheet) -> None:
-    served = sheet.variable("bid_served", ("bid", "time"), upper=sheet["bid_max"])
-    sheet.cost(-sheet["bid_price"] * sheet.hours, served)
-    sheet.injections.append((positions(sheet.ds, "bid_bus"), -1.0, served))
+def add_bids(builder: Builder) -> None:
+    served = builder.variable("bid_served", ("bid", "time"), upper=builder["bid_max"])
+    builder.cost(-builder["bid_price"] * builder.hours, served)
+    builder.injections.append((positions(builder.ds, "bid_bus"), -1.0, served))
 
 
-def add_links(sheet: Sheet) -> None:
-    flow = sheet.variable(
-        "link_flow", ("link", "time"), lower=sheet["link_min"], upper=sheet["link_max"]
+def add_links(builder: Builder) -> None:
+    flow = builder.variable(
+        "link_flow", ("link", "time"), lower=builder["link_min"], upper=builder["link_max"]
     )
-    sheet.cost(sheet["link_cost"] * sheet.hours, flow)
-    sheet.injections.append((positions(sheet.ds, "link_from"), -1.0, flow))
-    sheet.injections.append((positions(sheet.ds, "link_to"), sheet["link_efficiency"], flow))
+    builder.cost(builder["link_cost"] * builder.hours, flow)
+    builder.injections.append((positions(builder.ds, "link_from"), -1.0, flow))
+    builder.injections.append((positions(builder.ds, "link_to"), builder["link_efficiency"], flow))
 
 
-def add_overflow(sheet: Sheet) -> None:
+def add_overflow(builder: Builder) -> None:
     """One overflow for each limited item and period. The search adds the rows that need it."""
-    limited = np.isfinite(sheet["normal_limit"]) | np.isfinite(sheet["emergency_limit"])
-    sheet.penalised(
-        "overflow", ("line", "time"), sheet["overflow_penalty"], upper=np.inf, where=limited
+    limited = np.isfinite(builder["normal_limit"]) | np.isfinite(builder["emergency_limit"])
+    builder.penalised(
+        "overflow", ("line", "time"), builder["overflow_penalty"], upper=np.inf, where=limited
     )
-    limited = np.isfinite(sheet["interface_min"]) | np.isfinite(sheet["interface_max"])
-    sheet.penalised(
+    limited = np.isfinite(builder["interface_min"]) | np.isfinite(builder["interface_max"])
+    builder.penalised(
         "interface_overflow",
         ("interface", "time"),
-        sheet["interface_penalty"],
+        builder["interface_penalty"],
         upper=np.inf,
         where=limited,
     )
 
 
-def add_balance(sheet: Sheet) -> None:
-    island = islands(sheet.ds)
-    demand = np.zeros((island.max() + 1, len(sheet.hours)))
-    np.add.at(demand, island, sheet["load"])
+def add_balance(builder: Builder) -> np.ndarray:
+    """Returns the island of each bus in each period.
+
+    balance: sum of the injections of an island = its load
+    """
+    island = islands(builder.ds)
+    demand = np.zeros((island.max() + 1, len(builder.hours)))
+    np.add.at(demand, island, builder["load"])
     terms = [
         _by_island(island[bus], len(demand), np.broadcast_to(coefficient, labels.shape), labels)
-        for bus, coefficient, labels in sheet.injections
+        for bus, coefficient, labels in builder.injections
     ]
-    sheet.constrain("balance", ("island", "time"), terms, "=", demand)
+    builder.constrain("balance", Role.DUALISED, ("island", "time"), terms, "=", demand)
+    return np.broadcast_to(island[:, None], builder["load"].shape)
 
 
 def _by_island(island: np.ndarray, count: int, coefficient: np.ndarray, labels: np.ndarray) -> Term:

@@ -14,33 +14,34 @@ from linscuc._model.ramping import add_ramping
 from linscuc._model.reserves import add_reserves
 from linscuc._model.start_cost import add_start_cost
 from linscuc._model.storage import add_storage
-from linscuc._model.terms import Sheet
+from linscuc._model.terms import Builder
 
 
 class Formulation(NamedTuple):
-    sheet: Sheet
+    builder: Builder
     timing: Timing
     segment_edges: np.ndarray
     spinning: np.ndarray
+    island: np.ndarray
 
 
 def formulate(ds: xr.Dataset) -> Formulation:
     """The model of a complete instance, but for its flow rows."""
-    sheet = Sheet(ds)
+    builder = Builder(ds)
 
-    timing = add_commitment(sheet)
-    add_start_cost(sheet, timing)
-    segment_edges = add_output(sheet, timing)
-    spinning = add_reserves(sheet)
-    add_headroom(sheet, timing, spinning)
-    add_ramping(sheet, timing, spinning)
+    timing = add_commitment(builder)
+    add_start_cost(builder, timing)
+    segment_edges = add_output(builder, timing)
+    spinning = add_reserves(builder)
+    add_headroom(builder, timing, spinning)
+    add_ramping(builder, timing, spinning)
 
-    add_storage(sheet)
-    add_bids(sheet)
-    add_links(sheet)
-    add_shedding(sheet)
-    add_balance(sheet)
-    add_overflow(sheet)
+    add_storage(builder)
+    add_bids(builder)
+    add_links(builder)
+    add_shedding(builder)
+    island = add_balance(builder)
+    add_overflow(builder)
 
-    sheet.minimise_costs()
-    return Formulation(sheet, timing, segment_edges, spinning)
+    builder.minimise_costs()
+    return Formulation(builder, timing, segment_edges, spinning, island)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linscuc._model.terms import UNIT_TIME, Sheet, at_periods, shift
+from linscuc._model.terms import UNIT_TIME, Builder, Role, at_periods, shift
 
 # Durations are sums of floats; times this close count as equal.
 EPSILON_HOURS = 1e-9
-EPSILON_MW = 1e-7
+_EPSILON_MW = 1e-7
 
 
 class Timing(NamedTuple):
@@ -21,36 +21,46 @@ class Timing(NamedTuple):
     initially_on: np.ndarray
 
 
-def clock(sheet: Sheet) -> np.ndarray:
+def clock(builder: Builder) -> np.ndarray:
     """Hours from the start of the horizon to the start of each period."""
-    return np.cumsum(sheet.hours) - sheet.hours
+    return np.cumsum(builder.hours) - builder.hours
 
 
-def add_commitment(sheet: Sheet) -> Timing:
+def add_commitment(builder: Builder) -> Timing:
+    """On x, start z and stop w.
+
+    logic: x[t] - x[t-1] = z[t] - w[t]
+    min_up: sum of the starts that still hold the unit <= x[t]
+    min_down: sum of the stops that still hold the unit <= 1 - x[t]
+    """
     timing = Timing(
-        _held_until(sheet, "min_up"), _held_until(sheet, "min_down"), sheet["initial_status"] > 0
+        _held_until(builder, "min_up"),
+        _held_until(builder, "min_down"),
+        builder["initial_status"] > 0,
     )
-    must_be_on, may_be_on = _commitment_bounds(sheet)
-    on = sheet.variable("commitment", UNIT_TIME, lower=must_be_on, upper=may_be_on, binary=True)
-    start = sheet.variable("start", UNIT_TIME, upper=_may_start(sheet), binary=True)
-    stop = sheet.variable("stop", UNIT_TIME, upper=_may_stop(sheet), binary=True)
-    sheet.cost(sheet["stop_cost"][:, None], stop)
+    must_be_on, may_be_on = _commitment_bounds(builder)
+    on = builder.variable("commitment", UNIT_TIME, lower=must_be_on, upper=may_be_on, binary=True)
+    start = builder.variable("start", UNIT_TIME, upper=_may_start(builder), binary=True)
+    stop = builder.variable("stop", UNIT_TIME, upper=_may_stop(builder), binary=True)
+    builder.cost(builder["stop_cost"][:, None], stop)
 
-    periods = np.arange(len(sheet.hours))
+    periods = np.arange(len(builder.hours))
     before = timing.initially_on[:, None] & (periods == 0)
     change = [(1, on), (-1, shift(on, 1)), (-1, start), (1, stop)]
-    sheet.constrain("logic", UNIT_TIME, change, "=", before)
-    sheet.constrain("min_up", UNIT_TIME, [(1, _recent(start, timing.up_until)), (-1, on)], "<=")
-    sheet.constrain(
-        "min_down", UNIT_TIME, [(1, _recent(stop, timing.down_until)), (1, on)], "<=", 1
+    builder.constrain("logic", Role.UNIT, UNIT_TIME, change, "=", before)
+    builder.constrain(
+        "min_up", Role.UNIT, UNIT_TIME, [(1, _recent(start, timing.up_until)), (-1, on)], "<="
+    )
+    builder.constrain(
+        "min_down", Role.UNIT, UNIT_TIME, [(1, _recent(stop, timing.down_until)), (1, on)], "<=", 1
     )
     return timing
 
 
-def _held_until(sheet: Sheet, minimum: str) -> np.ndarray:
-    hours = np.where(sheet["committable"], sheet[minimum], 0.0)
-    until = np.searchsorted(clock(sheet), clock(sheet) + hours[:, None] - EPSILON_HOURS)
-    return np.maximum(until, np.arange(len(sheet.hours)) + 1)
+def _held_until(builder: Builder, minimum: str) -> np.ndarray:
+    hours = np.where(builder["committable"], builder[minimum], 0.0)
+    until = np.searchsorted(clock(builder), clock(builder) + hours[:, None] - EPSILON_HOURS)
+    return np.maximum(until, np.arange(len(builder.hours)) + 1)
 
 
 def _recent(switch: np.ndarray, until: np.ndarray) -> np.ndarray:
@@ -60,23 +70,29 @@ def _recent(switch: np.ndarray, until: np.ndarray) -> np.ndarray:
     return at_periods(switch, then, until[:, np.maximum(then, 0)] > now[:, None])
 
 
-def _commitment_bounds(sheet: Sheet) -> tuple[np.ndarray, np.ndarray]:
-    status, fixed = sheet["initial_status"][:, None], sheet["fixed_commitment"]
-    held = np.abs(status) + clock(sheet) + EPSILON_HOURS
-    must_be_on = sheet["must_run"] | (fixed == 1) | ~sheet["committable"][:, None]
-    must_be_on |= (status > 0) & (held < sheet["min_up"][:, None])
-    must_be_off = (fixed == 0) | ((status < 0) & (held < sheet["min_down"][:, None]))
+def _commitment_bounds(builder: Builder) -> tuple[np.ndarray, np.ndarray]:
+    status, fixed = builder["initial_status"][:, None], builder["fixed_commitment"]
+    held = np.abs(status) + clock(builder) + EPSILON_HOURS
+    must_be_on = builder["must_run"] | (fixed == 1) | ~builder["committable"][:, None]
+    must_be_on |= (status > 0) & (held < builder["min_up"][:, None])
+    must_be_off = (fixed == 0) | ((status < 0) & (held < builder["min_down"][:, None]))
     return must_be_on, ~must_be_off
 
 
-def _may_start(sheet: Sheet) -> np.ndarray:
-    reaches_minimum = sheet["start_limit"][:, None] >= sheet["p_min"] - EPSILON_MW
-    return sheet["committable"][:, None] & reaches_minimum
+def _slight(builder: Builder) -> float:
+    return _EPSILON_MW * builder.power_scale
 
 
-def _may_stop(sheet: Sheet) -> np.ndarray:
-    lowest = shift(sheet["p_min"], 1, 0.0)
-    held = sheet["initial_power"] + sheet["stop_limits_reserve"] * sheet["initial_reserve"]
+def _may_start(builder: Builder) -> np.ndarray:
+    reaches_minimum = builder["start_limit"][:, None] >= builder["p_min"] - _slight(builder)
+    return builder["committable"][:, None] & reaches_minimum
+
+
+def _may_stop(builder: Builder) -> np.ndarray:
+    lowest = shift(builder["p_min"], 1, 0.0)
+    held = builder["initial_power"] + builder["stop_limits_reserve"] * builder["initial_reserve"]
     # Output carried from an earlier solve may pass the limit by that solver's tolerance.
-    lowest[:, 0] = np.nan_to_num(held) - 1e-5
-    return sheet["committable"][:, None] & (sheet["stop_limit"][:, None] >= lowest - EPSILON_MW)
+    lowest[:, 0] = np.nan_to_num(held) - 100 * _slight(builder)
+    return builder["committable"][:, None] & (
+        builder["stop_limit"][:, None] >= lowest - _slight(builder)
+    )

@@ -1,9 +1,9 @@
-"""The matrix that linopy exports, with an index from the model's names to its columns and rows."""
+"""Take the matrix from linopy, with an index from the model's names to its columns and rows."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -11,142 +11,152 @@ from scipy import sparse
 
 from linscuc._model.builder import Formulation, formulate
 from linscuc._model.extension import Extension, apply_extension
-from linscuc._model.terms import ABSENT, Sheet
-
-# The rules of a single unit that a schedule from the unit oracle always obeys.
-UNIT_ROWS = frozenset(
-    {"logic", "min_up", "min_down", "output", "headroom", "headroom_stop"}
-    | {"segment_limit", "segment_limit_stop"}
-    | {"match_start", "match_stop", "match_history", "match_off"}
-)
-# Rows that seldom bind.
-RAMP_ROWS = frozenset({"ramp_up", "ramp_down", "start_trajectory", "stop_trajectory"})
-# Columns that are zero unless something is short.
-SLACK_COLUMNS = ("shed", "overflow", "interface_overflow")
-
-
-class Units(NamedTuple):
-    """Each unit's columns (-1 for none) and the data of its own rows, by unit and period."""
-
-    on: np.ndarray
-    start: np.ndarray
-    stop: np.ndarray
-    output: np.ndarray
-    segment: np.ndarray
-    spinning: np.ndarray
-    match: np.ndarray
-    edges: np.ndarray
-    start_limit: np.ndarray
-    stop_limit: np.ndarray
-    stop_limits_reserve: np.ndarray
-    up_until: np.ndarray
-    down_until: np.ndarray
-    initially_on: np.ndarray
-
-
-@dataclass(frozen=True)
-class Matrix:
-    """Minimise `cost @ x` with `row_lower <= rows @ x <= row_upper` and `lower <= x <= upper`."""
-
-    cost: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    integer: np.ndarray
-    rows: sparse.csr_array
-    row_lower: np.ndarray
-    row_upper: np.ndarray
-    # Positions in the shape of each variable and constraint; -1 where there is none.
-    columns_of: dict[str, np.ndarray]
-    rows_of: dict[str, xr.DataArray]
-    units: Units
-    # (Bus, period) by column.
-    injection: sparse.csr_array
-    # The cost without what an extension added, if there is one.
-    own_cost: np.ndarray | None
-
-    def variables(self, values: np.ndarray) -> dict[str, np.ndarray]:
-        """Each variable's part of a vector, in its own shape; zero where it has no column."""
-        padded = np.append(values, 0.0)
-        return {name: padded[columns] for name, columns in self.columns_of.items()}
-
-    def rows_named(self, names: frozenset[str]) -> np.ndarray:
-        mask = np.zeros(self.rows.shape[0] + 1, bool)
-        for name in names & self.rows_of.keys():
-            mask[self.rows_of[name].values] = True
-        return mask[:-1]
+from linscuc._model.matrix import Grid, Matrix, Units
+from linscuc._model.output import add_segment_order
+from linscuc._model.terms import ABSENT, Builder, Measure, Role
 
 
 def export(ds: xr.Dataset, extend: Extension | None = None) -> Matrix:
     """Build the model of a complete instance, let the user extend it, and take its matrix."""
     formulation = formulate(ds)
-    sheet = formulation.sheet
-    model = sheet.model
-    if extend is not None:
-        apply_extension(model, ds, extend)
-    exported = model.matrices
-    column = np.append(model.variables.label_index.label_to_pos, ABSENT).astype(np.int32)
-    row = np.full(
-        max((int(c.labels.max()) for _, c in model.constraints.items()), default=0) + 2,
-        ABSENT,
-        np.int32,
-    )
-    row[exported.clabels] = np.arange(len(exported.clabels))
-    count = len(exported.lb)
-    labels = {name: variable.labels.values for name, variable in model.variables.items()}
-    columns_of = {name: column[array] for name, array in (labels | sheet.labels).items()}
-    rows = sparse.csr_array((0, count)) if exported.A is None else exported.A
-    rows.sum_duplicates()
-    rows.eliminate_zeros()
-    own_cost = None
-    if extend is not None:
-        own_cost = np.zeros(count)
-        for cost, variables in sheet.costs:
-            own_cost[column[variables]] += cost
-    matrix = Matrix(
-        cost=exported.c,
-        lower=exported.lb,
-        upper=exported.ub,
-        integer=exported.vtypes != "C",
-        rows=rows,
-        row_lower=np.where(exported.sense == "<", -np.inf, exported.b),
-        row_upper=np.where(exported.sense == ">", np.inf, exported.b),
-        columns_of=columns_of,
-        rows_of={
-            name: c.labels.copy(data=row[c.labels.values]) for name, c in model.constraints.items()
-        },
-        units=_units(formulation, column),
-        injection=_injection(sheet, column, count),
-        own_cost=own_cost,
-    )
+    builder = formulation.builder
     if extend is None:
+        matrix = _matrix(formulation)
         # A model is a reference cycle, whose arrays would outlive it until the collector ran.
-        model.constraints.data.clear()
-        model.variables.data.clear()
+        builder.model.constraints.data.clear()
+        builder.model.variables.data.clear()
+        return matrix
+
+    apply_extension(builder.model, ds, extend)
+    matrix = _with_own_cost(_matrix(formulation), builder)
+    if (tempted := _out_of_order(matrix)).any():
+        add_segment_order(builder, formulation.segment_edges, tempted)
+        matrix = _with_own_cost(_matrix(formulation), builder)
     return matrix
 
 
-def _units(formulation: Formulation, column: np.ndarray) -> Units:
-    sheet, timing, edges, spinning = formulation
-    arrays = (
-        *(column[sheet.labels[name]] for name in ("commitment", "start", "stop", "production")),
-        column[sheet.labels["segment_output"]],
-        column[spinning],
-        column[sheet.labels["start_match"]],
-        edges,
-        *(sheet[name] for name in ("start_limit", "stop_limit", "stop_limits_reserve")),
-        *timing,
+def _matrix(formulation: Formulation) -> Matrix:
+    builder = formulation.builder
+    model = builder.model
+    exported, column = model.matrices, _column_of_label(builder)
+    last_label = max((int(c.labels.max()) for _, c in model.constraints.items()), default=0)
+    row = np.full(last_label + 2, ABSENT, np.int32)
+    row[exported.clabels] = np.arange(len(exported.clabels))
+    count, integer = len(exported.lb), exported.vtypes != "C"
+    labels = {name: variable.labels.values for name, variable in model.variables.items()}
+    columns_of = {name: column[array] for name, array in (labels | builder.labels).items()}
+    rows_of = {
+        name: c.labels.copy(data=row[c.labels.values]) for name, c in model.constraints.items()
+    }
+    rows = sparse.csr_array((0, count)) if exported.A is None else exported.A
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+
+    periods = {
+        name: np.arange(len(builder.hours)).reshape(-1, *[1] * (len(dims) - 1 - dims.index("time")))
+        for name, dims in builder.dims.items()
+        if "time" in dims
+    }
+    measure = _spread(builder.measures, columns_of, count, np.int8(Measure.OTHER))
+    return Matrix(
+        cost=exported.c,
+        lower=exported.lb,
+        upper=exported.ub,
+        integer=integer,
+        rows=rows,
+        row_lower=np.where(exported.sense == "<", -np.inf, exported.b),
+        row_upper=np.where(exported.sense == ">", np.inf, exported.b),
+        role=_spread(builder.roles, rows_of, rows.shape[0], np.int8(Role.DUALISED)),
+        measure=np.where(integer, np.int8(Measure.COUNT), measure),
+        period=_spread(periods, columns_of, count, np.int32(-1)),
+        is_slack=_spread(dict.fromkeys(builder.slacks, True), columns_of, count, np.False_),
+        is_lazy=_spread(builder.slacks, columns_of, count, np.False_),
+        columns_of=columns_of,
+        rows_of=rows_of,
+        users_rows=tuple(name for name in rows_of if name not in builder.roles),
+        own_cost=exported.c,
+        units=_units(formulation, column),
+        grid=Grid(
+            _injection(builder, column, count),
+            formulation.island,
+            columns_of["shed"],
+            rows_of["balance"].values
+            if "balance" in rows_of
+            else np.full((formulation.island.max() + 1, len(builder.hours)), ABSENT),
+            np.vstack([columns_of["overflow"], columns_of["interface_overflow"]]),
+        ),
     )
-    # One memory layout means one compiled oracle.
+
+
+def _column_of_label(builder: Builder) -> np.ndarray:
+    return np.append(builder.model.variables.label_index.label_to_pos, ABSENT).astype(np.int32)
+
+
+def _spread(
+    declared: Mapping[str, object], positions: Mapping, count: int, default: np.generic
+) -> np.ndarray:
+    """What each family declares, for each of its columns or rows."""
+    spread = np.full(count + 1, default)
+    for name in declared.keys() & positions.keys():
+        spread[np.asarray(positions[name])] = declared[name]
+    return spread[:-1]
+
+
+def _with_own_cost(matrix: Matrix, builder: Builder) -> Matrix:
+    own_cost, column = np.zeros(len(matrix.cost)), _column_of_label(builder)
+    for cost, labels in builder.costs:
+        own_cost[column[labels]] += cost
+    return replace(matrix, own_cost=own_cost)
+
+
+def _out_of_order(matrix: Matrix) -> np.ndarray:
+    """By unit and period: a user's row or cost prefers a later segment to an earlier one."""
+    segment = matrix.units.segment
+    unit, period, _ = np.nonzero(segment != ABSENT)
+    column = segment[segment != ABSENT]
+    first = np.flatnonzero((np.diff(unit) == 0) & (np.diff(period) == 0))
+    earlier, later = column[first], column[first + 1]
+
+    added = matrix.cost - matrix.own_cost
+    tempts = (added[earlier] > added[later]) & (matrix.cost[earlier] > matrix.cost[later])
+    for name in matrix.users_rows:
+        row = matrix.rows_of[name].values.ravel()
+        row = row[row != ABSENT]
+        fall = sparse.coo_array(matrix.rows[row][:, earlier] - matrix.rows[row][:, later])
+        side = np.where(
+            fall.data > 0, matrix.row_upper[row[fall.row]], matrix.row_lower[row[fall.row]]
+        )
+        tempts[fall.col[np.isfinite(side) & (fall.data != 0)]] = True
+    tempted = np.zeros(segment.shape[:2], bool)
+    tempted[unit[first[tempts]], period[first[tempts]]] = True
+    return tempted
+
+
+def _units(formulation: Formulation, column: np.ndarray) -> Units:
+    builder, labels = formulation.builder, formulation.builder.labels
+    cells = labels["commitment"].shape
+    arrays = (
+        *(column[labels[name]] for name in ("commitment", "start", "stop", "production")),
+        column[labels["segment_output"]],
+        column[formulation.spinning],
+        column[labels["start_match"]],
+        formulation.segment_edges,
+        *(np.broadcast_to(builder[name][:, None], cells) for name in ("start_limit", "stop_limit")),
+        builder["ramp_up"] * builder.hours,
+        builder["stop_limits_reserve"],
+        *formulation.timing,
+    )
+    # One memory layout means one compiled subproblem.
     return Units(*(np.array(array, order="C") for array in arrays))
 
 
-def _injection(sheet: Sheet, column: np.ndarray, count: int) -> sparse.csr_array:
-    periods = len(sheet.hours)
+def _injection(builder: Builder, column: np.ndarray, count: int) -> sparse.csr_array:
+    periods = len(builder.hours)
     rows, columns, values = [], [], []
-    for bus, coefficient, labels in sheet.injections:
+    for bus, coefficient, labels in builder.injections:
         item, period = np.nonzero(labels != ABSENT)
         rows.append(bus[item] * periods + period)
         columns.append(column[labels[item, period]])
         values.append(np.broadcast_to(coefficient, labels.shape)[item, period])
     entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-    return sparse.csr_array(entries, shape=(sheet.ds.sizes["bus"] * periods, count))
+    return sparse.csr_array(entries, shape=(builder.ds.sizes["bus"] * periods, count))

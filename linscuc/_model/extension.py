@@ -20,7 +20,7 @@ _ROW_PARTS = ("labels", "vars", "coeffs", "sign", "rhs")
 def apply_extension(model: linopy.Model, ds: xr.Dataset, extend: Extension) -> None:
     """Call `extend`, and refuse what would make the bound or the check meaningless.
 
-    The unit oracle knows the built-in rules by heart, so an extension may only add to them.
+    The single-unit subproblem has the built-in rules in its code, so an extension may only add.
     """
     if not callable(extend):
         raise InputError(f"extend is {extend!r}; expected a function of (model, ds)")
@@ -62,7 +62,7 @@ def _same(constraint: ConstraintBase, parts: list[np.ndarray]) -> bool:
 def _bounds_to_rows(
     model: linopy.Model, name: str, lower: xr.DataArray, upper: xr.DataArray
 ) -> bool:
-    """Turn tightened bounds into rows, which are priced like any other. False if one is looser."""
+    """Turn tightened bounds into rows, dualised like any other. False if one is looser."""
     variable = model.variables[name]
     exists = variable.labels != ABSENT
     new_lower, new_upper = variable.lower.fillna(lower), variable.upper.fillna(upper)

@@ -8,48 +8,79 @@ import numpy as np
 
 from linscuc._instance.labels import positions
 from linscuc._model.commitment import Timing
-from linscuc._model.terms import ABSENT, UNIT_TIME, Sheet, Term, shift
+from linscuc._model.terms import ABSENT, UNIT_TIME, Builder, Role, Term, shift
 
 _SEGMENT = (*UNIT_TIME, "segment")
 
 
-def add_output(sheet: Sheet, timing: Timing) -> np.ndarray:
-    """Output is the minimum plus cost segments. Returns their edges, by unit, period and edge."""
-    p_min, p_max, on = sheet["p_min"], sheet["p_max"], sheet.labels["commitment"]
-    edges, slope, cost_at_minimum = _segments(sheet)
+def add_output(builder: Builder, timing: Timing) -> np.ndarray:
+    """Output p is the minimum plus cost segments s. Returns their edges, by unit, period and edge.
+
+    output: p = Pmin x + sum over k of s[k]
+    segment_limit, segment_limit_stop: s[k] <= width[k] x - (out of reach) z[t] - (...) w[t+1]
+    """
+    p_min, p_max, on = builder["p_min"], builder["p_max"], builder.labels["commitment"]
+    edges, slope, cost_at_minimum = _segments(builder)
     floor, width = edges[..., :-1], np.diff(edges, axis=2)
-    production = sheet.variable(
+    production = builder.variable(
         "production", UNIT_TIME, lower=np.minimum(p_min, 0), upper=np.maximum(p_max, 0)
     )
-    segment = sheet.variable("segment_output", _SEGMENT, upper=width, where=width > 0)
-    sheet.injections.append((positions(sheet.ds, "generator_bus"), 1.0, production))
-    sheet.cost(cost_at_minimum * sheet.hours, on)
-    sheet.cost(slope * sheet.hours[:, None], segment)
+    segment = builder.variable("segment_output", _SEGMENT, upper=width, where=width > 0)
+    builder.injections.append((positions(builder.ds, "generator_bus"), 1.0, production))
+    builder.cost(cost_at_minimum * builder.hours, on)
+    builder.cost(slope * builder.hours[:, None], segment)
 
-    sheet.constrain("output", UNIT_TIME, [(1, production), (-p_min, on), (-1, segment)], "=")
+    builder.constrain(
+        "output", Role.UNIT, UNIT_TIME, [(1, production), (-p_min, on), (-1, segment)], "="
+    )
     at_start, at_stop = (
-        np.clip(sheet[limit][:, None, None] - floor, 0, width)
+        np.clip(builder[limit][:, None, None] - floor, 0, width)
         for limit in ("start_limit", "stop_limit")
     )
     limits = width, at_start, at_stop
-    _limit(sheet, timing, "segment_limit", _SEGMENT, [(1, segment)], limits, width > 0)
+    _limit(builder, timing, "segment_limit", _SEGMENT, [(1, segment)], limits, width > 0)
     return edges
 
 
-def add_headroom(sheet: Sheet, timing: Timing, spinning: np.ndarray) -> None:
-    """Output plus spinning reserve fits under the maximum, and under the start limit."""
-    p_max = sheet["p_max"]
-    stop_limit = np.where(sheet["stop_limits_reserve"], sheet["stop_limit"], np.inf)
+def add_headroom(builder: Builder, timing: Timing, spinning: np.ndarray) -> None:
+    """Output plus spinning reserve r fits under the maximum, and under the start limit.
+
+    headroom, headroom_stop: p + r <= Pmax x - (Pmax - SU) z[t] - (Pmax - SD) w[t+1]
+    """
+    p_max = builder["p_max"]
+    stop_limit = np.where(builder["stop_limits_reserve"], builder["stop_limit"], np.inf)
     at_start, at_stop = (
-        np.minimum(p_max, cap[:, None]) for cap in (sheet["start_limit"], stop_limit)
+        np.minimum(p_max, cap[:, None]) for cap in (builder["start_limit"], stop_limit)
     )
-    terms = [(1, sheet.labels["production"]), (1, spinning)]
+    terms = [(1, builder.labels["production"]), (1, spinning)]
     eligible = (spinning != ABSENT).any(axis=2)
-    _limit(sheet, timing, "headroom", UNIT_TIME, terms, (p_max, at_start, at_stop), eligible)
+    _limit(builder, timing, "headroom", UNIT_TIME, terms, (p_max, at_start, at_stop), eligible)
+
+
+def add_segment_order(builder: Builder, edges: np.ndarray, where: np.ndarray) -> None:
+    """Fill the segments in order by force, where a user's rows or costs would rather not.
+
+    segment_filled: s[k] >= width[k] b[k]
+    segment_opened: sum of the later segments <= (their width) b[k]
+    """
+    segment, width = builder.labels["segment_output"], np.diff(edges, axis=2)
+    rest = edges[..., -1:] - edges[..., 1:]
+    where = where[..., None] & (width > 0) & (rest > 0)
+    full = builder.variable(
+        "segment_full", _SEGMENT, upper=np.ones(width.shape), where=where, binary=True
+    )
+    order = np.arange(width.shape[2])
+    later = np.where(order > order[:, None], segment[:, :, None], ABSENT)
+    builder.constrain(
+        "segment_filled", Role.DUALISED, _SEGMENT, [(1, segment), (-width, full)], ">=", where=where
+    )
+    builder.constrain(
+        "segment_opened", Role.DUALISED, _SEGMENT, [(-rest, full), (1, later)], "<=", where=where
+    )
 
 
 def _limit(
-    sheet: Sheet,
+    builder: Builder,
     timing: Timing,
     name: str,
     dims: Sequence[str],
@@ -63,8 +94,8 @@ def _limit(
     def spread(array: np.ndarray) -> np.ndarray:
         return np.broadcast_to(array[..., None], limit.shape) if limit.ndim == 3 else array
 
-    on, start = spread(sheet.labels["commitment"]), spread(sheet.labels["start"])
-    stop = spread(shift(sheet.labels["stop"], -1))
+    on, start = spread(builder.labels["commitment"]), spread(builder.labels["start"])
+    stop = spread(shift(builder.labels["stop"], -1))
     start_cut, stop_cut = limit - at_start, np.where(stop == ABSENT, 0.0, limit - at_stop)
     # A run of one period starts and stops at once, and must not lose the same MW twice.
     brief = spread(timing.up_until <= np.arange(limit.shape[1]) + 1)
@@ -72,14 +103,14 @@ def _limit(
     terms = [*terms, (-limit, on)]
     by_start = [*terms, (start_cut, start), (stop_cut - overlap, stop)]
     by_stop = [*terms, (start_cut - overlap, start), (stop_cut, stop)]
-    sheet.constrain(name, dims, by_start, "<=", where=where)
-    sheet.constrain(f"{name}_stop", dims, by_stop, "<=", where=where & (overlap > 0))
+    builder.constrain(name, Role.UNIT, dims, by_start, "<=", where=where)
+    builder.constrain(f"{name}_stop", Role.UNIT, dims, by_stop, "<=", where=where & (overlap > 0))
 
 
-def _segments(sheet: Sheet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _segments(builder: Builder) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The whole cost between the output limits: edges, slopes, and the cost at minimum output."""
-    p_min, p_max = sheet["p_min"][..., None], sheet["p_max"][..., None]
-    mw, cost = (np.moveaxis(sheet[name], 1, 2) for name in ("curve_mw", "curve_cost"))
+    p_min, p_max = builder["p_min"][..., None], builder["p_max"][..., None]
+    mw, cost = (np.moveaxis(builder[name], 1, 2) for name in ("curve_mw", "curve_cost"))
     if mw.strides[1] == cost.strides[1] == 0:
         mw, cost = mw[:, :1], cost[:, :1]
     if mw.shape[2] == 1:
@@ -101,6 +132,6 @@ def _segments(sheet: Sheet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         real, np.clip(first, low, high), 0
     )
     on_curve = np.nan_to_num(cost[..., 0]) + (slope * travelled).sum(axis=2)
-    marginal = sheet["marginal_cost"]
-    at_minimum = on_curve + sheet["no_load_cost"] + marginal * sheet["p_min"]
+    marginal = builder["marginal_cost"]
+    at_minimum = on_curve + builder["no_load_cost"] + marginal * builder["p_min"]
     return edges, slope + marginal[..., None], at_minimum

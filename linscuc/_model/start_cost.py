@@ -8,44 +8,61 @@ from __future__ import annotations
 import numpy as np
 
 from linscuc._model.commitment import EPSILON_HOURS, Timing, clock
-from linscuc._model.terms import ABSENT, UNIT_TIME, Sheet, shift
+from linscuc._model.terms import ABSENT, UNIT_TIME, Builder, Measure, Role, shift
 
 
-def add_start_cost(sheet: Sheet, timing: Timing) -> None:
-    on, start, stop = (sheet.labels[name] for name in ("commitment", "start", "stop"))
-    dearest = np.nanmax(sheet["start_cost"], axis=1, initial=-np.inf)
+def add_start_cost(builder: Builder, timing: Timing) -> None:
+    """m[t, k] matches a start in t with the stop k periods before.
+
+    match_start: sum over k of m[t, k] <= z[t]
+    match_stop: sum over k of m[t + k, k] <= w[t]
+    match_history: sum over t of m[t, 0] <= 1
+    match_off: x[t] + the matches that span t <= 1
+    """
+    on, start, stop = (builder.labels[name] for name in ("commitment", "start", "stop"))
+    dearest = np.nanmax(builder["start_cost"], axis=1, initial=-np.inf)
     dearest[np.isinf(dearest)] = 0.0
-    sheet.cost(dearest[:, None], start)
+    builder.cost(dearest[:, None], start)
 
-    discount = _discounts(sheet, timing, dearest)
+    discount = _discounts(builder, timing, dearest)
     # Lag 0 stands for the stop before the horizon.
-    match = sheet.variable(
-        "start_match", (*UNIT_TIME, "lag"), upper=np.ones(discount.shape), where=discount > 0
+    match = builder.variable(
+        "start_match",
+        (*UNIT_TIME, "lag"),
+        upper=np.ones(discount.shape),
+        where=discount > 0,
+        measure=Measure.COUNT,
     )
-    sheet.cost(-discount, match)
+    builder.cost(-discount, match)
     matched = (match != ABSENT).any(axis=2)
     if not matched.any():
         return
-    sheet.constrain("match_start", UNIT_TIME, [(1, match), (-1, start)], "<=", where=matched)
+    builder.constrain(
+        "match_start", Role.UNIT, UNIT_TIME, [(1, match), (-1, start)], "<=", where=matched
+    )
     first = match[..., 0]
-    sheet.constrain("match_history", ("generator",), [(1, first)], "<=", 1)
+    builder.constrain("match_history", Role.UNIT, ("generator",), [(1, first)], "<=", 1)
     if lags := range(1, match.shape[2]):
         later = np.stack([shift(match[..., lag], -lag) for lag in lags], axis=2)
         used = (later != ABSENT).any(axis=2)
-        sheet.constrain("match_stop", UNIT_TIME, [(1, later), (-1, stop)], "<=", where=used)
+        builder.constrain(
+            "match_stop", Role.UNIT, UNIT_TIME, [(1, later), (-1, stop)], "<=", where=used
+        )
 
     # Where a longer rest is cheaper, a start would rather claim an older stop than its own.
-    falling = np.any(np.diff(sheet["start_cost"], axis=1) < 0, axis=1, keepdims=True)
+    falling = np.any(np.diff(builder["start_cost"], axis=1) < 0, axis=1, keepdims=True)
     if falling.any():
         spans = [shift(first, -ahead) for ahead in range(1, on.shape[1])]
         spans += [shift(match[..., lag], -ahead) for lag in lags for ahead in range(1, lag + 1)]
         terms = [(1, labels) for labels in (on, *spans)]
-        sheet.constrain("match_off", UNIT_TIME, terms, "<=", 1, where=np.asarray(falling))
+        builder.constrain(
+            "match_off", Role.UNIT, UNIT_TIME, terms, "<=", 1, where=np.asarray(falling)
+        )
 
 
-def _discounts(sheet: Sheet, timing: Timing, dearest: np.ndarray) -> np.ndarray:
+def _discounts(builder: Builder, timing: Timing, dearest: np.ndarray) -> np.ndarray:
     """Unit by period of the start by periods since the stop."""
-    costs, delays, hours = sheet["start_cost"], sheet["start_delay"], clock(sheet)
+    costs, delays, hours = builder["start_cost"], builder["start_delay"], clock(builder)
     now = np.arange(len(hours))
     longest = np.max(delays, where=costs < np.inf, initial=0.0) if costs.shape[1] > 1 else 0.0
     then = now[:, None] - np.arange(
@@ -53,12 +70,12 @@ def _discounts(sheet: Sheet, timing: Timing, dearest: np.ndarray) -> np.ndarray:
     )
     shape = (len(costs), *then.shape)
     off = np.broadcast_to(hours[:, None] - hours[np.maximum(then, 0)], shape).copy()
-    off[..., 0] = hours - sheet["initial_status"][:, None]
+    off[..., 0] = hours - builder["initial_status"][:, None]
     cost = np.broadcast_to(costs[:, :1, None], shape).copy()
     for category in range(1, costs.shape[1]):
         price, delay = costs[:, category, None, None], delays[:, category, None, None]
         np.copyto(cost, price, where=(off + EPSILON_HOURS >= delay) & ~np.isnan(price))
     possible = (then >= 0) & (timing.down_until[:, np.maximum(then, 0)] <= now[:, None])
     possible[..., 0] = ~timing.initially_on[:, None]
-    possible &= sheet["committable"][:, None, None]
+    possible &= builder["committable"][:, None, None]
     return np.where(possible, np.nan_to_num(dearest[:, None, None] - cost), 0.0)

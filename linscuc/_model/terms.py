@@ -8,17 +8,41 @@ way means the same under linopy's legacy and v1 arithmetic, and costs far less t
 from __future__ import annotations
 
 from collections.abc import Sequence
+from enum import IntEnum
 
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from linscuc._instance.tolerance import power_scale
+
 ABSENT = -1
 UNIT_TIME = ("generator", "time")
 
 Array = np.ndarray | float
 Term = tuple[Array, np.ndarray]
+
+
+class Role(IntEnum):
+    """How the search treats a family of rows."""
+
+    # Kept in the single-unit subproblem, whose dynamic programme has to know the rule.
+    UNIT = 0
+    # Dualised in the Lagrangian, and always in the restricted LP. Any rule may be.
+    DUALISED = 1
+    # Dualised too, but left out of the restricted LP until violated.
+    LAZY = 2
+
+
+class Measure(IntEnum):
+    """What a family of variables counts, which decides how it is scaled."""
+
+    POWER = 0
+    # Between 0 and 1, or an integer.
+    COUNT = 1
+    # Tonnes, say: scaled to suit the rows that it is in.
+    OTHER = 2
 
 
 def shift(array: np.ndarray, periods: int, fill: float = ABSENT) -> np.ndarray:
@@ -43,14 +67,20 @@ def summed(labels: np.ndarray) -> np.ndarray:
     return np.moveaxis(labels, 0, -1)
 
 
-class Sheet:
+class Builder:
     """A linopy model being written for a complete instance."""
 
     def __init__(self, ds: xr.Dataset) -> None:
         self.ds = ds
         self.model = linopy.Model()
         self.hours: np.ndarray = ds["duration"].values
+        self.power_scale = power_scale(self["load"], self["p_max"])
         self.labels: dict[str, np.ndarray] = {}
+        self.dims: dict[str, Sequence[str]] = {}
+        self.measures: dict[str, Measure] = {}
+        self.roles: dict[str, Role] = {}
+        # The slack variables, and whether each is left out of the restricted LP until it pays.
+        self.slacks: dict[str, bool] = {}
         self.costs: list[tuple[np.ndarray, np.ndarray]] = []
         # Triples (bus of each item, coefficients, labels by item and period).
         self.injections: list[tuple[np.ndarray, Array, np.ndarray]] = []
@@ -67,8 +97,10 @@ class Sheet:
         lower: Array = 0.0,
         where: np.ndarray | None = None,
         binary: bool = False,
+        measure: Measure = Measure.POWER,
     ) -> np.ndarray:
         """Add variables of the shape of `upper`, and return their labels."""
+        self.dims[name], self.measures[name] = dims, Measure.COUNT if binary else measure
         if not upper.size or (where is not None and not where.any()):
             self.labels[name] = np.full(upper.shape, ABSENT, np.int32)
             return self.labels[name]
@@ -90,16 +122,22 @@ class Sheet:
         *,
         upper: Array,
         where: np.ndarray,
+        lazy: bool = True,
+        measure: Measure = Measure.POWER,
     ) -> np.ndarray:
-        """Add slack at a price by the hour. An infinite price holds it at zero."""
+        """Add slack at a price, by the hour if it has periods. An infinite price holds it at 0."""
+        self.slacks[name] = lazy
         soft = np.isfinite(penalty)
-        slack = self.variable(name, dims, upper=np.where(soft, upper, 0.0), where=where)
-        self.cost(np.where(soft, penalty, 0.0) * self.hours, slack)
+        slack = self.variable(
+            name, dims, upper=np.where(soft, upper, 0.0), where=where, measure=measure
+        )
+        self.cost(np.where(soft, penalty, 0.0) * (self.hours if "time" in dims else 1.0), slack)
         return slack
 
     def constrain(
         self,
         name: str,
+        role: Role,
         dims: Sequence[str],
         terms: Sequence[Term],
         sign: str,
@@ -107,6 +145,7 @@ class Sheet:
         where: np.ndarray | None = None,
     ) -> None:
         """Add `sum(terms) sign rhs`. Labels with one axis more than `dims` are summed over it."""
+        self.roles[name] = role
         shape = terms[0][1].shape[: len(dims)]
         if 0 in shape or (where is not None and not where.any()):
             return

@@ -9,6 +9,24 @@ import xarray as xr
 
 from linscuc._instance.islands import islands
 from linscuc._instance.labels import positions
+from linscuc._instance.reserves import counts_towards
+
+
+def market(
+    ds: xr.Dataset,
+    schedule: Mapping[str, np.ndarray],
+    lmp: np.ndarray,
+    duals: Mapping[str, xr.DataArray],
+) -> dict[str, np.ndarray]:
+    """Every price, and the settlement at them. `duals` has those of each constraint, by name."""
+    prices = split_price(ds, lmp)
+    for name in ("reserve", "reserve_down"):
+        if (dual := duals.get(f"{name}_requirement")) is not None:
+            # A product is paid for every requirement that it counts towards.
+            prices[f"{name}_price"] = (
+                counts_towards(ds).T @ dual.values / schedule["duration"] + 0.0
+            )
+    return prices | settlement(ds, {**schedule, **prices})
 
 
 def split_price(ds: xr.Dataset, price: np.ndarray) -> dict[str, np.ndarray]:

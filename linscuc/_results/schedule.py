@@ -25,6 +25,22 @@ def labelled(ds: xr.Dataset, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
     return xr.Dataset(variables, {dim: ds.indexes[dim] for dim in used if dim in ds.indexes})
 
 
+def scheduled(ds: xr.Dataset, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """`labelled`, with what a reader of the solution needs from the instance."""
+    solution = labelled(ds, arrays)
+    # Under names of their own, so that a solution's arrays can be assigned to an instance.
+    for name, source in (("switchable", "committable"), ("product_kind", "reserve_kind")):
+        if (dim := ds[source].dims[0]) in solution.dims:
+            solution.coords[name] = dim, ds[source].values.copy()
+    return solution
+
+
+def model_variables(decisions: Mapping[str, np.ndarray], noise: float) -> dict[str, np.ndarray]:
+    """The reverse of `decision_arrays`."""
+    modes = {"charging": decisions["charge"] > noise, "discharging": decisions["discharge"] > noise}
+    return {**decisions, **modes, "shed": np.abs(decisions["shed"])}
+
+
 def decision_arrays(ds: xr.Dataset, variables: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     arrays = {name: variables[name] + 0.0 for name in DECISIONS if name in variables}
     arrays["commitment"] = np.round(arrays["commitment"]).astype(np.int8)
@@ -41,20 +57,15 @@ def accounts(
 ) -> dict[str, np.ndarray]:
     """Switches, shortfalls and costs. `costs` has each variable's part of the objective."""
     arrays = {name: np.round(variables[name]).astype(np.int8) for name in ("start", "stop")}
-    shortfalls = ("reserve_shortfall", "reserve_down_shortfall", "interface_overflow")
+    shortfalls = ("reserve_shortfall", "reserve_down_shortfall")
     arrays |= {name: variables[name] for name in shortfalls if name in variables}
     by_unit = {name: costs[name].sum(axis=2) for name in ("segment_output", "start_match")}
     arrays["production_cost"] = costs["commitment"] + by_unit.pop("segment_output")
     arrays["switching_cost"] = costs["start"] + costs["stop"] + by_unit.pop("start_match")
     if "charge" in costs:
         arrays |= {"charging_cost": costs["charge"], "discharging_cost": costs["discharge"]}
-    total = (arrays["production_cost"] + arrays["switching_cost"]).sum(axis=0)
-    for name in (*shortfalls, "overflow", "shed", "charge", "discharge", "bid_served", "link_flow"):
-        if name in costs:
-            total = total + costs[name].sum(axis=0)
     load = ds["load"].values.sum(axis=0)
     return arrays | {
-        "period_cost": total,
         "duration": ds["duration"].values.copy(),
         "total_load": load,
     }

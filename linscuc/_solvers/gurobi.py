@@ -14,7 +14,7 @@ from scipy import sparse
 from linscuc._errors import InputError, SolverError, did_you_mean, require
 from linscuc._solvers import programs
 from linscuc._solvers.interface import Basis, Outcome, Program, Rows, Settings, Status
-from linscuc._solvers.screen import Screen
+from linscuc._solvers.separation import Separation
 from linscuc._solvers.tree import Limits, NativeSolver
 from linscuc._solvers.warm import NativeLP
 from linscuc._solvers.worker import Deadline, Worker
@@ -53,7 +53,7 @@ class GurobiSolver(NativeSolver):
         model = self._model(programs.loadable(program), Method=1, Threads=1, DualReductions=0)
         return GurobiLP(program, self.settings, model)
 
-    def _branch(self, program: Program, limits: Limits, screen: Screen) -> Outcome:
+    def _branch(self, program: Program, limits: Limits, separation: Separation) -> Outcome:
         model = self._model(program, MIPGap=limits.gap, Threads=self._threads(limits))
         native, worker = model.native, Worker(limits.deadline)
 
@@ -62,7 +62,7 @@ class GurobiSolver(NativeSolver):
                 return
             try:
                 point = np.array(native.cbGetSolution(model.columns))
-                if (rows := worker.ask(lambda: screen.judge(point))) is not None:
+                if (rows := worker.ask(lambda: separation.judge(point))) is not None:
                     # Even rows added before: Gurobi may offer points that ignore them.
                     model.add_lazy(rows)
             except BaseException as error:
@@ -75,9 +75,9 @@ class GurobiSolver(NativeSolver):
 
         with _translated():
             native.setAttr("VType", model.pick(np.flatnonzero(program.integer)), GRB.INTEGER)
-            if screen.best is not None:
-                native.setAttr("Start", model.columns, screen.best.tolist())
-            if screen.lazy:
+            if separation.best is not None:
+                native.setAttr("Start", model.columns, separation.best.tolist())
+            if separation.lazy:
                 native.Params.LazyConstraints = 1
             if limits.nodes is not None:
                 native.Params.NodeLimit, native.Params.Threads = limits.nodes, 1

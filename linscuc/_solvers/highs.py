@@ -15,7 +15,7 @@ from scipy import sparse
 from linscuc._errors import InputError, SolverError, did_you_mean
 from linscuc._solvers import programs
 from linscuc._solvers.interface import Basis, Outcome, Program, Rows, Settings, Status
-from linscuc._solvers.screen import Screen
+from linscuc._solvers.separation import Separation
 from linscuc._solvers.tree import Limits, NativeSolver
 from linscuc._solvers.warm import NativeLP
 from linscuc._solvers.worker import Deadline, Worker
@@ -60,13 +60,13 @@ class HighsSolver(NativeSolver):
     def lp(self, program: Program) -> HighsLP:
         return HighsLP(program, self.settings)
 
-    def _branch(self, program: Program, limits: Limits, screen: Screen) -> Outcome:
+    def _branch(self, program: Program, limits: Limits, separation: Separation) -> Outcome:
         options = {"mip_rel_gap": float(limits.gap), "threads": self._threads(limits)}
         options |= self.settings.options
         if limits.nodes is not None:
             options |= {"mip_max_nodes": int(limits.nodes), "threads": 1}
         for attempt in (options, options | _MIP_RETRY):
-            tree = _Tree(_load(program, attempt, program.integer), limits.deadline, screen)
+            tree = _Tree(_load(program, attempt, program.integer), limits.deadline, separation)
             if (outcome := tree.solve()) is not None:
                 return outcome
         raise _failure(tree.highs)
@@ -75,11 +75,11 @@ class HighsSolver(NativeSolver):
 class _Tree:
     """One MIP run. HiGHS takes no lazy rows, so the run ends when an incumbent needs some."""
 
-    def __init__(self, highs: Any, deadline: Deadline, screen: Screen) -> None:
+    def __init__(self, highs: Any, deadline: Deadline, separation: Separation) -> None:
         self.highs = highs
         self._deadline = deadline
-        self._screen = screen
-        self._loaded = len(screen.found)
+        self._separation = separation
+        self._loaded = len(separation.found)
         self._worker = Worker(deadline)
         self._bound = -inf
 
@@ -87,7 +87,7 @@ class _Tree:
         """None if HiGHS failed."""
         highs = self.highs
         _set(highs, time_limit=min(self._deadline.remaining, _get(highs, "time_limit")))
-        if (start := self._screen.best) is not None:
+        if (start := self._separation.best) is not None:
             index = np.arange(len(start), dtype=np.int32)
             # It refuses a start that is outside its tolerances, and then does without.
             highs.setSolution(len(start), index, start)
@@ -122,10 +122,12 @@ class _Tree:
             if event == int(_Event.kCallbackMipInterrupt):
                 # Valid only because our starts are complete: HiGHS never solves a sub-MIP for one.
                 self._bound = out.mip_dual_bound
-                into.user_interrupt = self._worker.halted or len(self._screen.found) > self._loaded
+                into.user_interrupt = (
+                    self._worker.halted or len(self._separation.found) > self._loaded
+                )
             else:
                 point = np.array(out.mip_solution)  # a copy: HiGHS reuses the buffer
-                self._worker.ask(lambda: self._screen.judge(point))
+                self._worker.ask(lambda: self._separation.judge(point))
         except BaseException as error:
             self._worker.fail(error)
 
@@ -280,8 +282,8 @@ def _interrupt(highs: Any) -> None:
 
 
 def _ok(code: HighsStatus, action: str) -> None:
-    # A warning only says that entries too small to matter were dropped.
-    if code == HighsStatus.kError:
+    # A warning means that HiGHS changed what it was given, and would solve another problem.
+    if code != HighsStatus.kOk:
         raise SolverError(f"HiGHS could not {action}")
 
 

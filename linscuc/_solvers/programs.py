@@ -15,6 +15,8 @@ FEASIBILITY = 1e-6
 _CLEAR_MISS = 2e-5
 # Bounds that cross by less than this are taken to be equal.
 _ROUND_OFF = 1e-9
+# Solvers drop entries of this size or less.
+_TINY = 1e-9
 
 
 def canonical(matrix: sparse.csr_array) -> sparse.csr_array:
@@ -48,13 +50,37 @@ def loadable_rows(rows: Rows) -> Rows:
     return Rows(canonical(sparse.csr_array(rows.matrix)), *uncrossed(rows.lower, rows.upper))
 
 
+def without_tiny_entries(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> Rows:
+    """Drop what a solver would, and widen each row by the most that it lost.
+
+    The result is a relaxation, so its bound and its infeasibility hold for the rows as given.
+    """
+    tiny = np.abs(rows.matrix.data) <= _TINY
+    if not tiny.any():
+        return rows
+    kept, lost = rows.matrix.copy(), rows.matrix.copy()
+    kept.data[tiny], lost.data[~tiny] = 0.0, 0.0
+    kept.eliminate_zeros()
+    lost.eliminate_zeros()
+    positive, negative = lost.maximum(0), lost.minimum(0)
+    most, least = positive @ upper + negative @ lower, positive @ lower + negative @ upper
+    if not np.isfinite([most, least]).all():
+        raise SolverError("a row is scaled too badly: an unbounded variable has a vanishing entry")
+    return Rows(kept, rows.lower - most, rows.upper - least)
+
+
 def loadable(program: Program) -> Program:
     require_finite(program.cost, "cost")
     lower, upper = uncrossed(program.lower, program.upper)
-    return replace(program, lower=lower, upper=upper, rows=loadable_rows(program.rows))
+    return replace(
+        program,
+        lower=lower,
+        upper=upper,
+        rows=without_tiny_entries(loadable_rows(program.rows), lower, upper),
+    )
 
 
-def with_whole_bounds(program: Program) -> Program:
+def with_integral_bounds(program: Program) -> Program:
     integer = np.asarray(program.integer, dtype=bool)
     lower = np.where(integer, np.ceil(program.lower - FEASIBILITY), program.lower)
     upper = np.where(integer, np.floor(program.upper + FEASIBILITY), program.upper)
@@ -105,7 +131,7 @@ def is_feasible(program: Program, point: np.ndarray) -> bool:
 
 
 def with_integers_fixed(program: Program, start: np.ndarray) -> Program | None:
-    """The programme with the start's whole values fixed; None if it has none, or one is barred."""
+    """The programme with the start's integers fixed; None if it has none, or one is barred."""
     value = np.round(np.where(np.isfinite(start), start, np.nan))
     fixed = program.integer & (np.abs(start - value) <= 10 * FEASIBILITY)
     if not fixed.any() or not within(value[fixed], program.lower[fixed], program.upper[fixed]):

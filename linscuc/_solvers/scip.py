@@ -15,7 +15,7 @@ import numpy as np
 from linscuc._errors import InputError, SolverError, did_you_mean, require
 from linscuc._solvers import programs
 from linscuc._solvers.interface import Outcome, Program, Rows, Settings, Status
-from linscuc._solvers.screen import Screen
+from linscuc._solvers.separation import Separation
 from linscuc._solvers.soplex import SoplexLP, translated
 from linscuc._solvers.tree import Limits, NativeSolver
 from linscuc._solvers.worker import Deadline, Worker
@@ -37,7 +37,7 @@ _FOR_LAZY_ROWS = {
     "misc/allowstrongdualreds": False,
     "constraints/components/maxprerounds": 0,
     "constraints/components/propfreq": -1,
-    # A point that is no better than the incumbent is not worth screening.
+    # A point that is no better than the incumbent is not worth judging.
     "misc/improvingsols": True,
 }
 # After every handler of SCIP's own, so that ours sees only points that pass those.
@@ -56,15 +56,15 @@ class ScipSolver(NativeSolver):
     def lp(self, program: Program) -> SoplexLP:
         return SoplexLP(program, self.settings)
 
-    def _branch(self, program: Program, limits: Limits, screen: Screen) -> Outcome:
+    def _branch(self, program: Program, limits: Limits, separation: Separation) -> Outcome:
         options = {"limits/gap": float(limits.gap), **self.settings.options}
         options["misc/catchctrlc"] = False
         if limits.nodes is not None:
             options["limits/totalnodes"] = int(limits.nodes)
-        if screen.lazy:
+        if separation.lazy:
             options |= _FOR_LAZY_ROWS
         with translated():
-            tree = _Tree(program, options, limits.deadline, screen)
+            tree = _Tree(program, options, limits.deadline, separation)
             if not tree.load():
                 return Outcome(Status.STOPPED)
         return tree.worker.run(tree.solve, tree.interrupt) or Outcome(Status.STOPPED)
@@ -74,12 +74,16 @@ class _Tree:
     """One MIP run."""
 
     def __init__(
-        self, program: Program, options: Mapping[str, Any], deadline: Deadline, screen: Screen
+        self,
+        program: Program,
+        options: Mapping[str, Any],
+        deadline: Deadline,
+        separation: Separation,
     ) -> None:
         self.program = program
         self.model = _new_model(quiet=_LOG_OPTION not in options)
         self.model.setParams(options)
-        self.screen = screen
+        self.separation = separation
         self.worker = Worker(deadline)
         self.columns: list[Any] = []
         self._terms: list[Any] = []
@@ -146,16 +150,16 @@ class _Tree:
         model = self.model
         model.setParam("limits/time", min(self._deadline.remaining, model.getParam("limits/time")))
         model.includeEventhdlr(_Incumbents(self), "incumbents", "keeps each new best point")
-        if self.screen.lazy:
+        if self.separation.lazy:
             handler = _LazyRows(self)
             model.includeConshdlr(
-                handler, "lazy", "rows found by screening", enfopriority=_LAST, chckpriority=_LAST
+                handler, "lazy", "lazy rows", enfopriority=_LAST, chckpriority=_LAST
             )
             # With a constraint to its name, presolve knows that the matrix is not the whole model.
             model.addPyCons(model.createCons(handler, "lazy", separate=False, propagate=False))
-        if self.screen.best is not None:
+        if self.separation.best is not None:
             start = model.createSol()
-            for column, value in zip(self.columns, self.screen.best.tolist(), strict=True):
+            for column, value in zip(self.columns, self.separation.best.tolist(), strict=True):
                 model.setSolVal(start, column, value)
             model.addSol(start)
 
@@ -191,7 +195,7 @@ class _Incumbents(scip.Eventhdlr):
         tree = self._tree
         point = tree.point(self.model.getBestSol())
         if (np.abs(point) < self.model.infinity()).all():
-            tree.worker.ask(lambda: tree.screen.judge(point))
+            tree.worker.ask(lambda: tree.separation.judge(point))
 
 
 class _LazyRows(scip.Conshdlr):
@@ -199,7 +203,7 @@ class _LazyRows(scip.Conshdlr):
 
     def __init__(self, tree: _Tree) -> None:
         self._tree = tree
-        self._added = len(tree.screen.found)
+        self._added = len(tree.separation.found)
 
     def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
         accepted = self._tree.guarded(lambda: self._check(solution), False)
@@ -234,14 +238,14 @@ class _LazyRows(scip.Conshdlr):
 
     def _accepts(self, point: np.ndarray) -> bool:
         tree = self._tree
-        waiting = tree.screen.found[self._added :]
+        waiting = tree.separation.found[self._added :]
         return (
             not any(programs.clearly_violates(point, rows) for rows in waiting)
-            and tree.worker.ask(lambda: tree.screen.violated(point)) is None
+            and tree.worker.ask(lambda: tree.separation.violated(point)) is None
         )
 
     def _enforce(self) -> Any:
-        found = self._tree.screen.found
+        found = self._tree.separation.found
         # A point that misses only rows which SCIP has is left for the last verdict to refuse.
         if self._accepts(self._tree.point(None)) or self._added == len(found):
             return Result.FEASIBLE

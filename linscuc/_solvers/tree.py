@@ -11,7 +11,7 @@ import numpy as np
 from linscuc._errors import SolverError
 from linscuc._solvers import programs
 from linscuc._solvers.interface import Outcome, Program, Separator, Solver, Status
-from linscuc._solvers.screen import Screen
+from linscuc._solvers.separation import Separation
 from linscuc._solvers.worker import Deadline
 
 _COMPLETION_NODES = 500
@@ -39,97 +39,99 @@ class NativeSolver(Solver):
         separate: Separator | None = None,
     ) -> Outcome:
         limits = Limits(gap, Deadline.after(seconds, self.settings.stop), nodes)
-        program = programs.with_whole_bounds(program)
+        program = programs.with_integral_bounds(program)
         if start is not None:
             start = np.array(start, dtype=float)
-        outcome = self._search(program, limits, Screen(program, separate), start)
+        outcome = self._search(program, limits, Separation(program, separate), start)
         if outcome.status is not Status.UNBOUNDED or not program.integer.any():
             return outcome
         # A ray proves unboundedness only if there is a point to set out from.
         flat = replace(program, cost=np.zeros(len(program.cost)))
-        feasibility = self._search(flat, limits, Screen(flat, separate), None)
+        feasibility = self._search(flat, limits, Separation(flat, separate), None)
         return outcome if feasibility.values is not None else Outcome(feasibility.status)
 
     @abstractmethod
-    def _branch(self, program: Program, limits: Limits, screen: Screen) -> Outcome:
-        """One run from `screen.best`, in which `screen` judges each incumbent.
+    def _branch(self, program: Program, limits: Limits, separation: Separation) -> Outcome:
+        """One run from `separation.best`, in which `separation` judges each incumbent.
 
         UNBOUNDED stands for "infeasible or unbounded". Unless `cuts_in_tree`, the run stops
-        once the screen finds new rows.
+        once the separation finds new rows.
         """
 
     def _threads(self, limits: Limits) -> int:
         return self.settings.threads if limits.nodes is None else 1
 
     def _search(
-        self, program: Program, limits: Limits, screen: Screen, start: np.ndarray | None
+        self, program: Program, limits: Limits, separation: Separation, start: np.ndarray | None
     ) -> Outcome:
         if not program.integer.any():
-            return self._cutting_planes(program, limits.deadline, screen)
+            return self._cutting_planes(program, limits.deadline, separation)
         bound, iterations = -inf, 0
         while True:
             if start is not None:
-                self._try_start(program, limits, screen, start)
-            if screen.best is not None and _closed(screen.objective, bound, limits.gap):
-                return screen.outcome(Status.OPTIMAL, bound, iterations)
-            loaded, present = len(screen.found), programs.with_rows(program, screen.found)
+                self._try_start(program, limits, separation, start)
+            if separation.best is not None and _closed(separation.objective, bound, limits.gap):
+                return separation.outcome(Status.OPTIMAL, bound, iterations)
+            loaded, present = len(separation.found), programs.with_rows(program, separation.found)
             if programs.has_crossed_bounds(present):
                 return Outcome(Status.INFEASIBLE)
             if limits.deadline.passed:
-                return screen.outcome(Status.STOPPED, bound, iterations)
+                return separation.outcome(Status.STOPPED, bound, iterations)
 
-            run = self._branch(programs.loadable(present), limits, screen)
+            run = self._branch(programs.loadable(present), limits, separation)
             iterations += run.iterations
-            if run.status is Status.INFEASIBLE and screen.best is not None:
+            if run.status is Status.INFEASIBLE and separation.best is not None:
                 # Feasible within our tolerance but not the solver's: a point, and no proof.
-                return screen.outcome(Status.STOPPED, bound, iterations)
+                return separation.outcome(Status.STOPPED, bound, iterations)
             if run.status in (Status.INFEASIBLE, Status.UNBOUNDED):
                 return Outcome(run.status, iterations=iterations)
 
             # Each run solves a relaxation, so each bound holds.
             bound = max(bound, run.bound)
-            rejected = run.values is not None and screen.judge(run.values) is not None
-            grown = len(screen.found) > loaded
+            rejected = run.values is not None and separation.judge(run.values) is not None
+            grown = len(separation.found) > loaded
             if run.status is Status.OPTIMAL and not rejected:
-                return screen.outcome(Status.OPTIMAL, bound, iterations)
+                return separation.outcome(Status.OPTIMAL, bound, iterations)
             if run.status is Status.OPTIMAL and not grown:
                 raise SolverError(_STUCK)
             if not grown or (self.cuts_in_tree and not rejected):
-                return screen.outcome(Status.STOPPED, bound, iterations)
-            start = screen.rejected
+                return separation.outcome(Status.STOPPED, bound, iterations)
+            start = separation.rejected
 
     def _try_start(
-        self, program: Program, limits: Limits, screen: Screen, start: np.ndarray
+        self, program: Program, limits: Limits, separation: Separation, start: np.ndarray
     ) -> None:
-        """Offer the screen the start, or else its best completion.
+        """Offer the separation the start, or else its best completion.
 
         Solvers can complete a start too, but they then report the completion's bound as their own.
         """
-        if programs.is_feasible(program, start) and screen.judge(start) is None:
+        if programs.is_feasible(program, start) and separation.judge(start) is None:
             return
         if (fixed := programs.with_integers_fixed(program, start)) is not None:
             nodes = min(_COMPLETION_NODES, limits.nodes or _COMPLETION_NODES)
-            self._search(fixed, replace(limits, nodes=nodes), screen, None)
+            self._search(fixed, replace(limits, nodes=nodes), separation, None)
 
-    def _cutting_planes(self, program: Program, deadline: Deadline, screen: Screen) -> Outcome:
-        lp = self.lp(programs.with_rows(program, screen.found))
+    def _cutting_planes(
+        self, program: Program, deadline: Deadline, separation: Separation
+    ) -> Outcome:
+        lp = self.lp(programs.with_rows(program, separation.found))
         bound, iterations = -inf, 0
         while True:
-            loaded = len(screen.found)
+            loaded = len(separation.found)
             outcome = lp.solve(deadline.remaining)
             iterations += outcome.iterations
             if outcome.status is Status.STOPPED:
                 return Outcome(Status.STOPPED, bound=bound, iterations=iterations)
             if outcome.values is None:
                 return outcome
-            if screen.judge(outcome.values) is None:
+            if separation.judge(outcome.values) is None:
                 # With lazy rows, duals would belong to rows that the caller does not know.
-                duals = None if screen.found else outcome.duals
+                duals = None if separation.found else outcome.duals
                 return replace(outcome, duals=duals, iterations=iterations)
-            if len(screen.found) == loaded:
+            if len(separation.found) == loaded:
                 raise SolverError(_STUCK)
             bound = outcome.objective
-            lp.add_rows(screen.found[-1])
+            lp.add_rows(separation.found[-1])
 
 
 def _closed(objective: float, bound: float, gap: float) -> bool:

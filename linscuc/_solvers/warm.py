@@ -57,12 +57,15 @@ class NativeLP(WarmLP):
         self.offset = float(program.offset)
         self.columns = Bounds(program.lower, program.upper)
         self.rows = Bounds(program.rows.lower, program.rows.upper)
+        self._first_bounds = programs.uncrossed(program.lower, program.upper)
         self._worker: Worker | None = None
 
     def add_rows(self, rows: Rows) -> None:
         if len(rows.lower):
             self._wait()
-            loadable = programs.loadable_rows(rows)
+            loadable = programs.without_tiny_entries(
+                programs.loadable_rows(rows), *self._first_bounds
+            )
             self.rows.append(rows.lower, rows.upper)
             self._add_rows(loadable)
 

@@ -22,7 +22,7 @@ from linscuc._instance.validate import validate, validate_frame
 from linscuc._instance.window import advance, open_cycles, window
 from linscuc._options import Options
 from linscuc._results.verdict import SCHEDULED
-from linscuc._search.memory import NetworkMemory
+from linscuc._search.problem.pairs import NetworkMemory
 from linscuc._studies.day import keep_day
 from linscuc._studies.fingerprint import fingerprint, settings_digests
 from linscuc._studies.inputs import Source, load, open_instance, source_name

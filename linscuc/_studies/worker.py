@@ -14,7 +14,7 @@ from linscuc._errors import InputError
 from linscuc._options import Options
 
 if TYPE_CHECKING:
-    from linscuc._search.memory import NetworkMemory
+    from linscuc._search.problem.pairs import NetworkMemory
 
 # A solve takes a memory from here and puts it back. A process thus has one, and a second only
 # while two of its threads solve at once.
@@ -64,7 +64,7 @@ def core_numbers() -> set[int]:
 
 
 def _take_memory() -> NetworkMemory:
-    from linscuc._search.memory import NetworkMemory
+    from linscuc._search.problem.pairs import NetworkMemory
 
     with suppress(IndexError):
         return _idle_memories.pop()

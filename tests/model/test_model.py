@@ -125,3 +125,10 @@ def test_a_schedule_is_refined_under_an_extension_with_integers():
 def test_an_instance_in_which_nothing_costs_anything():
     solution = linscuc.solve(linscuc.make_instance(p_max=[10.0], load=[0.0]))
     assert (solution.attrs["status"], solution.attrs["objective"]) == ("optimal", 0)
+
+
+def test_every_constraint_family_has_its_equation_in_a_docstring():
+    source = "".join(path.read_text() for path in Path(linscuc.__file__).parent.glob("_model/*.py"))
+    stated = re.findall(r'^\s*(?:""")?((?:\w+, )*\w+): .*=', source, re.MULTILINE)
+    names = {name for line in stated for name in line.split(", ")}
+    assert set(linscuc.build(tiny(0, list(FEATURES))).constraints) <= names

@@ -23,11 +23,11 @@ def trees(solver, monkeypatch):
     """For each run of branch and cut: whether it met new flow rows, and how it ended."""
     runs, branch = [], type(solver)._branch
 
-    def watched(self, program, limits, screen):
-        before = len(screen.found)
-        outcome = branch(self, program, limits, screen)
-        secure = outcome.values is not None and screen.violated(outcome.values) is None
-        runs.append((len(screen.found) > before, outcome.status is Status.OPTIMAL and secure))
+    def watched(self, program, limits, separation):
+        before = len(separation.found)
+        outcome = branch(self, program, limits, separation)
+        secure = outcome.values is not None and separation.violated(outcome.values) is None
+        runs.append((len(separation.found) > before, outcome.status is Status.OPTIMAL and secure))
         return outcome
 
     monkeypatch.setattr(type(solver), "_branch", watched)

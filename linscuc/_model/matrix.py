@@ -1,0 +1,84 @@
+"""The model as arrays: all that the search knows of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+
+class Units(NamedTuple):
+    """Each unit's columns (-1 for none) and the data of its subproblem, by unit and period."""
+
+    on: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
+    output: np.ndarray
+    segment: np.ndarray
+    spinning: np.ndarray
+    match: np.ndarray
+    # In MW: the segments' edges; the most output in a period that starts a run, or that ends
+    # one; and the ramp up, which only guides the search.
+    edges: np.ndarray
+    start_limit: np.ndarray
+    stop_limit: np.ndarray
+    ramp: np.ndarray
+    stop_limits_reserve: np.ndarray
+    up_until: np.ndarray
+    down_until: np.ndarray
+    initially_on: np.ndarray
+
+    @property
+    def columns(self) -> tuple[np.ndarray, ...]:
+        return self[:7]
+
+
+class Grid(NamedTuple):
+    """Where the model meets the network."""
+
+    # (Bus, period) by column. A column may inject at several buses.
+    injection: sparse.csr_array
+    # By bus and period: its island, and its column of shed load.
+    island: np.ndarray
+    shed: np.ndarray
+    # The row of each island and period.
+    balance: np.ndarray
+    # The column of each line, then each interface, and period.
+    overflow: np.ndarray
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Minimise `cost @ x` with `row_lower <= rows @ x <= row_upper` and `lower <= x <= upper`."""
+
+    cost: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    rows: sparse.csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    # By row, its `Role`.
+    role: np.ndarray
+    # By column: its `Measure`; its period, or -1 for a user's or one that has none; whether it
+    # is slack at a penalty; and whether that waits outside the restricted LP until it pays.
+    measure: np.ndarray
+    period: np.ndarray
+    is_slack: np.ndarray
+    is_lazy: np.ndarray
+    # Positions in the shape of each variable and constraint; -1 where there is none.
+    columns_of: dict[str, np.ndarray]
+    rows_of: dict[str, xr.DataArray]
+    # The constraints that an extension added, and the cost without it, which is never scaled.
+    users_rows: tuple[str, ...]
+    own_cost: np.ndarray
+    units: Units
+    grid: Grid
+
+    def by_variable(self, by_column: np.ndarray) -> dict[str, np.ndarray]:
+        """Each variable's part of a vector, in its own shape; zero where it has no column."""
+        padded = np.append(by_column, 0.0)
+        return {name: padded[columns] for name, columns in self.columns_of.items()}

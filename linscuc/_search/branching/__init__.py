@@ -1,0 +1,1 @@
+"""Trees that raise the bound: our own, and the solver's."""

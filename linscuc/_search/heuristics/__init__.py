@@ -1,0 +1,1 @@
+"""Ways to a schedule, and to a cheaper one."""

@@ -1,0 +1,151 @@
+"""Many small branch-and-bound trees around the best schedule.
+
+A solver's MILP search spends seconds at the root of such a neighbourhood. An LP over a few periods
+or units is so small that a node takes a millisecond.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from linscuc._search.master.pricing import active_columns
+from linscuc._search.master.relaxation import Relaxation
+from linscuc._search.problem.incumbent import Incumbent
+from linscuc._search.problem.problem import widen
+from linscuc._search.problem.rows import presolve, restrict, select, stack
+from linscuc._search.settings import SETTINGS
+from linscuc._solvers.interface import Basis, Program, Rows, WarmLP
+
+# The fixed cost of an LP solve, in simplex iterations.
+_SOLVE_ITERATIONS = 15
+
+
+class SmallTrees:
+    """Each tree frees a part of one restriction, and offers what it finds to `best`."""
+
+    def __init__(self, node: Relaxation, best: Incumbent) -> None:
+        problem = self._problem = node.problem
+        self._best, self._free, self.flow_rows = best, node.unfixed, node.flow_rows
+        self.work = 0
+        with problem.context.trace.timing("build"):
+            self._restriction = restriction = node.restrict()
+            dualised = np.union1d(node.dualised_rows, restriction.reserve_limits())
+            program = restriction.program(dualised, node.flow_rows)
+            keys = restriction.row_keys(dualised, node.flow_rows)
+            statuses = node.basis.translate(restriction, keys, program, node.values)
+        self._column_status, self._row_status = statuses
+        self._program, self._rows = program, program.rows
+        weight = (problem.owner < 0).astype(float)
+        weight[problem.units.on] = problem.capacity
+        self._weight = (weight * problem.integer)[restriction.columns]
+
+    def search(self, cells: np.ndarray, least_gain: float) -> None:
+        """Search the unfixed commitments among `cells`, and the dispatch of their periods."""
+        problem, best, free = self._problem, self._best, self._free
+        assert best.values is not None
+        commitment = free.commitment & cells
+        if not commitment.any():
+            return
+        with problem.context.trace.timing("build"):
+            periods = widen(commitment.any(axis=0, keepdims=True))
+            part = free._replace(
+                commitment=commitment, output=(free.output | widen(free.commitment)) & periods
+            )
+            columns = self._restriction.columns
+            active = (
+                active_columns(problem, part, best.values)[columns]
+                | problem.matrix.is_lazy[columns]
+            )
+            self._columns = np.flatnonzero(active)
+            self._frozen = np.where(active, 0.0, best.values[columns])
+            program, lp = self._load(best.values[columns])
+        self._branch(program, lp, least_gain)
+
+    def _load(self, values: np.ndarray) -> tuple[Program, WarmLP]:
+        whole, columns = self._program, self._columns
+        rows = restrict(self._rows, columns, self._frozen)
+        # The schedule holds only to a tolerance, which a frozen row could not make up for.
+        start = values[columns]
+        activity = rows.matrix @ start
+        rows = Rows(rows.matrix, np.minimum(rows.lower, activity), np.maximum(rows.upper, activity))
+        _, kept, lower, upper = presolve(rows, whole.lower[columns], whole.upper[columns])
+        program = Program(
+            whole.cost[columns],
+            np.minimum(lower, start),
+            np.maximum(upper, start),
+            whole.integer[columns],
+            select(rows, kept),
+            whole.offset + whole.cost @ self._frozen,
+        )
+        lp = self._problem.context.solver.lp(program)
+        lp.suggest_basis(self._column_status[columns], self._row_status[kept])
+        return program, lp
+
+    def _branch(self, program: Program, lp: WarmLP, least_gain: float) -> None:
+        """Depth first, on the most capacity unfixed, towards the nearer side."""
+        clock, weight = self._problem.context.clock, self._weight[self._columns]
+        binaries = np.flatnonzero(weight)
+        weight = weight[binaries]
+        owner = self._problem.owner[self._restriction.columns[self._columns[binaries]]]
+        nodes = [(program.lower[binaries], program.upper[binaries], -np.inf)]
+        for _ in range(SETTINGS.local_nodes):
+            cutoff = self._best.cost - least_gain
+            while nodes and nodes[-1][2] >= cutoff:
+                nodes.pop()
+            if not nodes:
+                return
+            lower, upper, _ = nodes.pop()
+            lp.set_column_bounds(binaries, lower, upper)
+            outcome = lp.solve(clock.remaining, cutoff)
+            clock.check()
+            self.work += (outcome.iterations + _SOLVE_ITERATIONS) * len(program.rows.lower)
+            if outcome.values is None or outcome.objective >= cutoff:
+                continue
+            level = outcome.values[binaries]
+            distance = np.abs(level - np.round(level))
+            if distance.max(initial=0) > SETTINGS.integrality:
+                j = ((distance > SETTINGS.integrality) * distance * weight).argmax()
+                raised, lowered = _split(lower, upper, level, j, owner)
+                children = [(lower, lowered, outcome.objective), (raised, upper, outcome.objective)]
+                nodes += children if level[j] % 1 > 0.5 else children[::-1]
+            elif (missing := self._offer(outcome.values)) is not None:
+                lp.add_rows(restrict(missing, self._columns, self._frozen))
+                nodes.append((lower, upper, outcome.objective))
+
+    def _offer(self, point: np.ndarray) -> Rows | None:
+        """Offer a point with integral binaries. Returns the rows that it violates, if any."""
+        problem, restriction = self._problem, self._restriction
+        restricted = self._frozen.copy()
+        restricted[self._columns] = point
+        values = restriction.expand(restricted)
+        found = problem.flows.overloads(values)
+        flow = problem.flows.violated(values, found, SETTINGS.rows_per_period) - self.flow_rows
+        dualised = problem.dualised.violated(values)
+        problem.context.trace.rows += len(flow)
+        self.flow_rows = self.flow_rows | flow
+        if not len(flow) + len(dualised):
+            self._best.offer(values, self.flow_rows, found)
+            return None
+        over = restriction.columns, restriction.frozen
+        missing = stack(problem.dualised.over(dualised, *over), problem.flows.over(flow, *over))
+        self._rows = stack(self._rows, missing)
+        self._row_status = np.append(self._row_status, np.full(len(missing.lower), Basis.BASIC))
+        return missing
+
+
+def _split(
+    lower: np.ndarray, upper: np.ndarray, level: np.ndarray, j: int, owner: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Bounds that round binary `j` up, and down.
+
+    A commitment takes its unit's fractional run along, or the run would just shrink by a period.
+    """
+    raised, lowered = lower.copy(), upper.copy()
+    raised[j], lowered[j] = np.ceil(level[j]), np.floor(level[j])
+    if owner[j] >= 0:
+        run = (owner == owner[j]) & (np.abs(level - np.round(level)) > SETTINGS.integrality)
+        breaks = np.cumsum(~run)
+        run &= breaks == breaks[j]
+        raised[run & (level >= level[j] - 1e-3)] = 1
+        lowered[run & (level <= level[j] + 1e-3)] = 0
+    return raised, lowered

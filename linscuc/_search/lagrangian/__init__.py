@@ -1,0 +1,1 @@
+"""The single-unit subproblem, the multipliers, and the bound."""

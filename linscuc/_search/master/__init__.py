@@ -1,0 +1,1 @@
+"""The restricted LP: its basis, pricing into it, and cuts."""

@@ -1,0 +1,72 @@
+"""One restriction in the solver, spoken to in the model's own columns and rows."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from linscuc._search.master.basis import SavedBasis
+from linscuc._search.master.elastic import with_slack
+from linscuc._search.master.restriction import Restriction
+from linscuc._search.problem.flow_index import FlowIndex
+from linscuc._search.problem.problem import Duals
+from linscuc._solvers.interface import Basis, Outcome, Status
+
+
+class Unbounded(Exception):
+    """The cost has no lower limit, which only an extension can cause."""
+
+
+class LoadedLP:
+    def __init__(
+        self, restriction: Restriction, dualised: np.ndarray, flows: FlowIndex, caps: np.ndarray
+    ) -> None:
+        """The dualised rows, then the flow rows, get slack at the cost `caps` if it is finite."""
+        self.restriction, self._dualised, self._flows = restriction, dualised, flows
+        self._context, self._keys = (
+            restriction.problem.context,
+            restriction.row_keys(dualised, flows),
+        )
+        elastic = np.flatnonzero(np.isfinite(caps))
+        self._program, self._slack_row = with_slack(
+            restriction.program(dualised, flows),
+            len(restriction.unit_rows) + elastic,
+            caps[elastic],
+        )
+        self._lp = self._context.solver.lp(self._program)
+
+    def start_from(self, basis: SavedBasis, values: np.ndarray) -> None:
+        self._lp.suggest_basis(
+            *basis.translate(self.restriction, self._keys, self._program, values)
+        )
+
+    def fix(self, columns: np.ndarray, values: np.ndarray) -> None:
+        position = np.searchsorted(self.restriction.columns, columns)
+        self._lp.set_column_bounds(position, values, values)
+
+    def solve(self, cutoff: float = math.inf) -> Outcome:
+        clock = self._context.clock
+        outcome = self._lp.solve(clock.remaining, cutoff)
+        self.restriction.problem.work += outcome.iterations * self._program.rows.matrix.nnz
+        if outcome.status is Status.UNBOUNDED:
+            raise Unbounded
+        if outcome.status is Status.STOPPED:
+            clock.check()
+        return outcome
+
+    def slack(self, point: np.ndarray) -> np.ndarray:
+        return point[len(self.restriction.columns) :]
+
+    def duals(self, by_row: np.ndarray) -> Duals:
+        ends = np.cumsum([len(self.restriction.unit_rows), len(self._dualised)])
+        _, dualised, flow = np.split(by_row, ends)
+        return Duals(self._dualised, dualised, self._flows, flow)
+
+    def basis(self) -> SavedBasis:
+        """Of the last solve. A row whose slack is basic counts as basic itself."""
+        columns, rows = self._lp.basis()
+        rows[self._slack_row[self.slack(columns) == Basis.BASIC]] = Basis.BASIC
+        return SavedBasis.of(
+            self.restriction, self._keys, columns[: len(self.restriction.columns)], rows
+        )

@@ -1,0 +1,1 @@
+"""From the incumbent, or the lack of one, to the result."""

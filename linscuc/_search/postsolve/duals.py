@@ -1,0 +1,62 @@
+"""Read prices, in the user's units, from the duals of a dispatch."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from linscuc._search.lagrangian.bound import reduced_costs
+from linscuc._search.problem.problem import Duals, Problem
+from linscuc._search.settings import SETTINGS
+
+
+def lmp(problem: Problem, duals: Duals) -> np.ndarray:
+    """What one more MWh of load costs at each bus."""
+    grid, ds, scale = problem.matrix.grid, problem.ds, problem.scale
+    by_island = _by_row(problem, duals)[grid.balance]
+    price = np.take_along_axis(by_island, grid.island, 0)
+    if duals.flow.any():
+        price += problem.flows.prices(duals.flow_rows, duals.flow)[0]
+    # More load is also more that may be shed, which pays where all of it already is.
+    penalty = ds["shed_penalty"].values
+    relief = np.minimum(
+        np.append(reduced_costs(problem, duals, problem.cost)[0], 0.0)[grid.shed], 0
+    )
+    price += np.sign(problem.flows.load) * relief * np.isfinite(penalty)
+    price *= scale.money / scale.power / ds["duration"].values
+    return np.where(grid.shed < 0, np.minimum(price, penalty), price) + 0.0
+
+
+def family_duals(problem: Problem, duals: Duals) -> dict[str, xr.DataArray]:
+    """For each dualised family: the rise in cost from one more unit of a row's right-hand side."""
+    by_row = _by_row(problem, duals) * problem.scale.money / np.append(problem.scale.rows, 1.0)
+    dualised = np.append(~problem.is_unit_row, False)
+    return {
+        name: rows.copy(data=by_row[rows.values] + 0.0)
+        for name, rows in problem.matrix.rows_of.items()
+        if dualised[rows.values].any()
+    }
+
+
+def binding_limits(problem: Problem, duals: Duals) -> dict[str, np.ndarray]:
+    ds, binds = problem.ds, duals.flow < -SETTINGS.dual_tolerance
+    rows, scale = duals.flow_rows[binds], problem.scale
+    item, outage = problem.flows.pairs.keys[rows.pair, :2].T
+    order = np.lexsort((outage, item, rows.period))
+    items = [*ds.indexes["line"], *ds.indexes["interface"]]
+    outages = [*ds.indexes["contingency"], ""]
+    saving = -duals.flow[binds] * scale.money / scale.power
+    return {
+        "binding_line": np.array([str(items[i]) for i in item[order]], object),
+        "binding_outage": np.array([str(outages[i]) for i in outage[order]], object),
+        "binding_time": ds.indexes["time"][rows.period[order]],
+        "shadow_price": (saving / ds["duration"].values[rows.period])[order],
+    }
+
+
+def _by_row(problem: Problem, duals: Duals) -> np.ndarray:
+    """By the model's row, and then a zero for the rows that do not exist."""
+    by_row = np.zeros(len(problem.is_unit_row) + 1)
+    own = ~problem.is_cut(duals.dualised_rows)
+    by_row[problem.origin[duals.dualised_rows[own]]] = duals.dualised[own]
+    return by_row

@@ -1,0 +1,77 @@
+"""Approximate extended prices: those of a dispatch in which any unit can run at any level.
+
+A unit's cost at minimum output becomes a first segment, and its start cost is spread over its
+capacity, so that both can set the price.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from linscuc._errors import SolverError
+from linscuc._instance.reserves import counts_towards
+from linscuc._instance.validate import validate
+from linscuc._search.lagrangian.subgradient import Subgradient
+from linscuc._search.master.relaxation import Relaxation, Start
+from linscuc._search.postsolve.duals import lmp
+from linscuc._search.problem.problem import Problem
+from linscuc._search.settings import SETTINGS
+
+
+def extended_prices(problem: Problem, commitment: np.ndarray) -> np.ndarray:
+    context = replace(problem.context, extend=None)
+    available = problem.bounds.upper[problem.units.on] > 0
+    if context.options.extended_prices == "online":
+        available = commitment > 0
+    convex = Problem(context, validate(_convexified(problem, available)))
+    dispatch = Relaxation(
+        convex,
+        convex.bounds,
+        Start.from_guess(convex, Subgradient(convex, convex.bounds).guess(convex.bounds)),
+    )
+    if not dispatch.converge(SETTINGS.rounding, exact=True):
+        raise SolverError("the dispatch for extended prices has no solution")
+    return lmp(convex, dispatch.duals)
+
+
+def _convexified(problem: Problem, available: np.ndarray) -> xr.Dataset:
+    ds, units = problem.ds, problem.units
+    cost, hours = np.append(problem.matrix.own_cost, 0.0), ds["duration"].values
+    committable = ds["committable"].values[:, None]
+    p_min, p_max = ds["p_min"].values, ds["p_max"].values
+    has_minimum = committable & (p_min > 0)
+
+    running = cost[units.on] / hours
+    first = np.divide(running, p_min, out=np.zeros(p_min.shape), where=has_minimum)
+    spread = np.nan_to_num(ds["start_cost"].values[:, :1]) + np.where(has_minimum, 0, running)
+    spread = np.divide(spread, p_max, out=np.zeros(p_max.shape), where=committable & (p_max > 0))
+    slope = np.dstack([first, cost[units.segment] / hours[:, None]]) + spread[..., None]
+    width = np.dstack([p_min * has_minimum, np.diff(units.edges) * problem.scale.power])
+    order = np.argsort(slope, axis=2, kind="stable")
+    slope, width = (np.take_along_axis(array, order, 2) for array in (slope, width))
+    lowest = np.where(committable, 0.0, p_min)
+
+    curve, unit_time = ("generator", "time", "point"), ("generator", "time")
+    free = ["must_run", "fixed_commitment", "marginal_cost", "no_load_cost", "ramp_up", "ramp_down"]
+    free += ["initial_status", "initial_power", "charge_min", "discharge_min", "one_way"]
+    return (
+        ds.drop_dims("point")
+        .drop_vars(free)
+        .assign(
+            committable=xr.zeros_like(ds["committable"]),
+            p_min=(unit_time, lowest),
+            p_max=(unit_time, np.where(available, p_max, lowest)),
+            curve_mw=(curve, np.dstack([lowest, width]).cumsum(axis=2)),
+            curve_cost=(curve, np.dstack([np.zeros(lowest.shape), slope * width]).cumsum(axis=2)),
+            # No unit is off in this dispatch, so none could give non-spinning reserve.
+            reserve_requirement=ds["reserve_requirement"].where(~_needs_idle_units(ds), 0.0),
+        )
+    )
+
+
+def _needs_idle_units(ds: xr.Dataset) -> xr.DataArray:
+    kind = ds["reserve_kind"]
+    return kind.copy(data=counts_towards(ds)[:, kind.values == "non-spinning"].any(axis=1))

@@ -1,0 +1,116 @@
+"""Turn the outcome of a search into a solution Dataset, and have it checked."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from linscuc._check import check_complete
+from linscuc._errors import InputError, SolverError
+from linscuc._instance.tolerance import TOLERANCE_MW
+from linscuc._results.outcome import infeasible, outcome_attrs, with_trace
+from linscuc._results.prices import market
+from linscuc._results.schedule import accounts, decision_arrays, labelled, scheduled
+from linscuc._search.postsolve.conflict import conflicts
+from linscuc._search.postsolve.duals import binding_limits, family_duals, lmp
+from linscuc._search.postsolve.extended import extended_prices
+from linscuc._search.problem.context import OutOfTime
+from linscuc._search.problem.incumbent import Incumbent
+from linscuc._search.problem.problem import Problem
+
+
+def to_solution(best: Incumbent) -> xr.Dataset:
+    problem, context = best.problem, best.problem.context
+    if best.values is not None:
+        solution = _checked(best, best.values)
+    elif best.bound == math.inf:
+        solution = infeasible(problem.ds, context.options, conflicts(problem))
+    else:
+        _refuse_misstated(best)
+        why = (
+            "was stopped"
+            if context.clock.stopped
+            else "used up its effort, for want of a time limit,"
+        )
+        solution = xr.Dataset(attrs=outcome_attrs(context.options, "no_solution"))
+        solution.attrs["bound"] = (
+            best.bound * problem.scale.money if best.bound > -math.inf else math.nan
+        )
+        solution.attrs["message"] = f"the search {why} before it found a schedule"
+    context.trace.record("check", solution.attrs["objective"], solution.attrs["bound"])
+    return with_trace(solution, context.trace).assign_attrs(stopped=context.clock.stopped)
+
+
+def _refuse_misstated(best: Incumbent) -> None:
+    matrix = best.problem.matrix
+    if names := [
+        name for name in matrix.users_rows if matrix.rows_of[name].isin(best.misstated).any()
+    ]:
+        fault = "holds only with a false start_match, overflow or shortfall"
+        raise InputError([f"constraint {name!r} {fault}" for name in names], "extend")
+
+
+def _checked(best: Incumbent, values: np.ndarray) -> xr.Dataset:
+    problem, ds, context = best.problem, best.problem.ds, best.problem.context
+    arrays = _schedule(problem, values) | {"outage_studied": problem.flows.network.studied.copy()}
+    if best.duals is not None:
+        arrays |= binding_limits(problem, best.duals)
+        arrays |= market(ds, arrays, lmp(problem, best.duals), family_duals(problem, best.duals))
+        if context.options.extended_prices:
+            with suppress(OutOfTime):
+                arrays["extended_price"] = extended_prices(problem, arrays["commitment"])
+    solution = scheduled(ds, arrays).assign_attrs(_claims(best, values))
+
+    with context.trace.timing("screen"):
+        report = check_complete(ds, solution, context.options.thread_count)
+    if not report.ok:
+        raise SolverError(f"the schedule that was found fails the independent check:\n{report}")
+    worst = {"loading": report.loading.values, "worst_outage": report.worst_outage.values}
+    return solution.assign(labelled(ds, worst).data_vars).assign_attrs(shed_mw=report.shed_mw)
+
+
+def _schedule(problem: Problem, values: np.ndarray) -> dict[str, np.ndarray]:
+    ds, matrix, flows, power = problem.ds, problem.matrix, problem.flows, problem.scale.power
+    variables, costs = problem.variables(values), values * problem.scale.columns * matrix.own_cost
+    # What has no period, such as a budget's penalty, is paid in the last.
+    period_cost = np.bincount(matrix.period % flows.periods, costs, flows.periods)
+    flow = flows.state(values)[: flows.network.lines] * power
+    overflow, lines = np.append(values, 0.0)[flows.overflow], len(flow)
+    overflow = np.where(overflow > flows.tolerance, overflow * power, 0.0)
+    return (
+        decision_arrays(ds, variables)
+        | accounts(ds, variables, matrix.by_variable(costs))
+        | {
+            "period_cost": period_cost,
+            "injection": flows.injection(values) * power,
+            "flow": flow,
+            "overflow": overflow[:lines],
+            "interface_flow": (flows.network.monitored @ flow)[lines:],
+            "interface_overflow": overflow[lines:],
+        }
+    )
+
+
+def _claims(best: Incumbent, values: np.ndarray) -> dict[str, Any]:
+    problem, options, cost = best.problem, best.problem.context.options, best.cost
+    scale, flows = problem.scale, problem.flows
+    # A schedule that a user brought may undercut the bound by using the check's tolerance.
+    if best.bound > cost + 1e-6 * abs(cost) + TOLERANCE_MW * problem.dearest_mw * flows.periods:
+        raise SolverError("the bound exceeds the cost of a schedule")
+    attrs = outcome_attrs(options, "optimal" if best.within(options.target_gap) else "feasible")
+    if math.isfinite(best.bound):
+        bound = cost if best.within(0) else best.bound
+        attrs |= {"bound": bound * scale.money, "gap": (cost - bound) / max(abs(cost), 1e-12)}
+    overflow = np.append(values, 0.0)[flows.overflow]
+    overflow_mw = float(overflow[overflow > flows.tolerance].sum()) * scale.power
+    added = problem.cost * scale.money - problem.matrix.own_cost * scale.columns
+    return attrs | {
+        "objective": cost * scale.money,
+        "extension_cost": float(added @ values),
+        "secure": int(overflow_mw == 0),
+        "overflow_mw": overflow_mw,
+    }

@@ -1,0 +1,1 @@
+"""The matrix split by role, its flow rows, and the incumbent."""

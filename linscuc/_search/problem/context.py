@@ -1,0 +1,98 @@
+"""What every part of one solve shares."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from threadpoolctl import threadpool_limits
+
+from linscuc._model.extension import Extension
+from linscuc._options import Options
+from linscuc._results.trace import Trace
+from linscuc._search.problem.pairs import Pairs
+from linscuc._solvers.interface import Solver
+
+_blas_lock = threading.Lock()
+_blas_limits: list[threadpool_limits | None] = []
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Our dense products are small, and their rounding must not depend on a thread count.
+
+    The limit is global, so of overlapping solves the last to end lifts it.
+    """
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else threadpool_limits(1, "blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if (limit := _blas_limits.pop()) is not None:
+                limit.restore_original_limits()
+
+
+class OutOfTime(Exception):
+    """The time limit or the user has ended the search."""
+
+
+class Clock:
+    """The time limit, and Ctrl-C as a time limit that has just run out."""
+
+    def __init__(self, limit: float | None) -> None:
+        self._deadline = time.monotonic() + (limit or math.inf)
+        self._pressed = False
+        self.stopped = ""
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self._pressed else max(self._deadline - time.monotonic(), 0.0)
+
+    def interrupted(self) -> bool:
+        return self._pressed
+
+    def check(self) -> None:
+        if not self.remaining:
+            self.mark_stopped()
+            raise OutOfTime
+
+    def mark_stopped(self) -> None:
+        """Say that the time limit has shaped the result, even if the search goes on."""
+        self.stopped = self.stopped or "time_limit"
+
+    def grant(self, seconds: float) -> None:
+        """A little more time, to finish a schedule after the search was stopped."""
+        self._deadline, self._pressed = time.monotonic() + seconds, False
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        in_main = threading.current_thread() is threading.main_thread()
+        if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, self._press)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def _press(self, *_: object) -> None:
+        if self._pressed:
+            raise KeyboardInterrupt
+        self._pressed, self.stopped = True, "interrupt"
+
+
+@dataclass(frozen=True)
+class Context:
+    options: Options
+    solver: Solver
+    clock: Clock
+    trace: Trace
+    pairs: Pairs
+    extend: Extension | None

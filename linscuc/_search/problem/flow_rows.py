@@ -1,0 +1,176 @@
+"""Flow limits as rows over the model's columns, found by screening and never all written out.
+
+A row says: the pair's flow in its direction - the overflow of its item <= its limit.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from linscuc._instance.schema import SCHEMA
+from linscuc._instance.tolerance import limit_tolerance, tolerance_mw
+from linscuc._model.matrix import Matrix
+from linscuc._network.screening import Limits, Overloads, screen
+from linscuc._search.problem.context import Context
+from linscuc._search.problem.flow_index import FlowIndex
+from linscuc._search.settings import SETTINGS
+from linscuc._solvers.interface import Rows
+
+# Solvers drop entries this small themselves.
+_NEGLIGIBLE = 2e-9
+
+
+class FlowRows:
+    def __init__(self, context: Context, ds: xr.Dataset, matrix: Matrix, power: float) -> None:
+        """`power` is the scaled MW. Flows are linear in the phase shifts, so those scale too."""
+        if power != 1:
+            scaled = [name for name, field in SCHEMA.items() if field.unit in ("MW", "rad")]
+            ds = ds.assign({name: ds[name] / power for name in scaled})
+        self._context, self._matrix = context, matrix
+        self.pairs, self.network = context.pairs, context.pairs.network
+        self.limits = Limits(ds)
+        self.load = ds["load"].values
+        self.periods = ds.sizes["time"]
+        self.overflow = matrix.grid.overflow
+        limits = self.limits
+        emergency = np.vstack([limits.emergency, limits.upper[self.network.lines :]])
+        # By item and period, the overload that the check forgives.
+        self.tolerance = limit_tolerance(
+            tolerance_mw(self.load * power, ds["p_max"].values * power) / power,
+            limits.upper,
+            limits.lower,
+            emergency,
+        )
+        self._shifter_flows = self.network.factors.shifter_flows(ds["phase_shift"].values)
+
+    def injection(self, values: np.ndarray) -> np.ndarray:
+        return (self._matrix.grid.injection @ values).reshape(self.load.shape) - self.load
+
+    def state(self, values: np.ndarray, injection: np.ndarray | None = None) -> np.ndarray:
+        """Base flows, then unit outputs, by period."""
+        flows = self.network.factors.flows(
+            self.injection(values) if injection is None else injection
+        )
+        return np.vstack([flows + self._shifter_flows, values[self._matrix.units.output]])
+
+    def screen(self, state: np.ndarray, exact: bool = True) -> Overloads:
+        with self._context.trace.timing("screen"):
+            return screen(
+                self.network, self.limits, state, self._context.options.thread_count, exact
+            )
+
+    def worst(self, found: Overloads, excess: np.ndarray, per_period: int) -> FlowIndex:
+        """The rows of the most overloaded items of each period, one for each item."""
+        items = np.flatnonzero((excess > SETTINGS.violation).any(axis=1))
+        if not len(items):
+            return FlowIndex()
+        item = items[np.argsort(-excess[items], axis=0, kind="stable")[:per_period]]
+        period = np.broadcast_to(np.arange(self.periods), item.shape)
+        violated = excess[item, period] > SETTINGS.violation
+        item, period = item[violated], period[violated]
+        keys = np.column_stack([item, found.outage[item, period], found.direction[item, period]])
+        return FlowIndex.of(self.pairs.numbers(keys), period)
+
+    def overloads(self, values: np.ndarray) -> Overloads:
+        if not self.limits.exist:
+            none = np.zeros(self.overflow.shape, int)
+            return Overloads(none.astype(float), none, none)
+        return self.screen(self.state(values))
+
+    def violated(self, values: np.ndarray, found: Overloads, per_period: int) -> FlowIndex:
+        """The worst rows among the overloads that `values` does not pay for."""
+        return self.worst(found, self.unpaid(values, found), per_period)
+
+    def unpaid(self, values: np.ndarray, found: Overloads) -> np.ndarray:
+        return found.mw - np.where(self.overflow < 0, 0.0, values[self.overflow])
+
+    def nearly_binding(self, rows: FlowIndex, values: np.ndarray, share: float) -> FlowIndex:
+        return rows[
+            self.room(rows, values) <= share * np.abs(self.limit(rows)) + SETTINGS.violation
+        ]
+
+    def in_all_periods(self, pairs: np.ndarray) -> FlowIndex:
+        return FlowIndex.of(pairs[:, None], np.arange(self.periods))
+
+    def limit(self, rows: FlowIndex) -> np.ndarray:
+        item, outage, direction = self.pairs.keys[rows.pair].T
+        return self.limits.of(item, outage, rows.period, direction)
+
+    def overflow_columns(self, rows: FlowIndex) -> np.ndarray:
+        return self.overflow[self.pairs.keys[rows.pair, 0], rows.period]
+
+    def room(self, rows: FlowIndex, values: np.ndarray) -> np.ndarray:
+        """How far each row is from binding; negative if violated."""
+        if not len(rows):
+            return np.zeros(0)
+        flow = (self.pairs.weights @ self.state(values))[rows.pair, rows.period]
+        return self.limit(rows) + values[self.overflow_columns(rows)] - flow
+
+    def prices(self, rows: FlowIndex, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows' share of the price at each bus, and for each unit that may be lost."""
+        by_pair = np.zeros((len(self.pairs), self.periods))
+        by_pair[rows.pair, rows.period] = duals
+        on_state = self.pairs.weights.T @ by_pair
+        lines = self.network.lines
+        return self.network.factors.bus_weights(on_state[:lines]), on_state[lines:]
+
+    def dualise(self, rows: FlowIndex, duals: np.ndarray, cost: np.ndarray) -> float:
+        """Subtract `rows.T @ duals` from `cost`, and return their constant in the Lagrangian."""
+        if not duals.any():
+            return 0.0
+        at_bus, at_unit = self.prices(rows, duals)
+        cost -= self._matrix.grid.injection.T @ at_bus.ravel()
+        cost[self._matrix.units.output] -= at_unit
+        np.add.at(cost, self.overflow_columns(rows), duals)
+        return float((duals * self.room(rows, np.zeros(len(cost)))).sum())
+
+    def over(
+        self,
+        rows: FlowIndex,
+        columns: np.ndarray,
+        frozen: np.ndarray,
+        negligible: float = _NEGLIGIBLE,
+    ) -> Rows:
+        """The rows over some columns; the others are held at `frozen`, which is zero on these."""
+        upper = self.room(rows, frozen)
+        if not len(rows):
+            return Rows(sparse.csr_array((0, len(columns))), upper, upper)
+        pairs, pair = np.unique(rows.pair, return_inverse=True)
+        period = rows.period
+        position = np.full(len(frozen), -1)
+        position[columns] = np.arange(len(columns))
+
+        overflow = position[self.overflow_columns(rows)]
+        on_units = sparse.coo_array(self.pairs.weights[pairs[pair]][:, self.network.lines :])
+        output = position[self._matrix.units.output[on_units.col, period[on_units.row]]]
+        row = np.concatenate([np.arange(len(rows)), on_units.row])
+        column = np.concatenate([overflow, output])
+        value = np.concatenate([np.full(len(rows), -1.0), on_units.data])
+        kept = column >= 0
+        shape = (len(rows), len(columns))
+        matrix = sparse.csr_array((value[kept], (row[kept], column[kept])), shape=shape)
+        matrix = matrix + self._through_buses(pairs, pair, period, columns)
+        matrix.data[np.abs(matrix.data) < negligible] = 0
+        matrix.eliminate_zeros()
+        return Rows(matrix, np.full(len(rows), -np.inf), upper)
+
+    def _through_buses(
+        self, pairs: np.ndarray, pair: np.ndarray, period: np.ndarray, columns: np.ndarray
+    ) -> sparse.csr_array:
+        entries = sparse.coo_array(self._matrix.grid.injection[:, columns])
+        order = np.lexsort((entries.col, entries.row % self.periods))
+        bus, when = np.divmod(entries.row[order], self.periods)
+        buses, bus = np.unique(bus, return_inverse=True)
+        first = np.searchsorted(when, np.arange(self.periods + 1))
+        count = np.diff(first)[period]
+        ends = np.cumsum(count)
+        entry = np.arange(ends[-1]) + np.repeat(first[period] + count - ends, count)
+        factor = self.pairs.ptdf(pairs, buses)[np.repeat(pair, count), bus[entry]]
+        matrix = sparse.csr_array(
+            (factor * entries.data[order][entry], entries.col[order][entry], np.append(0, ends)),
+            shape=(len(pair), len(columns)),
+        )
+        matrix.sum_duplicates()
+        return matrix

@@ -1,0 +1,129 @@
+"""Arithmetic on sparse rows, and the dualised rows that are written out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from linscuc._search.settings import SETTINGS
+from linscuc._solvers.interface import Rows
+
+
+def stack(*parts: Rows) -> Rows:
+    return Rows(
+        sparse.vstack([part.matrix for part in parts], format="csr"),
+        np.concatenate([part.lower for part in parts]),
+        np.concatenate([part.upper for part in parts]),
+    )
+
+
+def select(rows: Rows, index: np.ndarray) -> Rows:
+    return Rows(rows.matrix[index], rows.lower[index], rows.upper[index])
+
+
+def restrict(rows: Rows, columns: np.ndarray, frozen: np.ndarray) -> Rows:
+    """The rows over some columns; the others are held at `frozen`, which is zero on these."""
+    held = rows.matrix @ frozen
+    return Rows(rows.matrix[:, columns], rows.lower - held, rows.upper - held)
+
+
+def room(rows: Rows, values: np.ndarray) -> np.ndarray:
+    """How far each row is from binding; negative if violated."""
+    activity = rows.matrix @ values
+    return np.minimum(rows.upper - activity, activity - rows.lower)
+
+
+def can_bind(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """False for the rows that the column bounds imply."""
+    positive, negative = rows.matrix.maximum(0), rows.matrix.minimum(0)
+    most, least = positive @ upper + negative @ lower, positive @ lower + negative @ upper
+    return (most > rows.upper + 1e-9) | (least < rows.lower - 1e-9)
+
+
+def rows_touching(matrix: sparse.csr_array, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The row and column of each entry in the columns of a mask."""
+    entries = np.flatnonzero(columns[matrix.indices])
+    return np.searchsorted(matrix.indptr, entries, "right") - 1, matrix.indices[entries]
+
+
+def implied_bounds(
+    rows: Rows, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds, with infinite ones replaced by what a few rounds of propagation give."""
+    entries = sparse.coo_array(sparse.vstack([rows.matrix, -rows.matrix]))
+    row, column, a, side = (
+        entries.row,
+        entries.col,
+        entries.data,
+        np.append(rows.upper, -rows.lower),
+    )
+    lower, upper = lower.copy(), upper.copy()
+    for _ in range(3):
+        least = a * np.where(a > 0, lower[column], upper[column])
+        endless = np.isinf(least)
+        least[endless] = 0.0
+        others = np.bincount(row, least, len(side))[row] - least
+        known = np.bincount(row, endless, len(side))[row] == endless
+        limit = (side[row] - others) / a
+        for bound, tighten, which in ((upper, np.minimum, a > 0), (lower, np.maximum, a < 0)):
+            new = known & which & np.isinf(bound[column])
+            tighten.at(bound, column[new], limit[new])
+    return lower, upper
+
+
+class Presolved(NamedTuple):
+    """The rows that became bounds, those that are still needed, and the new column bounds."""
+
+    single: np.ndarray
+    kept: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+def presolve(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> Presolved:
+    """Make a row with one entry a bound, and drop the rows that the bounds imply."""
+    single = np.flatnonzero(np.diff(rows.matrix.indptr) == 1)
+    entry = rows.matrix.indptr[single]
+    column, coefficient = rows.matrix.indices[entry], rows.matrix.data[entry]
+    ends = rows.lower[single] / coefficient, rows.upper[single] / coefficient
+    lower, upper = lower.copy(), upper.copy()
+    np.maximum.at(lower, column, np.minimum(*ends))
+    np.minimum.at(upper, column, np.maximum(*ends))
+    # Rounding in the frozen values must not cross a pair of bounds.
+    crossed = (lower > upper) & (lower < upper + 1e-5)
+    upper[crossed] = lower[crossed]
+    needed = can_bind(rows, lower, upper)
+    needed[single] = False
+    return Presolved(single, np.flatnonzero(needed), lower, upper)
+
+
+class DualisedRows:
+    """The model's own, a user's, and then cuts."""
+
+    def __init__(self, rows: Rows, lazy: np.ndarray) -> None:
+        self.rows = rows
+        # A lazy row enters a restricted problem only once it is violated.
+        self.lazy = lazy
+
+    def append_lazy(self, rows: Rows) -> np.ndarray:
+        added = len(self.lazy) + np.arange(len(rows.lower))
+        self.rows = stack(self.rows, rows)
+        self.lazy = np.append(self.lazy, np.ones(len(added), bool))
+        return added
+
+    def room(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return room(select(self.rows, rows), values)
+
+    def violated(self, values: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(room(self.rows, values) < -SETTINGS.violation)
+
+    def dualise(self, rows: np.ndarray, duals: np.ndarray, cost: np.ndarray) -> float:
+        """Subtract `rows.T @ duals` from `cost`, and return their constant in the Lagrangian."""
+        dualised, duals = select(self.rows, rows[duals != 0]), duals[duals != 0]
+        cost -= dualised.matrix.T @ duals
+        return float((duals * np.where(duals > 0, dualised.lower, dualised.upper)).sum())
+
+    def over(self, rows: np.ndarray, columns: np.ndarray, frozen: np.ndarray) -> Rows:
+        return restrict(select(self.rows, rows), columns, frozen)

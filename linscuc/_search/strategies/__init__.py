@@ -1,0 +1,1 @@
+"""The methods, each as docs/method.md states it."""

@@ -1,0 +1,78 @@
+"""Run the chosen method, and leave the best schedule priced, however the search ended."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from linscuc._errors import InputError
+from linscuc._search.lagrangian.subproblem import solve_units
+from linscuc._search.master.dispatch import around, redispatch
+from linscuc._search.master.loaded_lp import Unbounded
+from linscuc._search.problem.context import OutOfTime
+from linscuc._search.problem.incumbent import Incumbent
+from linscuc._search.problem.problem import Problem
+from linscuc._search.settings import SETTINGS
+from linscuc._search.strategies.auto import auto
+from linscuc._search.strategies.full import solve_milp
+from linscuc._search.strategies.refine import refine
+from linscuc._search.strategies.relax_and_cut import relax_and_cut
+
+
+def search(problem: Problem, start: np.ndarray | None = None) -> Incumbent:
+    """With a schedule to `start` from, only refine it."""
+    best, context = Incumbent(problem), problem.context
+    if _contradicts_itself(problem):
+        best.prove(math.inf)
+        return best
+    try:
+        if start is None:
+            _run_method(best)
+        else:
+            _adopt(best, start)
+        if context.options.refine or start is not None:
+            refine(best)
+    except Unbounded:
+        raise InputError("the cost has no lower limit: bound its variables", "extend") from None
+    except OutOfTime:
+        context.clock.grant(SETTINGS.grace_seconds)
+    if best.values is not None and best.duals is None:
+        with suppress(OutOfTime):
+            redispatch(best, around(problem, best.values, best.flow_rows))
+    best.share_binding_rows()
+    return best
+
+
+def _contradicts_itself(problem: Problem) -> bool:
+    """Whether bounds cross, or some unit's own rules admit no schedule."""
+    lower, upper = problem.bounds
+    least = solve_units(problem, problem.cost, problem.bounds, np.zeros(len(lower)))
+    return bool((lower > upper).any() or np.isinf(least).any())
+
+
+def _adopt(best: Incumbent, start: np.ndarray) -> None:
+    problem = best.problem
+    best.offer(start, best.flow_rows)
+    redispatch(best, around(problem, start, best.flow_rows))
+    if best.values is None:
+        # A schedule does not say what an extension's integers were.
+        held = problem.bounds.fixing(problem.units.on, start[problem.units.on])
+        solve_milp(best, held, problem.context.options.refine_gap)
+    if best.values is None:
+        raise InputError(
+            "no dispatch of its commitments obeys every rule", "the schedule to refine"
+        )
+
+
+def _run_method(best: Incumbent) -> None:
+    context = best.problem.context
+    options = context.options
+    if options.method == "auto":
+        auto(best)
+    elif options.method == "full":
+        solve_milp(best, best.problem.bounds, options.target_gap, whole=True)
+        best.record("whole horizon")
+    else:
+        relax_and_cut(best, 0 if options.method == "rolling" else options.relaxed_window)
