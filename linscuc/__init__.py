@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from linscuc._io.pypsa import from_pypsa, to_pypsa
     from linscuc._io.tables import from_tables
     from linscuc._network.outages import n_minus_1
+    from linscuc._network.sensitivities import outage_flows, shift_factors
     from linscuc._results.report import report
     from linscuc._studies.bench import bench
     from linscuc._studies.scenarios import solve_study
@@ -41,6 +42,8 @@ _LAZY = {
     "refine": "linscuc._api",
     "build": "linscuc._api",
     "n_minus_1": "linscuc._network.outages",
+    "outage_flows": "linscuc._network.sensitivities",
+    "shift_factors": "linscuc._network.sensitivities",
     "solve_study": "linscuc._studies.scenarios",
     "simulate": "linscuc._studies.simulation",
     "bench": "linscuc._studies.bench",
@@ -60,9 +63,11 @@ __all__ = [
     "from_tables",
     "make_instance",
     "n_minus_1",
+    "outage_flows",
     "read",
     "refine",
     "report",
+    "shift_factors",
     "simulate",
     "solve",
     "solve_study",

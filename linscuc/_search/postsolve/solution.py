@@ -12,6 +12,7 @@ import xarray as xr
 from linscuc._check import check_complete
 from linscuc._errors import InputError, SolverError
 from linscuc._instance.tolerance import TOLERANCE_MW
+from linscuc._results.describe import describe
 from linscuc._results.outcome import infeasible, outcome_attrs, with_trace
 from linscuc._results.prices import market
 from linscuc._results.schedule import accounts, decision_arrays, labelled, scheduled
@@ -41,6 +42,7 @@ def to_solution(best: Incumbent) -> xr.Dataset:
             best.bound * problem.scale.money if best.bound > -math.inf else math.nan
         )
         solution.attrs["message"] = f"the search {why} before it found a schedule"
+    solution = describe(problem.ds, solution)
     context.trace.record("check", solution.attrs["objective"], solution.attrs["bound"])
     return with_trace(solution, context.trace).assign_attrs(stopped=context.clock.stopped)
 
