@@ -2,12 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.io import savemat
 
 import linscuc
 from linscuc import InputError, InputWarning
 from tests.io.damage import damaged
-
-pytest.importorskip("matpowercaseframes")
 
 CASE = """function mpc = tiny
 % A case with one of each trap; it's from Tromsø.
@@ -153,8 +152,19 @@ def test_bad_options_are_refused(read, options, message):
         changed("mpc.bus =", "% mpc.bus = [9 9];\n%{\nmpc.gen = [];\n%}\nmpc.bus ="),
         changed("mpc.baseMVA", "mpc.baseMVA = 1; mpc.baseMVA"),
         changed("0.9;", "0.9; % see [1];"),
+        changed("baseMVA = 100", "baseMVA = 300/3"),
+        changed("\t90\t", "\t(4 + 5) * 10\t").replace("\t230", "\t12 / sqrt(3)"),
+        changed("\t90\t", "\t-2^2 + 94\t"),
+        changed("\t90\t", "\t9e4\t") + "mpc.bus(2, [PD QD]) = mpc.bus(2, PD:QD) ./ 1e3;",
+        CASE + "[~, ~, ~, ~, A, B, C] = idx_bus; k = 2; mpc.bus(end, C) = k - 2;",
+        CASE + "on = 0;\nif on\n for k = 1:2\n run(k);\n end\n mpc = 1;\nend\nend",
+        changed(
+            "= 100;", "= 1; if 1 == 2, stop(); elseif ~0, mpc.baseMVA = 100; else, stop(); end"
+        ),
+        CASE + "mpc.bus(:, QD) = tand(30); note = date(); mpc.bus_name = cellstr(note);",
+        changed("\t230", "\tkV").replace("\t1\t2\t0\t0\t0\t80", "\t1\t9\t0\tNaN\t0\t80"),
     ],
-    ids=["crlf", "commas", "one line", "name", "continued", "commented", "twice", "brackets"],
+    ids=lambda content: "",
 )
 def test_other_ways_to_write_the_same_case(read, content):
     xr.testing.assert_identical(read(content), read())
@@ -168,12 +178,24 @@ def test_encodings(read, encoding):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (CASE + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;", r"line 37: 'mpc.bus\(:, 3\).* is code"),
+        (CASE + "mpc.bus(:, 3) = rand(4, 1);", r"line 37: 'mpc.bus\(:, 3\).* is code"),
+        (CASE + "k = scale(); mpc.bus(:, PD) = k * mpc.bus(:, PD);", "is code"),
+        (CASE + "mpc.bus(:, QD) = q(); mpc.bus(:, PD) = mpc.bus(:, QD);", "row 1, PD: NaN"),
+        (CASE + "mpc.bus(:, QD) = [];", "is code"),
+        (CASE + "mpc.bus(mpc.bus(:, PD) > -1, PD) = 0;", "is code"),
+        (CASE + "mpc.bus(9, PD) = 0;", "is code"),
+        (CASE + "mpc.bus(2, PD) = 2^3^2;", "is code"),
+        (CASE + "x = evalc('mpc.baseMVA = 1');", "is code"),
+        (CASE + "if nargin\nmpc.baseMVA = 1;\nend", "'if nargin' is code"),
+        (CASE + "for k = 1:2\nmpc.baseMVA = k;\nend", "is code"),
+        (CASE + "if 0\nmpc.baseMVA = 1;", "no 'end'"),
+        (changed("\tInf\t-Inf", "\tzeros(1, 2)\t0"), "row 1, QMAX"),
+        (changed("mpc.dcline =", "mpc.dclines ="), "did you mean 'dcline'"),
         (CASE + "mpc = scale_load(2, mpc);", "is code"),
         (changed("0.9;\n];", "0.9;\n] * 2;"), "is code"),
         (changed("0.9;\n];", "0.9;\n]';"), "is code"),
         (changed("mpc.dcline", "return\nmpc.dcline"), "is code"),
-        (changed("\t90\t", "\t9*10\t"), r"mpc.bus, row 2, PD: '9\*10' is not a number"),
+        (changed("\t90\t", "\t9*x\t"), r"mpc.bus, row 2, PD: '9\*x' is not a number"),
         (changed("\t50\t60", "\tNaN\t60"), "row 2, RATE_A"),
         (changed("\t90\t", "\t"), "row 2: 12 values, but row 1 has 13"),
         (CASE[: CASE.index("\t1\t30\t0\t0.1")], "cut short"),
@@ -182,7 +204,6 @@ def test_encodings(read, encoding):
         (CASE + "mpc.reserves.req = [60];", "mpc.reserves.req is not modelled"),
         (changed("'2'", "'3'"), "mpc.version"),
         (changed("\t2\t30\t0\t0.2", "\t2\t31\t0\t0.2"), "row 2, T_BUS: 31 is no bus"),
-        (changed("\t2\t30\t0\t0.2", "\t2\t30\t0\t0"), "row 2, BR_X"),
         (changed("\t30\t1\t40", "\t2\t1\t40"), "row 3, BUS_I: 2 is a duplicate"),
         (changed("500\t50\t3", "500\t50\t9"), "row 1, NCOST"),
         (changed("200\t40", "20\t40"), "'g1'.*PMIN.*PMAX"),
@@ -220,3 +241,70 @@ def test_each_interface_has_branches_and_one_row_of_limits(read, limits):
 def test_a_factor_may_be_per_unit(read):
     ds = read(load_profile={"factor (p.u.)": [0.5, 1]})
     assert ds["load"].sel(bus="b2").values.tolist() == [47, 92]
+
+
+def triangle(p_max=200.0, load=100.0, reactance=0.1):
+    """A cheap unit at bus 1, a dear one and the load at bus 3, and 30 MW allowed from 2 to 3."""
+    ends = [(1, 2, reactance, 0), (2, 3, 0.1, 30), (1, 3, 0.1, 0)]
+    return {
+        "baseMVA": 100.0,
+        "bus": [[1, 3, 0, 0, 0], [2, 1, 0, 0, 0], [3, 1, load, 0, 0]],
+        "gen": [[bus, 0, 0, 0, 0, 1, 100, 1, most, 0] for bus, most in ((1, 200), (3, p_max))],
+        "branch": [[a, b, 0, x, 0, rate, 0, 0, 0, 0, 1] for a, b, x, rate in ends],
+        "gencost": [[2, 0, 0, 2, 10, 0], [2, 0, 0, 2, 50, 0]],
+    }
+
+
+def as_text(fields):
+    rows = {name: str(value).replace("], [", "; ").strip("[]") for name, value in fields.items()}
+    return "".join(f"mpc.{name} = [{text}];\n" for name, text in rows.items())
+
+
+def test_an_infinite_bound_is_one_that_the_load_cannot_reach(read):
+    with pytest.warns(InputWarning, match="'g2': an infinite PMAX"):
+        ds = read(as_text(triangle(p_max=np.inf)))
+    assert ds.p_max.values.tolist() == [200, 100]
+    assert linscuc.solve(ds, gap=0).objective == pytest.approx(1400)
+
+
+def test_columns_are_rescaled(read):
+    rescale = "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;"
+    xr.testing.assert_identical(
+        read(as_text(triangle(load=1e5)) + rescale), read(as_text(triangle()))
+    )
+
+
+def test_a_branch_with_no_reactance_joins_its_buses_and_can_be_lost(read):
+    ds = read(as_text(triangle(reactance=0)))
+    assert linscuc.solve(ds, gap=0).objective == pytest.approx(2600)
+    secure, left_out = linscuc.n_minus_1(ds)
+    assert not len(left_out)
+    assert linscuc.solve(secure, gap=0).objective == pytest.approx(30 * 10 + 70 * 50)
+
+
+@pytest.mark.parametrize("nested", [True, False])
+def test_a_binary_case(read, tmp_path, nested):
+    fields = triangle() | {"version": "2", "genfuel": np.array([["coal"], ["ng"]], object)}
+    fields |= {"branch": np.array(fields["branch"], complex), "bus_dc": np.zeros((0, 11))}
+    path = tmp_path / "case.mat"
+    savemat(path, {"mpc": fields} if nested else fields, do_compression=nested)
+    ds = linscuc.from_matpower(path)
+    assert ds.carrier.values.tolist() == ["coal", "ng"]
+    xr.testing.assert_identical(ds, read(as_text(triangle()) + "mpc.genfuel = {'coal'; 'ng'};"))
+    path.write_bytes(path.read_bytes()[:-40])
+    with pytest.raises(InputError, match="damaged or cut short"):
+        linscuc.from_matpower(path)
+
+
+def test_a_binary_file_is_capped_by_its_unpacked_size(tmp_path, monkeypatch):
+    monkeypatch.setattr("linscuc._io.matpower.binary.MAX_FILE_BYTES", 10**5)
+    savemat(tmp_path / "case.mat", {"mpc": {"bus": np.zeros((10**4, 13))}}, do_compression=True)
+    with pytest.raises(InputError, match="unpacks to more"):
+        linscuc.from_matpower(tmp_path / "case.mat")
+
+
+def test_areas_become_zones_and_what_is_ignored_is_recorded(read):
+    with pytest.warns(InputWarning, match=r"ignored mpc\.bus_xy"):
+        ds = read(CASE + "mpc.bus(3, BUS_AREA) = 7; mpc.bus_xy = [1 2; 3 4];")
+    assert ds.zone.values.tolist() == ["1", "1", "7"]
+    assert ds.attrs["ignored_columns"] == "mpc.bus_xy"

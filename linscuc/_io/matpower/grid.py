@@ -10,8 +10,12 @@ import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._io.matpower.casefile import Case
+from linscuc._io.matpower.columns import LAYOUTS
 
 _ISOLATED = 4
+_STATUS = {"gen": "GEN_STATUS", "branch": "BR_STATUS", "dcline": "BR_STATUS"}
+# Lower would move flows by more than a millionth, and higher would cost the factors their digits.
+_COUPLER_STIFFNESS = 1e6
 _ENDS = {"gen": ["GEN_BUS"], "branch": ["F_BUS", "T_BUS"], "dcline": ["F_BUS", "T_BUS"]}
 
 
@@ -23,9 +27,18 @@ def connected_buses(case: Case) -> pd.DataFrame:
     return case["bus"][case["bus"]["BUS_TYPE"] != _ISOLATED]
 
 
-def numbering_faults(case: Case) -> list[str]:
-    numbers = case["bus"]["BUS_I"]
+def data_faults(case: Case) -> list[str]:
+    """What is wrong in the cells that are used. A row that is switched off may hold anything."""
+    used = {name: case[name] for name in ("bus", "if.map", "if.lims")}
+    used |= {name: case[name][~(case[name][status] <= 0)] for name, status in _STATUS.items()}
     faults = [
+        f"mpc.{name}, row {row}, {column}: NaN is not a number"
+        for name, rows in used.items()
+        for column in rows.columns.intersection(LAYOUTS[name].used)
+        for row in rows.index[rows[column].isna()]
+    ]
+    numbers = case["bus"]["BUS_I"]
+    faults += [
         f"mpc.bus, row {row}, BUS_I: {number:.15g} is a duplicate"
         for row, number in numbers[numbers.duplicated()].items()
     ]
@@ -33,7 +46,7 @@ def numbering_faults(case: Case) -> list[str]:
         f"mpc.{name}, row {row}, {end}: {number:.15g} is no bus in mpc.bus"
         for name, ends in _ENDS.items()
         for end in ends
-        for row, number in case[name][end][~case[name][end].isin(numbers)].items()
+        for row, number in used[name][end][~used[name][end].isin(numbers)].dropna().items()
     ]
 
 
@@ -41,16 +54,14 @@ def in_service(case: Case, name: str) -> pd.DataFrame:
     """The rows that MATPOWER would use: switched on, and at no isolated bus."""
     rows = case[name]
     connected = rows[_ENDS[name]].isin(connected_buses(case)["BUS_I"].to_numpy()).all(axis=1)
-    return rows[connected & (rows["GEN_STATUS" if name == "gen" else "BR_STATUS"] > 0)]
+    return rows[connected & (rows[_STATUS[name]] > 0)]
 
 
 def read_branches(case: Case) -> xr.Dataset:
     branch = in_service(case, "branch")
     if branch.empty:
         return xr.Dataset()
-    if len(bad := branch.index[branch["BR_X"] == 0]):
-        raise InputError(f"mpc.branch, row {row}, BR_X: 0 gives no DC flow" for row in bad)
-    susceptance = case.base_mva / (branch["BR_X"] * branch["TAP"].replace(0, 1))
+    susceptance = case.base_mva / _with_couplers(branch["BR_X"] * branch["TAP"].replace(0, 1))
     shift = np.radians(branch["SHIFT"])
     rating = branch[["RATE_A", "RATE_B", "RATE_C"]].replace(0, np.nan)
     normal = rating["RATE_A"].fillna(np.inf)
@@ -73,6 +84,14 @@ def read_branches(case: Case) -> xr.Dataset:
         f"angle l{row}": (branch.index == row, low[row], high[row]) for row in branch.index[uneven]
     }
     return _with_interfaces(ds, angles | _interfaces(case, branch.index))
+
+
+def _with_couplers(reactance: pd.Series) -> pd.Series:
+    """A branch with no reactance gets a negligible one, and so keeps its rating and its outage."""
+    others = reactance[reactance != 0].abs()
+    if others.empty:
+        return reactance + 1 / _COUPLER_STIFFNESS
+    return reactance.replace(0, min(others.median() / _COUPLER_STIFFNESS, others.min() / 100))
 
 
 def _angle_limits(
@@ -120,15 +139,16 @@ def _with_interfaces(ds: xr.Dataset, interfaces: Interfaces) -> xr.Dataset:
     ).assign_coords(interface=np.array(list(interfaces), dtype=object))
 
 
-def read_dc_lines(case: Case) -> xr.Dataset:
+def read_dc_lines(case: Case, most: float) -> xr.Dataset:
+    """`most` stands for an infinite limit."""
     dc = in_service(case, "dcline")
     if dc.empty:
         return xr.Dataset()
     variables = {
         "link_from": labels("b", dc["F_BUS"]),
         "link_to": labels("b", dc["T_BUS"]),
-        "link_min": dc["PMIN"],
-        "link_max": dc["PMAX"],
+        "link_min": dc["PMIN"].replace(-np.inf, -most),
+        "link_max": dc["PMAX"].replace(np.inf, most),
         "link_efficiency": 1 - dc["LOSS1"],
         "link_cost": _dc_costs(case, dc.index),
     }
@@ -154,6 +174,15 @@ def _dc_costs(case: Case, rows: pd.Index) -> np.ndarray:
             )
         slopes.append(rising[1])
     return np.array(slopes)
+
+
+def zones(case: Case) -> dict[str, tuple[str, np.ndarray]]:
+    """The areas, or if there is only one, the loss zones."""
+    for column in ("BUS_AREA", "ZONE"):
+        numbers = connected_buses(case).reindex(columns=[column])[column]
+        if numbers.nunique() > 1:
+            return {"zone": ("bus", np.where(numbers.isna(), "", labels("", numbers)))}
+    return {}
 
 
 def constant_load(case: Case) -> pd.Series:

@@ -13,9 +13,12 @@ import xarray as xr
 from linscuc._errors import InputError, warn
 from linscuc._instance.construct import finish
 from linscuc._instance.labels import listed
-from linscuc._io.files import blamed_on, read_text
+from linscuc._io.encodings import decode_text
+from linscuc._io.files import blamed_on, read_bytes
 from linscuc._io.matpower import grid
-from linscuc._io.matpower.casefile import Case, parse_case
+from linscuc._io.matpower.binary import is_binary, load_fields
+from linscuc._io.matpower.casefile import Case, make_case
+from linscuc._io.matpower.text import parse_fields
 from linscuc._io.matpower.units import read_units
 from linscuc._io.tables.series import item_positions, read_series, series_headers
 from linscuc._io.tables.sheet import Dialect, key, open_sheet
@@ -23,6 +26,7 @@ from linscuc._io.tables.times import warn_of_odd_steps
 
 _MOST_SEGMENTS = 100
 _FACTOR_HEADERS = ("factor", "loadprofile", "profile", "multiplier")
+_NOT_IN_ONE_PERIOD = ["RAMP_AGC", "RAMP_10", "RAMP_30", "APF"]
 _WORDS = {
     "load": "PD",
     "p_min": "PMIN (p_min)",
@@ -56,7 +60,7 @@ def from_matpower(
     number. There are no outages; `n_minus_1` adds them.
 
     Args:
-        path: The `.m` file, in case format 2.
+        path: The `.m` or `.mat` file, in case format 2.
         load_profile: One factor on every bus's PD for each period, as a list or a Series; or a
             table of MW with one row a period and one column a bus. By default one period, at PD.
         units: Unit data to add or to replace the case's: a table with the instance's variables
@@ -67,21 +71,37 @@ def from_matpower(
     if not isinstance(cost_segments, Integral) or not 1 <= cost_segments <= _MOST_SEGMENTS:
         raise InputError(f"cost_segments is {cost_segments!r}; expected 1 to {_MOST_SEGMENTS}")
     with blamed_on(str(path)):
-        # Only comments and names hold more than ASCII, and neither is read: any code page will do.
-        case = parse_case(read_text(path, "latin-1"))
-        if faults := grid.numbering_faults(case):
+        case = _read_case(path)
+        if faults := grid.data_faults(case):
             raise InputError(faults)
-        parts = [
-            _load(case, load_profile),
-            read_units(case, units, cost_segments),
-            grid.read_branches(case),
-            grid.read_dc_lines(case),
-        ]
+        buses = _load(case, load_profile).assign(grid.zones(case))
+        # Twice the peak leaves room for the losses of DC lines.
+        peak = float(abs(buses["load"]).sum("bus").max()) * (2 if len(case["dcline"]) else 1)
+        generators = read_units(case, units, cost_segments, peak)
+        transfer = peak + float(abs(generators["p_max"]).sum())
+        parts = [buses, generators, grid.read_branches(case), grid.read_dc_lines(case, transfer)]
     _warn_of_isolated_load(case, str(path))
     ds = xr.merge(parts, join="exact", compat="no_conflicts")
-    ds = finish(ds, source=str(path), words=_WORDS)
+    ds = finish(ds.assign_attrs(_ignored(case, str(path))), source=str(path), words=_WORDS)
     warn_of_odd_steps(ds.indexes["time"])
     return ds
+
+
+def _read_case(path: str | os.PathLike[str]) -> Case:
+    data = read_bytes(path)
+    if is_binary(data):
+        return make_case(load_fields(data))
+    # Only comments and bus names hold more than ASCII, and neither is read: any code page will do.
+    return make_case(parse_fields(decode_text(data, str(path), "latin-1")))
+
+
+def _ignored(case: Case, source: str) -> dict[str, str]:
+    fields = [f"mpc.{name}" for name in case.unknown]
+    if fields:
+        warn(f"{source}: ignored {', '.join(fields)}, which MATPOWER's DC model does not use")
+    gen = grid.in_service(case, "gen").reindex(columns=_NOT_IN_ONE_PERIOD)
+    names = [f"mpc.gen {name}" for name in gen.columns[(np.isfinite(gen) & (gen > 0)).any()]]
+    return {"ignored_columns": ", ".join(names + fields)} if names or fields else {}
 
 
 def _load(case: Case, profile: Any) -> xr.Dataset:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._errors import InputError
+from linscuc._errors import InputError, warn
+from linscuc._instance.labels import listed
 from linscuc._instance.schema import SCHEMA
 from linscuc._io.matpower.casefile import Case
 from linscuc._io.matpower.grid import in_service, labels
@@ -22,7 +23,7 @@ _ROUNDING = 1e-6
 _COSTS = ["start_cost", "stop_cost", "no_load_cost", "marginal_cost"]
 
 
-def read_units(case: Case, given: Any, segments: int) -> xr.Dataset:
+def read_units(case: Case, given: Any, segments: int, peak: float) -> xr.Dataset:
     gen = in_service(case, "gen")
     own = _own_data(given, case["gen"].index).loc[gen.index]
     units = own.combine_first(
@@ -32,12 +33,14 @@ def read_units(case: Case, given: Any, segments: int) -> xr.Dataset:
                 "p_min": gen["PMIN"],
                 "p_max": gen["PMAX"],
             }
+            | _carriers(case, gen.index)
         )
     )
     # A negative minimum is a dispatchable load or a pump, which is never switched off.
     units = units.combine_first(
         pd.DataFrame({"committable": (units["p_min"] >= 0).astype(float), "initial_status": np.inf})
     )
+    units[["p_min", "p_max"]] = _bounded(units, peak)
     priced = own.reindex(columns=["marginal_cost"])["marginal_cost"].notna()
     costs, curves = _costs(case, units, priced, segments)
     costs.loc[units["committable"] == 0, ["start_cost", "stop_cost"]] = 0.0
@@ -46,6 +49,31 @@ def read_units(case: Case, given: Any, segments: int) -> xr.Dataset:
         name: ("generator", with_default(name, units[name])) for name in SCHEMA if name in units
     }
     return xr.Dataset(variables | _padded(curves), coords={"generator": labels("g", gen.index)})
+
+
+def _carriers(case: Case, rows: pd.Index) -> dict[str, np.ndarray]:
+    for field in ("genfuel", "gentype"):
+        if len(words := case.texts.get(field, [])) == len(case["gen"]) > 0:
+            return {"carrier": np.array(words, object)[rows - 1]}
+    return {}
+
+
+def _bounded(units: pd.DataFrame, peak: float) -> pd.DataFrame:
+    """In place of an infinite limit, all that the load and the other units can take or give."""
+    limits = units[["p_min", "p_max"]]
+    finite = limits.where(np.isfinite(limits), 0.0)
+    least = -(peak + finite["p_max"].clip(lower=0).sum())
+    most = peak - finite["p_min"].clip(upper=0).sum()
+    if np.isneginf(limits["p_min"]).any():
+        most = max(most, -least)
+    bounded = limits.replace({"p_min": {-np.inf: least}})
+    bounded["p_max"] = limits["p_max"].mask(limits["p_max"] == np.inf, finite["p_min"].clip(most))
+    if len(unlimited := limits.index[(bounded != limits).any(axis=1)]):
+        warn(
+            f"generator {listed(labels('g', unlimited))}: an infinite PMAX or PMIN is read as "
+            f"{most:.6g} MW, which this load cannot reach; raise it if you raise the load"
+        )
+    return bounded
 
 
 def _own_data(given: Any, rows: pd.Index) -> pd.DataFrame:
@@ -76,7 +104,9 @@ def _costs(
     gencost, count = case["gencost"], len(case["gen"])
     costs = pd.DataFrame(0.0, units.index, _COSTS)
     if gencost.empty:
-        if not priced.all():
+        if len(units) == 1 and not priced.all():
+            warn("mpc.gencost is missing, so the output of the only unit costs nothing")
+        elif not priced.all():
             raise InputError("mpc.gencost is missing; give every unit a marginal_cost in units")
         return costs, []
     if len(gencost) not in (count, 2 * count):  # A second half prices reactive power.
@@ -109,7 +139,7 @@ def _faults(row: int, data: np.ndarray) -> list[str]:
         return [f"mpc.gencost, row {row}, MODEL: {data[0]:g} is neither 1 nor 2"]
     if not data[3].is_integer() or not 0 <= _term_count(data) <= len(data) - 4:
         return [f"mpc.gencost, row {row}, NCOST: {data[3]:g} does not fit the row's values"]
-    if not np.isfinite(data[4 : 4 + _term_count(data)]).all():
+    if not np.isfinite(data[: 4 + _term_count(data)]).all():
         return [f"mpc.gencost, row {row}: a cost is not a finite number"]
     return []
 
