@@ -69,7 +69,10 @@ def analyse(
     monitored = np.flatnonzero(np.isfinite(limit).any(axis=1))
     if not monitored.size or not outages.applies.any():
         return
-    tiny = outages.stretch.ds["line_active"].size * max(len(outages.applies), grid.buses) <= _TINY_FLOWS
+    tiny = (
+        outages.stretch.ds["line_active"].size * max(len(outages.applies), grid.buses)
+        <= _TINY_FLOWS
+    )
     factors = Factors(grid, threads, tiny)
     restated = Restatement(outages, factors, production, flow)
     nodes, pools = factors.ground + 1, restated.pools

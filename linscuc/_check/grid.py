@@ -157,6 +157,8 @@ def stretches(ds: xr.Dataset) -> Iterator[Stretch]:
         same = (switched[:, left] == switched[:, left[:1]]).all(axis=0)
         lines, out = np.flatnonzero(active[:, left[0]]), ds.indexes["line"][~active[:, left[0]]]
         name = f"the network without line {listed(out)}" if len(out) else "the network"
-        grid = Grid(ds.sizes["bus"], tail[lines], head[lines], ds["susceptance"].values[lines], name)
+        grid = Grid(
+            ds.sizes["bus"], tail[lines], head[lines], ds["susceptance"].values[lines], name
+        )
         yield Stretch(ds, left[same], lines, grid)
         left = left[~same]

@@ -141,7 +141,10 @@ def screen(
                 least = np.inf
                 for t in range(periods):
                     if limit[j, t] < np.inf:
-                        passed, loaded = limit[j, t] + overflow[line, t], limit[j, t] * loading[line]
+                        passed, loaded = (
+                            limit[j, t] + overflow[line, t],
+                            limit[j, t] * loading[line],
+                        )
                         gap = (passed if passed < loaded else loaded) - abs(flow[line, t])
                         least = gap if gap < least else least
                 room[j] = (least + 2 * tie) / abs(susceptance[j])

@@ -13,6 +13,7 @@ from linscuc._check.outages import Outages
 from linscuc._check.schedule import Schedule
 from linscuc._instance.labels import positions
 from linscuc._instance.tolerance import limit_tolerance
+from linscuc._instance.units import terminals
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,13 @@ class Flows:
 def check_network(audit: Audit, schedule: Schedule, threads: int) -> Flows:
     ds, injection = audit.ds, _injection(audit, schedule)
     places = [positions(ds, name) for name in ("outage_line", "outage_generator", "generator_bus")]
-    base, surplus = np.zeros(audit["line_active"].shape), np.zeros(injection.shape)
+    base, excess = np.zeros(audit["line_active"].shape), np.zeros(injection.shape)
     worst = Loadings.none(base.shape, audit.tolerance / 100)
     studied = np.ones(ds.sizes["contingency"], bool)
     for stretch in stretches(ds):
         grid, periods = stretch.grid, stretch.periods
         sent = injection[:, periods]
-        surplus[:, periods] = sum_by(grid.reference[grid.island], sent, grid.buses)
+        excess[:, periods] = sum_by(grid.reference[grid.island], sent, grid.buses)
         base[stretch.cells] = flow = grid.flows(sent, stretch.cut("phase_shift"))
         outages, part = Outages(stretch, *places), worst.part(stretch)
         part.include(flow, stretch.cut("normal_limit"), BASE_CASE)
@@ -53,9 +54,9 @@ def check_network(audit: Audit, schedule: Schedule, threads: int) -> Flows:
 
     # An island is named by its first bus.
     dims = ("bus", "time")
-    audit.forbid("balance", dims, surplus, "its island has {} MW more supply than demand")
-    audit.forbid("balance", dims, -surplus, "its island has {} MW less supply than demand")
-    imbalance = np.abs(surplus).max(axis=0)
+    audit.forbid("balance", dims, excess, "its island has {} MW more supply than demand")
+    audit.forbid("balance", dims, -excess, "its island has {} MW less supply than demand")
+    imbalance = np.abs(excess).max(axis=0)
 
     words = "is overloaded by {} MW at worst"
     on_lines = limit_tolerance(audit.tolerance, audit["normal_limit"], audit["emergency_limit"])
@@ -68,15 +69,14 @@ def check_network(audit: Audit, schedule: Schedule, threads: int) -> Flows:
     audit.penalise(
         "interface_limit", "interface", beyond, audit["interface_penalty"], words, on_sums
     )
-    return Flows(
-        base, worst, interface, beyond, studied, imbalance, np.vstack([on_lines, on_sums])
-    )
+    return Flows(base, worst, interface, beyond, studied, imbalance, np.vstack([on_lines, on_sums]))
 
 
 def _injection(audit: Audit, schedule: Schedule) -> np.ndarray:
-    injection = schedule.shed - audit["load"]
+    injection = schedule.shed - schedule.surplus - audit["load"]
+    for units, buses, factor in terminals(audit.ds):
+        injection += sum_by(buses, factor * schedule.production[units], len(injection))
     for place, power in [
-        ("generator_bus", schedule.production),
         ("storage_bus", schedule.discharge - schedule.charge),
         ("bid_bus", -schedule.bid_served),
         ("link_from", -schedule.link_flow),

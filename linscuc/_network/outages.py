@@ -9,6 +9,7 @@ import xarray as xr
 
 from linscuc._instance.construct import finish
 from linscuc._instance.labels import positions
+from linscuc._instance.units import is_plant
 from linscuc._instance.validate import validate
 from linscuc._network.topology import Topology
 
@@ -64,7 +65,7 @@ def n_minus_1(
     ds = ds.drop_vars(["outage_line", "outage_generator"], errors="ignore")
     complete = validate(ds.isel(scenario=0, drop=True) if "scenario" in ds.dims else ds)
     lines = list(complete.indexes["line"])
-    units = list(complete.indexes["generator"]) if generators else []
+    units = list(complete.indexes["generator"][is_plant(complete)]) if generators else []
     names = [str(line) for line in lines] + [f"generator {unit}" for unit in units]
     lost = {"outage_line": lines + [""] * len(units)}
     if units:

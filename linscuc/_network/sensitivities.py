@@ -82,7 +82,10 @@ def outage_flows(
         max(1, min(len(kept), most))
         for kept, most in ((lines, _CHUNK_LINES), (periods, _CHUNK_PERIODS))
     )
-    parts = [_solved(ds, solution, "flow", "line"), _solved(ds, solution, "production", "generator")]
+    parts = [
+        _solved(ds, solution, "flow", "line"),
+        _solved(ds, solution, "production", "generator"),
+    ]
     values = _lazily(
         partial(_outage_flows, plan),
         "clt",
@@ -122,7 +125,9 @@ def _outage_flows(
             (np.ones(len(place)), (place, np.arange(len(place)))), (len(outages), len(place))
         )
         before = state[lines][:, now]
-        after = (summed @ moved.reshape(len(place), before.size)).reshape(-1, *before.shape) + before
+        after = (summed @ moved.reshape(len(place), before.size)).reshape(
+            -1, *before.shape
+        ) + before
         after[(network.contingencies.lines[outages, :, None] == lines).any(axis=1)] = 0
         after[~network.studied[outages]] = np.nan
         result[..., now] = after
