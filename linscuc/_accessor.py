@@ -10,6 +10,7 @@ from linscuc._errors import require
 
 if TYPE_CHECKING:
     import linopy
+    import pandas as pd
 
     from linscuc._check import CheckReport
     from linscuc._results.plots import Plots
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 @xr.register_dataset_accessor("scuc")
 class Accessor:
-    """`ds.scuc` on an instance, `solution.scuc.plot` on a solution."""
+    """`ds.scuc` on an instance, `solution.scuc.plot` and `.statistics()` on a solution."""
 
     def __init__(self, ds: xr.Dataset) -> None:
         self._ds = ds
@@ -45,6 +46,16 @@ class Accessor:
         from linscuc._instance.validate import validate
 
         return validate(self._ds)
+
+    def statistics(self, by: str = "carrier") -> pd.DataFrame:
+        """Totals of a solution's units, one row for each "carrier" or each "unit".
+
+        The columns are `capacity` (MW), `energy` (MWh), `capacity_factor`, `curtailment` (MWh),
+        `starts`, `cost` and `revenue`. A study has these rows for each scenario with a schedule.
+        """
+        from linscuc._results.statistics import statistics
+
+        return statistics(self._ds, by)
 
     @property
     def plot(self) -> Plots:
