@@ -11,9 +11,9 @@ import xarray as xr
 from linscuc._instance.construct import finish
 from linscuc._instance.limits import MAX_PERIODS
 from linscuc._io.ucjl.generators import check_curves, with_early_starts
-from linscuc._io.ucjl.parts import Columns, Part, assemble, join
+from linscuc._io.parts import Columns, Part, assemble, join
 from linscuc._io.ucjl.reserves import SOLE_PRODUCT
-from linscuc._io.ucjl.section import (
+from linscuc._io.section import (
     Json,
     Reading,
     Section,

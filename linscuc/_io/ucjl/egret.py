@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from linscuc._io.ucjl.section import Json, Reading, Section
+from linscuc._io.section import Json, Reading, Section
 
 # Egret's PGLib-UC parser appends these to the names of the units.
 _SUFFIXES = {"thermal": "_T", "renewable": "_R"}

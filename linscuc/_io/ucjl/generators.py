@@ -10,8 +10,8 @@ import numpy as np
 from linscuc._instance.limits import require_values
 from linscuc._io.ucjl import keys, repair
 from linscuc._io.ucjl.keys import read_keys, refuse_candidates
-from linscuc._io.ucjl.parts import Columns, Part
-from linscuc._io.ucjl.section import (
+from linscuc._io.parts import Columns, Part
+from linscuc._io.section import (
     Section,
     check_range,
     is_flag,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linscuc._instance.schema import SCHEMA
-from linscuc._io.ucjl.section import Section, check_range
+from linscuc._io.section import Section, check_range
 
 
 class Scale(Enum):

@@ -10,7 +10,7 @@ import xarray as xr
 from linscuc._errors import InputError
 from linscuc._instance.solution_schema import DECISIONS, SOLUTION_SCHEMA
 from linscuc._instance.tolerance import TOLERANCE_MW
-from linscuc._io.ucjl.section import Json
+from linscuc._io.section import Json
 from linscuc._io.ucjl.solution_keys import (
     OTHERS,
     PROFILED,
