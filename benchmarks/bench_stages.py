@@ -12,7 +12,7 @@ import numpy as np
 
 import linscuc
 from linscuc._model.export import export
-from linscuc._network.network import Network
+from linscuc._network.plan import OutagePlan
 from linscuc._network.screening import Limits, screen
 
 
@@ -33,12 +33,10 @@ if limits.exist:
     load, values = ds["load"].values, np.zeros(len(matrix.cost))
     output = ds.p_max.values * load.sum(axis=0) / ds.p_max.values.sum(axis=0)
     values[matrix.units.output] = output
-    network = Network(ds)
-    flows = network.factors.flows((matrix.injection @ values).reshape(load.shape) - load)
+    plan = OutagePlan.of(ds)
+    flows = plan.intact.factors.flows((matrix.injection @ values).reshape(load.shape) - load)
     state = np.vstack([flows, output])
-    found = timed("factors and first screening", lambda: screen(network, limits, state, 1))
+    found = timed("factors and first screening", lambda: screen(plan, limits, state, 1))
     for threads in (1, 2):
-        timed(
-            f"screening on {threads} thread(s)", lambda n=threads: screen(network, limits, state, n)
-        )
+        timed(f"screening on {threads} thread(s)", lambda n=threads: screen(plan, limits, state, n))
     print(f"{found.mw.any(axis=1).sum():,} lines overloaded")

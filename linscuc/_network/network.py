@@ -45,14 +45,15 @@ class Network:
 
     def __init__(self, ds: xr.Dataset) -> None:
         self.lines, self._line_labels = ds.sizes["line"], ds.indexes["line"]
-        self._states = self.lines + ds.sizes["generator"]
+        self.states = self.lines + ds.sizes["generator"]
         self.topology = Topology.intact(ds)
         self.factors = ShiftFactors(self.topology, ds.susceptance.values)
         interfaces = sparse.csr_array(ds.interface_weight.values)
         self.monitored = sparse.vstack([sparse.eye_array(self.lines), interfaces], format="csr")
         self.contingencies = Contingencies(ds)
         self.studied = self.contingencies.studied(self.topology)
-        self.opened, self.spread = np.zeros(0, int), np.zeros((self.lines, 0))
+        self.out = self.opened = np.zeros(0, int)
+        self.spread = np.zeros((self.lines, 0))
         self._intact: Network | None = None
         self._stored: dict[tuple[Transfers, bytes], np.ndarray] = {}
 
@@ -63,7 +64,7 @@ class Network:
         other = copy.copy(self)
         for name in ("transfers", "applies", "amounts", "on_opened"):
             vars(other).pop(name, None)
-        other._intact, other.topology = self, self.topology.without(lines)
+        other._intact, other.out, other.topology = self, lines, self.topology.without(lines)
         other.studied = self.contingencies.studied(other.topology)
         other.opened = opened = other.topology.opened()
         moved = self.factors.flows(self.factors.incidence[opened].T)
@@ -78,7 +79,7 @@ class Network:
             return state
         state = state.copy()
         state[: self.lines] += self.spread @ state[self.opened]
-        state[np.flatnonzero(~self.topology.active)] = 0
+        state[self.out] = 0
         return state
 
     def on_intact(self, weights: sparse.csr_array) -> sparse.csr_array:
@@ -86,7 +87,7 @@ class Network:
         if self._intact is None:
             return weights
         weights = weights.copy()
-        weights.data[np.isin(weights.indices, np.flatnonzero(~self.topology.active))] = 0
+        weights.data[np.isin(weights.indices, self.out)] = 0
         rows, moved = weights.shape[0], weights[:, : self.lines] @ self.spread
         entries = moved.ravel(), np.tile(self.opened, rows), np.arange(rows + 1) * len(self.opened)
         return weights + sparse.csr_array(entries, shape=weights.shape)
@@ -127,7 +128,7 @@ class Network:
             columns.append(np.tile(lost[members], len(members)))
             values.append(self._joint_amounts(members).ravel())
         entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-        return sparse.csr_array(entries, shape=(len(lost), self._states))
+        return sparse.csr_array(entries, shape=(len(lost), self.states))
 
     def rough_factors(self, lines: np.ndarray) -> np.ndarray:
         """`transfers.factors` in float32, kept for the next screening while the budget lasts."""
@@ -153,7 +154,7 @@ class Network:
     def weights(self, items: np.ndarray, outages: np.ndarray) -> sparse.csr_array:
         """Pair by the intact network's state: each item's flow after its outage."""
         base = self.monitored[items]
-        base.resize(len(items), self._states)
+        base.resize(len(items), self.states)
         after = np.flatnonzero(outages != BASE_CASE)
         if not len(after):
             return self.on_intact(base)
@@ -187,7 +188,7 @@ class Network:
             )
 
     def _lacking(self) -> str:
-        out = self._line_labels[~self.topology.active]
+        out = self._line_labels[self.out]
         return f" while line {listed(out)} is out" if len(out) else ""
 
 

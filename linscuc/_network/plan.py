@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 import xarray as xr
 
@@ -18,15 +16,9 @@ class OutagePlan:
         self.intact, self.groups = intact, groups
 
     @classmethod
-    def of(
-        cls, ds: xr.Dataset, intact: Network, without: Callable[[np.ndarray], Network] | None = None
-    ) -> OutagePlan:
-        without = without or intact.without
-        return cls(intact, [(without(out), periods) for out, periods in topologies(ds)])
-
-    @classmethod
-    def intact_throughout(cls, intact: Network, periods: int) -> OutagePlan:
-        return cls(intact, [(intact, np.arange(periods))])
+    def of(cls, ds: xr.Dataset) -> OutagePlan:
+        intact = Network(ds)
+        return cls(intact, [(intact.without(out), periods) for out, periods in topologies(ds)])
 
     @property
     def studied(self) -> np.ndarray:

@@ -53,16 +53,13 @@ class Limits:
 
 
 def screen(
-    plan: OutagePlan | Network, limits: Limits, state: np.ndarray, threads: int, exact: bool = True
+    plan: OutagePlan, limits: Limits, state: np.ndarray, threads: int, exact: bool = True
 ) -> Overloads:
-    """`state` is the intact network's base flows, then unit outputs, by period.
+    """`state` is each period's own base flows, then unit outputs.
 
     A float32 pass clears the lines that are safe even allowing for its rounding; if `exact`,
     the others are then judged in float64.
     """
-    if isinstance(plan, Network):
-        plan = OutagePlan.intact_throughout(plan, state.shape[1])
-    state = plan.from_intact(state)
     flow = plan.intact.monitored @ state[: plan.intact.lines]
     above, below = flow - limits.upper, limits.lower - flow
     found = Overloads(

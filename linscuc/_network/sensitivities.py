@@ -14,9 +14,11 @@ from scipy import sparse
 
 from linscuc._errors import InputError, did_you_mean
 from linscuc._instance.labels import listed, show
+from linscuc._instance.tolerance import tolerance_mw
 from linscuc._instance.validate import validate
-from linscuc._network.network import Network
+from linscuc._network.network import BASE_CASE, Network
 from linscuc._network.plan import OutagePlan
+from linscuc._network.screening import Limits, screen
 
 _CHUNK_VALUES = 4_000_000
 _CHUNK_PERIODS = 168
@@ -76,26 +78,59 @@ def outage_flows(
     ]
     outages, lines, periods = (np.atleast_1d(each.values) for each in chosen)
     ds = ds.isel(contingency=outages, time=periods)
-    plan = OutagePlan.of(ds, Network(ds))
+    plan = OutagePlan.of(ds)
 
     width, length = (
         max(1, min(len(kept), most))
         for kept, most in ((lines, _CHUNK_LINES), (periods, _CHUNK_PERIODS))
     )
-    parts = [
-        _solved(ds, solution, "flow", "line"),
-        _solved(ds, solution, "production", "generator"),
-    ]
     values = _lazily(
         partial(_outage_flows, plan),
         "clt",
         *(da.arange(len(outages), chunks=_CHUNK_VALUES // (width * length)), "c"),
         *(_positions(chosen[1], width), "l"),
         *(da.arange(len(periods), chunks=length), "t"),
-        *(da.concatenate(parts).rechunk((-1, length)), "st"),
+        *(_state(ds, solution).rechunk((-1, length)), "st"),
         concatenate=True,
     )
     return _labelled(values, chosen, "outage_flow", "MW")
+
+
+def pair_factors(
+    ds: xr.Dataset, items: np.ndarray, outages: np.ndarray, periods: np.ndarray
+) -> np.ndarray:
+    """Pair by bus: the flow on each item, after its outage and in its period, of one injected MW.
+
+    All are by position in a complete instance. Each island has a reference bus, which may be any.
+    """
+    result = np.zeros((len(items), ds.sizes["bus"]))
+    for network, its_periods in OutagePlan.of(ds).groups:
+        if len(now := np.flatnonzero(np.isin(periods, its_periods))):
+            weights = network.weights(items[now], outages[now])[:, : network.lines]
+            result[now] = network.factors.sensitivity(weights).T
+    return result
+
+
+def worst_loading(
+    ds: xr.Dataset, solution: xr.Dataset, lines: np.ndarray, threads: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Line by period: the highest flow as a share of its limit, and the outage that gives it.
+
+    Lines and outages are by position in a complete instance; the base case is `BASE_CASE`.
+    """
+    state = _state(ds, solution).compute(scheduler="synchronous")
+    size, limits = np.abs(state[: ds.sizes["line"]]), Limits(ds)
+    least = tolerance_mw(ds["load"].values, ds.p_max.values) / 100
+    base = size / np.maximum(limits.upper[: len(size)], least)
+    # Whatever passes these lowered limits is a higher loading than the base case's.
+    rating = np.maximum(limits.emergency, least)
+    limited = np.isfinite(rating)
+    limits.emergency[limited] = base[limited] * rating[limited]
+    limits.watched = np.intersect1d(limits.watched, lines)
+    limits.upper[:], limits.lower[:] = np.inf, -np.inf
+    found = screen(OutagePlan.of(ds), limits, state, threads, exact=False)
+    loading = base[lines] + found.mw[lines] / rating[lines]
+    return loading, np.where(found.mw[lines] > least, found.outage[lines], BASE_CASE)
 
 
 def _shift_factors(network: Network, lines: np.ndarray) -> np.ndarray:
@@ -152,6 +187,11 @@ def _chosen(ds: xr.Dataset, dim: str, selection: Any) -> xr.DataArray:
         first = (unknown or [selection])[0]
         hint = did_you_mean(str(first), [str(label) for label in labels])
         raise InputError(f"{show(first)} is no {dim} of the instance{hint}") from None
+
+
+def _state(ds: xr.Dataset, solution: xr.Dataset) -> da.Array:
+    parts = {"flow": "line", "production": "generator"}
+    return da.concatenate([_solved(ds, solution, name, dim) for name, dim in parts.items()])
 
 
 def _solved(ds: xr.Dataset, solution: xr.Dataset, name: str, dim: str) -> da.Array:

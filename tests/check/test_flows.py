@@ -3,122 +3,45 @@
 import numpy as np
 import pytest
 import xarray as xr
-from scipy.sparse.csgraph import connected_components
 
 import linscuc
 from linscuc.examples import generate
-from tests.tiny import tiny
-
-GT = ("generator", "time")
-
-
-def balanced_schedule(ds, seed):
-    """Random output, balanced in each island by shed load, which need not be within its limits."""
-    production = np.random.default_rng(seed).uniform(0, ds.p_max.values)
-    island, shed = islands(ds, []), np.zeros(ds["load"].shape)
-    surplus = injection(ds, production, shed)
-    for name, first in zip(*np.unique(island, return_index=True), strict=True):
-        shed[first] = -surplus[island == name].sum(axis=0)
-    on = np.ones_like(production)
-    return xr.Dataset(
-        {"commitment": (GT, on), "production": (GT, production), "shed": (("bus", "time"), shed)}
-    )
-
-
-def at(ds, dim, labels):
-    return ds.get_index(dim).get_indexer([label for label in labels if label != ""])
-
-
-def incidence(ds, lost):
-    bus = np.eye(ds.sizes["bus"])
-    matrix = bus[at(ds, "bus", ds.line_from.values)] - bus[at(ds, "bus", ds.line_to.values)]
-    matrix[lost] = 0
-    return matrix
-
-
-def islands(ds, lost):
-    joined = abs(incidence(ds, lost))
-    return connected_components(joined.T @ joined)[1]
-
-
-def injection(ds, production, shed):
-    net = shed - ds["load"].values
-    np.add.at(net, at(ds, "bus", ds.generator_bus.values), production)
-    return net
-
-
-def rebuilt_flows(ds, schedule, lines=(), units=()):
-    """The flows without these lines and units, or None if the outage cannot be studied."""
-    lines, units, island = list(lines), list(units), islands(ds, [])
-    if islands(ds, lines).max() > island.max():
-        return None
-    production, home = (
-        schedule.production.values.copy(),
-        island[at(ds, "bus", ds.generator_bus.values)],
-    )
-    for unit in units:
-        weight = ds.participation.values * (home == home[unit])
-        weight[units] = 0
-        if not weight.any():
-            return None
-        production += np.outer(weight / weight.sum(), production[unit])
-        production[unit] = 0
-    # Each island's last bus is the reference here; the check takes the first.
-    free = np.array([name in island[bus + 1 :] for bus, name in enumerate(island)])
-    a, b, shift = (
-        incidence(ds, lines)[:, free],
-        ds.susceptance.values[:, None],
-        ds.phase_shift.values,
-    )
-    net = injection(ds, production, schedule.shed.values)[free]
-    flow = b * (a @ np.linalg.solve(a.T @ (b * a), net + a.T @ (b * shift)) - shift)
-    flow[lines] = 0
-    return flow
+from tests.network.rebuilt import GT, Rebuilt, small_network, with_outage_plan
 
 
 def assert_matches_rebuilding(ds, seed=0, tolerance=1e-6):
     ds = linscuc.validate(ds)
-    schedule = balanced_schedule(ds, seed)
-    report, base = linscuc.check(ds, schedule), rebuilt_flows(ds, schedule)
-    cases, not_studied = {"": (base, ds.normal_limit.values)}, []
-    for label, lines, units in zip(
-        ds.contingency.values, ds.outage_line.values, ds.outage_generator.values, strict=True
-    ):
-        flow = rebuilt_flows(ds, schedule, at(ds, "line", lines), at(ds, "generator", units))
-        if flow is None:
-            not_studied.append(label)
-        else:
-            cases[str(label)] = (flow, ds.emergency_limit.values)
-
-    overflow = np.max([abs(flow) - limit for flow, limit in cases.values()], axis=0).clip(0)
-    loading = {name: (abs(flow) / limit).max(axis=1) for name, (flow, limit) in cases.items()}
+    truth = Rebuilt(ds, seed)
+    report = linscuc.check(ds, truth.schedule())
+    loading = {"": (abs(truth.base) / ds.normal_limit.values).max(axis=1)}
+    for label, flow in zip(ds.contingency.values, truth.judged(), strict=True):
+        loading[str(label)] = (abs(flow) / ds.emergency_limit.values).max(axis=1)
     of_worst = [loading[name][line] for line, name in enumerate(report.worst_outage.values)]
-    assert list(report.not_studied) == not_studied
-    np.testing.assert_allclose(report.flow, base, atol=tolerance)
-    np.testing.assert_allclose(report.overflow, overflow, atol=tolerance)
+    not_studied = ds.contingency.values[np.isnan(truth.after).any(axis=(1, 2))]
+
+    assert not [fault for fault in report.faults if fault.rule == "balance"]
+    assert list(report.not_studied) == list(not_studied)
+    np.testing.assert_allclose(report.flow, truth.base, atol=tolerance)
+    np.testing.assert_allclose(report.overflow, truth.overflow(), atol=tolerance)
     np.testing.assert_allclose(report.loading, np.max([*loading.values()], axis=0), atol=tolerance)
     np.testing.assert_allclose(report.loading, of_worst, atol=tolerance)
     return report
 
 
-NETWORK_FEATURES = [
-    "pocket",
-    "crowded_pocket",
-    "islands",
-    "time_varying",
-    "overloads",
-    "unlimited_lines",
-    "shifters",
-    "series_capacitor",
-    "multi_outages",
-    "generator_outages",
-]
+@pytest.mark.parametrize("seed", range(40))
+def test_every_kind_of_outage_matches_rebuilding(seed, monkeypatch):
+    if seed % 4 < 2:
+        monkeypatch.setattr("linscuc._check.contingency._TINY_FLOWS", 0)
+    ds = small_network(seed)
+    assert_matches_rebuilding(with_outage_plan(ds, seed) if seed >= 20 else ds, seed)
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_every_kind_of_outage_matches_rebuilding(seed):
-    features = [name for i, name in enumerate(NETWORK_FEATURES) if seed % 2 or (seed + i) % 3]
-    assert_matches_rebuilding(tiny(seed, features, buses=2 + seed % 7), seed)
+def test_a_period_that_splits_the_network_must_balance_each_island():
+    report = send_100_mw([1], line_active=False)
+    assert sorted((f.item, f.amount) for f in report.faults if f.rule == "balance") == [
+        ("a", 100),
+        ("b", 100),
+    ]
 
 
 def test_a_larger_network_with_bridges_matches_rebuilding():
@@ -140,7 +63,7 @@ def test_negative_susceptances_that_need_pivoting_match_rebuilding():
 
 def test_the_report_does_not_depend_on_the_threads():
     ds = linscuc.validate(generate(500, 3))
-    schedule = balanced_schedule(ds, 0)
+    schedule = Rebuilt(ds.isel(contingency=[])).schedule()
     one, many = (linscuc.check(ds, schedule, threads=threads) for threads in (1, 3))
     assert one.overflow.identical(many.overflow)
     assert one.worst_outage.identical(many.worst_outage)

@@ -5,7 +5,7 @@ import pytest
 
 import linscuc
 from linscuc._instance.labels import positions
-from linscuc._network.network import Network
+from linscuc._network.plan import OutagePlan
 from linscuc._network.screening import Limits, screen
 
 
@@ -30,10 +30,10 @@ def test_the_worst_overload_of_each_line_is_exact(budget, monkeypatch):
         after = abs(flows_without(ds, injection, lost)) - ds.emergency_limit.values
         expected = np.maximum(expected, after)
 
-    network = Network(ds)
+    plan = OutagePlan.of(ds)
     outputs = np.zeros((ds.sizes["generator"], 3))
-    state = np.vstack([network.factors.flows(injection), outputs])
-    found = screen(network, Limits(ds), state, threads=2)
+    state = np.vstack([plan.intact.factors.flows(injection), outputs])
+    found = screen(plan, Limits(ds), state, threads=2)
 
     assert 0 < np.count_nonzero(expected) < expected.size
     np.testing.assert_allclose(found.mw, expected, atol=1e-8)

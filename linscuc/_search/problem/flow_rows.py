@@ -30,6 +30,7 @@ class FlowRows:
             ds = ds.assign({name: ds[name] / power for name in scaled})
         self._context, self._matrix = context, matrix
         self.pairs, self.network = context.pairs, context.pairs.network
+        self.plan, self._topology = self.pairs.plan(ds)
         self.limits = Limits(ds)
         self.load = ds["load"].values
         self.periods = ds.sizes["time"]
@@ -49,7 +50,7 @@ class FlowRows:
         return (self._matrix.grid.injection @ values).reshape(self.load.shape) - self.load
 
     def state(self, values: np.ndarray, injection: np.ndarray | None = None) -> np.ndarray:
-        """Base flows, then unit outputs, by period."""
+        """The intact network's base flows, then unit outputs, by period."""
         flows = self.network.factors.flows(
             self.injection(values) if injection is None else injection
         )
@@ -57,9 +58,8 @@ class FlowRows:
 
     def screen(self, state: np.ndarray, exact: bool = True) -> Overloads:
         with self._context.trace.timing("screen"):
-            return screen(
-                self.network, self.limits, state, self._context.options.thread_count, exact
-            )
+            state = self.plan.from_intact(state)
+            return screen(self.plan, self.limits, state, self._context.options.thread_count, exact)
 
     def worst(self, found: Overloads, excess: np.ndarray, per_period: int) -> FlowIndex:
         """The rows of the most overloaded items of each period, one for each item."""
@@ -71,7 +71,7 @@ class FlowRows:
         violated = excess[item, period] > SETTINGS.violation
         item, period = item[violated], period[violated]
         keys = np.column_stack([item, found.outage[item, period], found.direction[item, period]])
-        return FlowIndex.of(self.pairs.numbers(keys), period)
+        return FlowIndex.of(self.pairs.numbers(keys, self._topology[period]), period)
 
     def overloads(self, values: np.ndarray) -> Overloads:
         if not self.limits.exist:
@@ -95,8 +95,11 @@ class FlowRows:
         return FlowIndex.of(pairs[:, None], np.arange(self.periods))
 
     def limit(self, rows: FlowIndex) -> np.ndarray:
-        item, outage, direction = self.pairs.keys[rows.pair].T
-        return self.limits.of(item, outage, rows.period, direction)
+        """Infinite in a period that has another topology than the pair."""
+        pair, period = rows.pair, rows.period
+        item, outage, direction = self.pairs.keys[pair].T
+        limit = self.limits.of(item, outage, period, direction)
+        return np.where(self.pairs.topology[pair] == self._topology[period], limit, np.inf)
 
     def overflow_columns(self, rows: FlowIndex) -> np.ndarray:
         return self.overflow[self.pairs.keys[rows.pair, 0], rows.period]

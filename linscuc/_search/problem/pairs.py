@@ -6,17 +6,22 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
+from linscuc._instance.islands import topologies
 from linscuc._network.network import Network, fingerprint
+from linscuc._network.plan import OutagePlan
 
 
 class Pairs:
-    """Each is an item, an outage and a direction that was once overloaded, with exact factors."""
+    """Each is an item, an outage and a direction that was once overloaded, with exact factors.
 
-    def __init__(self, network: Network, generators: int) -> None:
-        self.network = network
-        self.keys = np.zeros((0, 3), int)
-        # Pair by state: flow in the overloaded direction.
-        self.weights = sparse.csr_array((0, network.lines + generators))
+    It belongs to one topology: an entry of `networks`, of which the first is the intact one.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.networks = network, [network]
+        self.keys, self.topology = np.zeros((0, 3), int), np.zeros(0, int)
+        # Pair by the intact network's state: flow in the overloaded direction.
+        self.weights = sparse.csr_array((0, network.states))
         # The pairs that bound the latest schedule, which the next window starts from.
         self.binding = np.zeros(0, int)
         self._number: dict[tuple[int, ...], int] = {}
@@ -25,20 +30,48 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def numbers(self, keys: np.ndarray) -> np.ndarray:
+    def plan(self, ds: xr.Dataset) -> tuple[OutagePlan, np.ndarray]:
+        """An instance's networks, which are entered if new, and the topology of each period."""
+        groups, topology = [], np.empty(ds.sizes["time"], int)
+        for out, periods in topologies(ds):
+            known = (i for i, other in enumerate(self.networks) if np.array_equal(other.out, out))
+            topology[periods] = number = next(known, len(self.networks))
+            if number == len(self.networks):
+                self.networks.append(self.network.without(out))
+            groups.append((self.networks[number], periods))
+        return OutagePlan(self.network, groups), topology
+
+    def numbers(self, keys: np.ndarray, topology: np.ndarray) -> np.ndarray:
         """The number of each pair, which is entered if new."""
-        distinct, inverse = np.unique(keys, axis=0, return_inverse=True)
+        distinct, inverse = np.unique(np.c_[topology, keys], axis=0, return_inverse=True)
         known = len(self)
         number = np.array(
             [self._number.setdefault(tuple(key), len(self._number)) for key in distinct.tolist()],
             int,
         )
         if len(new := distinct[number >= known]):
-            weights = self.network.weights(new[:, 0], new[:, 1])
-            weights = sparse.diags_array(new[:, 2].astype(float)) @ weights
-            self.keys = np.vstack([self.keys, new])
-            self.weights = sparse.vstack([self.weights, weights], format="csr")
+            weights = [self.weights]
+            for group in np.split(new, np.flatnonzero(np.diff(new[:, 0])) + 1):
+                flow = self.networks[group[0, 0]].weights(group[:, 1], group[:, 2])
+                weights.append(sparse.diags_array(group[:, 3].astype(float)) @ flow)
+            self.keys = np.vstack([self.keys, new[:, 1:]])
+            self.topology = np.append(self.topology, new[:, 0])
+            self.weights = sparse.vstack(weights, format="csr")
         return number[inverse.ravel()]
+
+    def still_of_use(self, ds: xr.Dataset) -> Pairs:
+        """Without the topologies that an instance lacks, which a long simulation would pile up."""
+        used = np.union1d(0, self.plan(ds)[1])
+        if len(used) == len(self.networks):
+            return self
+        for past in np.setdiff1d(np.arange(len(self.networks)), used):
+            self.networks[past].forget_factors()
+        kept = Pairs(self.network)
+        kept.networks = [self.networks[number] for number in used]
+        binding = self.binding[np.isin(self.topology[self.binding], used)]
+        topology = np.searchsorted(used, self.topology[binding])
+        kept.binding = np.unique(kept.numbers(self.keys[binding], topology))
+        return kept
 
     def ptdf(self, pairs: np.ndarray, buses: np.ndarray) -> np.ndarray:
         """Pair by bus: the flow that one injected MW adds."""
@@ -61,5 +94,6 @@ class NetworkMemory:
     def pairs(self, ds: xr.Dataset) -> Pairs:
         current = fingerprint(ds)
         if self._pairs is None or current != self._fingerprint:
-            self._pairs, self._fingerprint = Pairs(Network(ds), ds.sizes["generator"]), current
+            self._pairs, self._fingerprint = Pairs(Network(ds)), current
+        self._pairs = self._pairs.still_of_use(ds)
         return self._pairs
