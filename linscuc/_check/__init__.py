@@ -10,7 +10,13 @@ from linscuc._check.claims import check_claims
 from linscuc._check.network import check_network
 from linscuc._check.report import CheckReport, Fault
 from linscuc._check.reserves import check_reserves
-from linscuc._check.resources import check_bids, check_links, check_shed, check_storage
+from linscuc._check.resources import (
+    check_bids,
+    check_budgets,
+    check_links,
+    check_shed,
+    check_storage,
+)
 from linscuc._check.schedule import read_schedule
 from linscuc._check.units import check_units
 from linscuc._errors import InputError
@@ -56,6 +62,7 @@ def check_complete(ds: xr.Dataset, solution: xr.Dataset, threads: int | None = N
     check_storage(audit, schedule)
     check_bids(audit, schedule)
     check_links(audit, schedule)
+    check_budgets(audit, schedule)
     flows = check_network(audit, schedule, threads)
     check_claims(audit, solution, schedule, flows)
 

@@ -74,13 +74,16 @@ class Audit:
         words: str,
         tolerance: float | np.ndarray | None = None,
     ) -> None:
-        """Pay for `amount` where its penalty is finite; elsewhere it is a fault."""
-        dims, hard = (dim, "time"), np.isinf(penalty)
+        """Pay for `amount` where its penalty is finite; elsewhere it is a fault.
+
+        An amount by period is paid for by the hour.
+        """
+        dims, hard = (dim, "time")[: amount.ndim], np.isinf(penalty)
         tolerance = self.tolerance if tolerance is None else tolerance
         self.forbid(
             rule, dims, np.where(hard, amount, 0), words + ", which is not allowed", tolerance
         )
-        dollars = np.where(hard, 0, penalty) * amount * self["duration"]
+        dollars = np.where(hard, 0, penalty) * amount * (self["duration"] if "time" in dims else 1)
         self.pay(rule, dollars)
         real = amount > tolerance
         self.cost_of_noise += float(dollars.sum(where=~real))

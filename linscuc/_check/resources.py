@@ -1,4 +1,4 @@
-"""The rules and costs of shed load, storage, bids and links."""
+"""The rules and costs of shed load, surplus, storage, bids, links and budgets."""
 
 from __future__ import annotations
 
@@ -11,12 +11,20 @@ _ST = ("storage", "time")
 
 
 def check_shed(audit: Audit, schedule: Schedule) -> float:
-    """Check the shed load, and return its total."""
+    """Check shed load and surplus, and return the total of the shed load."""
     load, shed = audit["load"], np.abs(schedule.shed)
     excess = outside(schedule.shed, np.minimum(load, 0), np.maximum(load, 0))
     audit.forbid("shed_limit", ("bus", "time"), excess, "shed is {} MW outside 0 to the load")
     audit.penalise("shed", "bus", shed, audit["shed_penalty"], "sheds {} MW")
+    _check_surplus(audit, schedule)
     return float(shed[shed > audit.tolerance].sum())
+
+
+def _check_surplus(audit: Audit, schedule: Schedule) -> None:
+    surplus, penalty = schedule.surplus, audit["surplus_penalty"]
+    audit.forbid("surplus_negative", ("bus", "time"), -surplus, "surplus is {} MW below zero")
+    if surplus.any() or np.isfinite(penalty).any():
+        audit.penalise("surplus", "bus", np.abs(surplus), penalty, "has a surplus of {} MW")
 
 
 def check_bids(audit: Audit, schedule: Schedule) -> None:
@@ -43,11 +51,41 @@ def check_storage(audit: Audit, schedule: Schedule) -> None:
     excess = outside(schedule.spill, 0, audit["inflow"])
     audit.forbid("spill_limit", _ST, excess, "spill is {} MW outside 0 to the inflow")
     _check_levels(audit, schedule)
+    if audit["end_level_value"].any():
+        audit.pay("end_level_value", -audit["end_level_value"] * schedule.level[:, -1])
+
+
+def check_budgets(audit: Audit, schedule: Schedule) -> None:
+    if not audit.ds.sizes["budget"]:
+        return
+    used, tolerance = budget_use(audit, schedule)
+    beyond = np.maximum(outside(used, audit["budget_min"], audit["budget_max"]), 0)
+    words = "the sum is {} outside its limits"
+    audit.penalise("budget", "budget", beyond, audit["budget_penalty"], words, tolerance)
+
+
+def budget_use(audit: Audit, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
+    """Each budget's sum, and its tolerance: that of its heaviest item, in every period."""
+    fall = _level_before(audit, schedule) - schedule.level
+    used, tolerance = np.zeros((2, audit.ds.sizes["budget"]))
+    for budget, counts in enumerate(audit["budget_active"]):
+        weight = audit["budget_weight"][budget][:, counts] * audit["duration"][counts]
+        on_level = audit["budget_level_weight"][budget]
+        used[budget] = (weight * schedule.production[:, counts]).sum()
+        used[budget] += on_level @ fall[:, counts].sum(axis=1)
+        heaviest = np.abs(weight).max(axis=0, initial=0).sum() + np.abs(on_level).max(initial=0)
+        tolerance[budget] = audit.tolerance * heaviest
+    return used, tolerance
+
+
+def _level_before(audit: Audit, schedule: Schedule) -> np.ndarray:
+    first = np.where(audit["cyclic"], schedule.level[:, -1], audit["initial_level"])
+    return previous(schedule.level, first)
 
 
 def _check_levels(audit: Audit, schedule: Schedule) -> None:
     level, last, duration = schedule.level, schedule.level[:, -1], audit["duration"]
-    before = previous(level, np.where(audit["cyclic"], last, audit["initial_level"]))
+    before = _level_before(audit, schedule)
     gain = (
         audit["charge_efficiency"] * schedule.charge
         - schedule.discharge / audit["discharge_efficiency"]

@@ -23,6 +23,8 @@ class Schedule:
 
     on: np.ndarray
     was_on: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
     production: np.ndarray
     reserve: np.ndarray
     reserve_down: np.ndarray
@@ -36,14 +38,6 @@ class Schedule:
     level: np.ndarray
     bid_served: np.ndarray
     link_flow: np.ndarray
-
-    @property
-    def start(self) -> np.ndarray:
-        return self.on & ~self.was_on
-
-    @property
-    def stop(self) -> np.ndarray:
-        return self.was_on & ~self.on
 
 
 def read_schedule(audit: Audit, solution: xr.Dataset) -> Schedule | None:
@@ -66,7 +60,10 @@ def read_schedule(audit: Audit, solution: xr.Dataset) -> Schedule | None:
     commitment = decisions.pop("commitment")
     on = commitment > 0.5
     audit.forbid("binary", _GT, np.abs(commitment - on), "the commitment is {} away from 0 or 1")
-    return Schedule(on, previous(on, audit["initial_status"] > 0), **decisions)
+    # A unit that is not committable leaves and returns from an outage without a stop or a start.
+    was_on, committable = previous(on, audit["initial_status"] > 0), audit["committable"][:, None]
+    switches = (on != was_on) & committable
+    return Schedule(on, was_on, switches & on, switches & ~on, **decisions)
 
 
 def shape_problem(audit: Audit, solution: xr.Dataset, name: str) -> str | None:
@@ -157,12 +154,13 @@ def _compare_labels(audit: Audit, solution: xr.Dataset, dim: str) -> None:
 def _decision(audit: Audit, solution: xr.Dataset, name: str) -> np.ndarray:
     dims = DECISIONS[name].dims
     if name not in solution.variables:
-        default = 1.0 if name == "commitment" else 0.0
+        default = 1.0 * audit["available"] if name == "commitment" else 0.0
         return np.broadcast_to(default, [audit.ds.sizes[dim] for dim in dims])
     values = aligned(audit, solution, name)
     if name == "commitment":
         # Other tools give no commitment for a unit that needs none.
-        values = np.where(np.isnan(values) & ~audit["committable"][:, None], 1.0, values)
+        unstated = np.isnan(values) & ~audit["committable"][:, None]
+        values = np.where(unstated, audit["available"], values)
     # Larger numbers would overflow into flows of NaN, which pass every limit.
     unusable = ~(np.abs(values) <= MAX_MAGNITUDE)
     audit.forbid("not_a_number", dims, unusable * 1, f"{name} is NaN, infinite or beyond 1e15")

@@ -38,14 +38,16 @@ def _hours_in_previous_state(audit: Audit, schedule: Schedule) -> np.ndarray:
 
 def _check_commitment(audit: Audit, schedule: Schedule, hours: np.ndarray) -> None:
     off, fixed = 1.0 - schedule.on, audit["fixed_commitment"]
-    always_on = ~audit["committable"][:, None]
+    available = audit["available"]
+    always_on = ~audit["committable"][:, None] & available
+    audit.forbid("available", _GT, 1.0 * schedule.on * ~available, "is on, but is not available")
     audit.forbid("committable", _GT, off * always_on, "is off, but is not committable")
-    audit.forbid("must_run", _GT, off * audit["must_run"], "is off, but must run")
+    audit.forbid("must_run", _GT, off * audit["must_run"] * available, "is off, but must run")
     audit.forbid(
         "fixed_commitment", _GT, np.abs(schedule.on - fixed), "differs from its fixed commitment"
     )
     for rule, switch, words in [
-        ("min_up", schedule.stop, "stops {} h before its minimum up time ends"),
+        ("min_up", schedule.stop & available, "stops {} h before its minimum up time ends"),
         ("min_down", schedule.start, "starts {} h before its minimum down time ends"),
     ]:
         early = np.subtract(audit[rule][:, None], hours, out=np.zeros_like(hours), where=switch)
@@ -91,7 +93,7 @@ def _check_ramps(audit: Audit, schedule: Schedule, spinning: np.ndarray) -> None
     )
     limit(
         "stop_limit",
-        schedule.stop,
+        schedule.stop & audit["available"],
         before + held_before - audit["stop_limit"][:, None],
         "stops from {} MW above its stop limit",
     )

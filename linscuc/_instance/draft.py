@@ -10,6 +10,7 @@ import pandas as pd
 
 from linscuc._instance.labels import PADDED_DIMS, show
 from linscuc._instance.schema import SCHEMA
+from linscuc._instance.units import plants
 
 Place = tuple[int, ...]
 
@@ -39,6 +40,15 @@ class Draft:
 
     def shape(self, name: str) -> tuple[int, ...]:
         return tuple(len(self.labels[dim]) for dim in SCHEMA[name].dims)
+
+    @property
+    def injects_output(self) -> np.ndarray:
+        return (self["output_factor"] == 1).all(axis=1)
+
+    @property
+    def is_plant(self) -> np.ndarray:
+        ends = np.concatenate([self["line_from"], self["line_to"]])
+        return plants(self["output_factor"], self["port_bus"], ends)
 
     def word(self, name: str) -> str:
         """The variable's name in the user's format."""

@@ -40,7 +40,9 @@ def size_faults(sizes: Mapping[Hashable, int]) -> list[str]:
             faults.append(f"dimension {dim!r} has {size:,} items; the limit is {MAX_ITEMS:,}")
     if faults:
         return faults
-    for dims in dict.fromkeys(field.dims for field in SCHEMA.values()):
+    # Weights are never spread over all periods: a year may have a budget for every day.
+    shapes = (f.dims[:2] if name == "budget_weight" else f.dims for name, f in SCHEMA.items())
+    for dims in dict.fromkeys(shapes):
         count = math.prod(sizes.get(dim, 1) for dim in dims)
         if count > MAX_VALUES:
             return [f"{' x '.join(dims)} makes {count:,} values; the limit is {MAX_VALUES:,}"]

@@ -12,6 +12,7 @@ from linscuc._instance.tolerance import tolerance_mw
 SLOPE_TOLERANCE = 1e-5
 
 _IDLE = 10  # tolerances: what a unit that is off may be said to produce
+_ROUNDING_MW = 1e-9
 _FLOAT32_EPS = float(np.finfo(np.float32).eps)
 _MIN_MAX = (
     ("p_min", "p_max"),
@@ -19,12 +20,14 @@ _MIN_MAX = (
     ("link_min", "link_max"),
     ("level_min", "level_max"),
     ("end_level_min", "end_level_max"),
+    ("budget_min", "budget_max"),
     ("charge_min", "charge_max"),
     ("discharge_min", "discharge_max"),
 )
 
 
 def apply_rules(draft: Draft) -> None:
+    _planned_outages(draft)
     for low, high in _MIN_MAX:
         _min_below_max(draft, low, high)
     _commitment(draft)
@@ -34,6 +37,8 @@ def apply_rules(draft: Draft) -> None:
     if not draft.faulty & {"start_cost", "start_delay"}:
         _start_categories(draft)
     _reserve_tree(draft)
+    _ports(draft)
+    _budgets(draft)
     _line_ends(draft)
     _storage_levels(draft)
     _units_that_never_start(draft)
@@ -47,15 +52,29 @@ def _tolerance(draft: Draft) -> float:
 def _min_below_max(draft: Draft, low: str, high: str) -> None:
     above = draft[low] > draft[high]
     if above.any():
-        rounding = np.isclose(draft[low], draft[high], rtol=_FLOAT32_EPS, atol=1e-9)
+        rounding = np.isclose(draft[low], draft[high], rtol=_FLOAT32_EPS, atol=_ROUNDING_MW)
         draft.report(low, above & ~rounding, lambda at: f"at most {draft.quote(high, at)}")
         draft[low] = np.where(above, draft[high], draft[low])
+
+
+def _planned_outages(draft: Draft) -> None:
+    out = (draft["p_max"] == 0) & (draft["p_min"] > _ROUNDING_MW)
+    if out.any():
+        draft["available"] = draft["available"] & ~out
+        draft["p_min"] = np.where(out, 0.0, draft["p_min"])
+    if "available" not in draft.faulty:
+        draft.report(
+            "fixed_commitment",
+            (draft["fixed_commitment"] == 1) & ~draft["available"],
+            f"0 or NaN, since the unit is not {draft.word('available')} then",
+        )
 
 
 def _commitment(draft: Draft) -> None:
     committable = draft["committable"][:, np.newaxis]
     if not draft.faulty & {"p_min", "committable"}:
-        draft.report("p_min", committable & (draft["p_min"] < 0), "0 or more if committable")
+        expected = "0 or more if committable; a consumer has an output_factor of -1"
+        draft.report("p_min", committable & (draft["p_min"] < 0), expected)
     off = draft["fixed_commitment"] == 0
     must_run = f"the unit not to be fixed off while {draft.word('must_run')} is set"
     draft.report("fixed_commitment", off & draft["must_run"], must_run)
@@ -166,11 +185,43 @@ def _reserve_tree(draft: Draft) -> None:
     flexiramp = np.broadcast_to(draft["reserve_kind"] == "flexiramp", len(products))
     nested = (parent >= 0) & (flexiramp | flexiramp[parent])
     draft.report("reserve_parent", nested, "no parent: flexiramp cannot be nested")
+    down = np.broadcast_to(draft["reserve_kind"] == "down", len(products))
+    opposed = (parent >= 0) & ~nested & (down != down[parent])
+    draft.report("reserve_parent", opposed, "a product in the same direction, up or down")
+    if "output_factor" not in draft.faulty:
+        barred = draft["reserve_eligible"] & ~draft.injects_output
+        draft.report("reserve_eligible", barred, "false unless the unit's output_factor is 1")
     # After more steps than there are products, only a walk that circles is still under way.
     ancestor = parent
     for _ in range(len(products).bit_length()):
         ancestor = np.where(ancestor >= 0, ancestor[ancestor], ancestor)
     draft.report("reserve_parent", ancestor >= 0, "a chain of parents that ends, not a cycle")
+
+
+def _ports(draft: Draft) -> None:
+    if draft.faulty & {"port_bus", "port_factor", "output_factor"}:
+        return
+    used, factor = (draft["port_bus"] != "")[..., np.newaxis], draft["port_factor"]
+    each = f"a number for each {draft.word('port_bus')}"
+    draft.report("port_factor", used & np.isnan(factor), each)
+    none = f"NaN or 0 where there is no {draft.word('port_bus')}"
+    draft.report("port_factor", ~used & (np.nan_to_num(factor) != 0), none)
+    units = draft.labels["generator"]
+    if not draft.is_plant.all():
+        others = units[~np.broadcast_to(draft.is_plant, len(units))]
+        draft.report(
+            "outage_generator",
+            locate(draft["outage_generator"], others) >= 0,
+            "a unit with an output_factor of 1, and with no port at a bus that has lines",
+        )
+
+
+def _budgets(draft: Draft) -> None:
+    if draft.labels["budget"].empty or "budget_weight" in draft.faulty:
+        return
+    weighted = draft["budget_weight"].any(axis=(1, 2)) | draft["budget_level_weight"].any(axis=1)
+    if budgets := _names(draft, "budget", ~weighted):
+        draft.warnings.append(f"{budgets}: nothing counts, as every weight is 0")
 
 
 def _line_ends(draft: Draft) -> None:

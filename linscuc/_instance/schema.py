@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from math import inf, nan
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # unless the content needs a later one
+NEWEST_FORMAT = 2
+# These change no schedule.
+DESCRIPTIVE = ("carrier", "zone", "bus_x", "bus_y")
 RESERVE_KINDS = ("spinning", "non-spinning", "flexiramp", "down")
 
 
@@ -23,6 +26,10 @@ class Field:
     dtype: type = float
     refers_to: str | None = None
     since: int = 1  # the format that first had it
+
+    @property
+    def long_name(self) -> str:
+        return self.description.split(";")[0]
 
 
 def _label(
@@ -81,7 +88,7 @@ SCHEMA: dict[str, Field] = {
     "initial_power": Field(_G, "MW", nan, "Output before the horizon; NaN lifts the first ramp and stop limit of a unit that is on"),
     "initial_reserve": Field(_G, "MW", 0.0, "Spinning reserve before the horizon; matters only with stop_limits_reserve"),
     "non_spinning_capacity": Field(_G, "MW", 0.0, "Reserve that the unit can give to each non-spinning product while off"),
-    "participation": Field(_G, "", nan, "Weight with which the unit picks up lost generation in its island; by default its largest p_max"),
+    "participation": Field(_G, "", nan, "Weight with which the unit picks up lost generation in its island; by default its largest p_max; always 0 if the lines see more than its output"),
     "fast_start": _format_2(_flag(_G, False, "The commitment may wait until the scenario, or real time, is known")),
     "carrier": _format_2(Field(_G, "", "", "Fuel or technology, for grouping", object)),
     "output_factor": _format_2(Field(_GT, "", 1.0, "Injection at the unit's bus for each MW of output; -1 for a consumer")),
@@ -99,7 +106,7 @@ SCHEMA: dict[str, Field] = {
     "reserve_kind": Field(("product",), "", "spinning", "spinning, non-spinning, flexiramp or down", object),
     "reserve_penalty": Field(("product", "time"), "$/MWh", inf, "Price of a shortfall; inf makes the requirement hard"),
     "reserve_parent": _label(("product",), "product", "Product that this one's provision also counts towards", ""),
-    "reserve_eligible": _flag(("product", "generator"), True, "The unit may provide the product; by default every committable unit"),
+    "reserve_eligible": _flag(("product", "generator"), True, "The unit may provide the product; by default every committable unit whose output_factor is 1"),
     "storage_reserve_eligible": _format_2(_flag(("product", "storage"), False, "The store may provide the product")),
     "reserve_duration": _format_2(Field(("product",), "h", 1.0, "Time for which a store's level must sustain its reserve")),
 

@@ -71,6 +71,7 @@ SOLUTION_SCHEMA: dict[str, Output] = DECISIONS | {
     "binding_line": Output(("binding",), "", "Line or interface whose limit binds, as text"),
     "binding_outage": Output(("binding",), "", "Contingency under which it binds, as text; '' for the base case"),
     "binding_time": Output(("binding",), "", "Period in which it binds"),
+    "binding_direction": Output(("binding",), "", "1 if the flow is at its upper limit, -1 at its lower"),
     "shadow_price": Output(("binding",), "$/MWh", "Saving from one more MW of that limit"),
 
     "trace_phase": Output(("step",), "", "The window or round"),

@@ -22,7 +22,9 @@ from linscuc._instance.labels import (
     show,
 )
 from linscuc._instance.limits import require_size
-from linscuc._instance.schema import FORMAT_VERSION, SCHEMA
+from linscuc._instance.schema import DESCRIPTIVE, FORMAT_VERSION, NEWEST_FORMAT, SCHEMA
+from linscuc._instance.service import in_service_only
+from linscuc._instance.versions import OWN_PREFIX, restore_own, set_aside
 
 _SHOWN = 10
 # What other tools call the variables that have a default, and so would not be missed.
@@ -35,6 +37,7 @@ _SYNONYMS = {
     "stop_cost": "shutdown_cost",
     "stop_limit": "shutdown_limit",
     "no_load_cost": "standby_cost",
+    "available": "availability maintenance",
 }
 _MEANT = {letters(word): name for name, words in _SYNONYMS.items() for word in words.split()}
 
@@ -51,11 +54,12 @@ def kind_of(ds: xr.Dataset) -> str:
 def require_known_format(ds: xr.Dataset, source: str | None) -> None:
     version = ds.attrs.get("linscuc_format", FORMAT_VERSION)
     if not isinstance(version, int | float | np.number) or not version >= 1:
-        raise InputError(f"linscuc_format is {show(version)}; expected {FORMAT_VERSION}", source)
-    if version > FORMAT_VERSION:
+        fault = f"linscuc_format is {show(version)}; expected 1 to {NEWEST_FORMAT}"
+        raise InputError(fault, source)
+    if version > NEWEST_FORMAT:
         raise InputError(
             f"linscuc_format is {show(version)}, which is newer than this release reads "
-            f"({FORMAT_VERSION}); upgrade linscuc",
+            f"({NEWEST_FORMAT}); upgrade linscuc",
             source,
         )
 
@@ -73,7 +77,8 @@ def require_instance(ds: object, source: str | None) -> None:
 
 
 def tidy(ds: xr.Dataset, source: str | None = None) -> xr.Dataset:
-    """The same data with plain labels on every dimension, and periods in order. Loads nothing."""
+    """The items in service, with plain labels and periods in order. Loads no series."""
+    ds = set_aside(ds)
     coords = {}
     for dim in (*LABELLED_DIMS, "scenario"):
         if dim in ds.variables and ds.variables[dim].dims not in ((), (dim,)):
@@ -93,7 +98,8 @@ def tidy(ds: xr.Dataset, source: str | None = None) -> xr.Dataset:
     )
     ordered = (dim for dim in ("time", "point", "start_category") if dim in ds.indexes)
     orders = {dim: periods.rising_order(ds.indexes[dim]) for dim in ordered}
-    return ds.isel({dim: order for dim, order in orders.items() if order is not None})
+    ds = ds.isel({dim: order for dim, order in orders.items() if order is not None})
+    return restore_own(in_service_only(ds, source))
 
 
 def dimension_labels(ds: xr.Dataset) -> dict[str, pd.Index]:
@@ -113,7 +119,7 @@ def dimension_labels(ds: xr.Dataset) -> dict[str, pd.Index]:
 def frame_faults(ds: xr.Dataset) -> Iterator[str]:
     """The faults in the names and labels of a tidy Dataset."""
     for name in map(str, ds.variables):
-        if meant := _meant_variable(name, ds):
+        if meant := _meant_variable(name, ds, 1):
             yield (
                 f"unknown variable {name!r}; did you mean {meant!r}? "
                 "(a variable of your own needs a name less like it)"
@@ -137,7 +143,9 @@ def frame_faults(ds: xr.Dataset) -> Iterator[str]:
 def frame_warnings(ds: xr.Dataset) -> Iterator[str]:
     """Variables of the user's own that seem meant to take effect."""
     for name in map(str, ds.data_vars):
-        if (meant := _MEANT.get(letters(name))) and meant not in ds.variables:
+        # A name like one of format 2 was a user's to take, so it is not refused.
+        meant = _MEANT.get(letters(name)) or _meant_variable(name, ds, 2)
+        if meant and meant not in ds.variables and meant not in DESCRIPTIVE:
             yield f"the variable {name!r} has no effect; did you mean {meant!r}?"
 
 
@@ -157,15 +165,21 @@ def _label_faults(dim: str, labels: pd.Index) -> Iterator[str]:
         yield f"{dim} {show(label)} appears more than once; expected unique labels{hint}"
 
 
-def _meant_variable(name: str, ds: xr.Dataset) -> str | None:
-    """The schema variable that an unknown name is probably meant to be."""
+def _meant_variable(name: str, ds: xr.Dataset, since: int) -> str | None:
+    """The variable of that format which an unknown name is probably meant to be."""
+    if name.startswith(OWN_PREFIX):
+        return None
     if name in SCHEMA or name in ds.dims or name in ("scenario", "scenario_weight"):
         return None
     # `min_up_time` is a mistake on its own; `load_forecast` beside `load` is not.
-    longer = (known for known in SCHEMA if name.lower().startswith(known))
-    return _misspelt(name) or next((known for known in longer if known not in ds.variables), None)
+    longer = (known for known in _names(since) if name.lower().startswith(known))
+    return _misspelt(name, since) or next((n for n in longer if n not in ds.variables), None)
+
+
+def _names(since: int) -> list[str]:
+    return [name for name, field in SCHEMA.items() if field.since == since]
 
 
 @functools.lru_cache(maxsize=1024)
-def _misspelt(name: str) -> str | None:
-    return near_miss(name, (*SCHEMA, "scenario_weight"))
+def _misspelt(name: str, since: int) -> str | None:
+    return near_miss(name, (*_names(since), "scenario_weight"))

@@ -30,5 +30,7 @@ def is_plant(ds: xr.Dataset) -> np.ndarray:
 
 
 def plants(output_factor: np.ndarray, port_bus: np.ndarray, line_ends: np.ndarray) -> np.ndarray:
-    wired = locate(port_bus, pd.Index(pd.unique(line_ends), dtype=object)) >= 0
+    wired = port_bus != ""
+    if wired.any():
+        wired = locate(port_bus, pd.Index(pd.unique(line_ends), dtype=object)) >= 0
     return (output_factor == 1).all(axis=1) & ~wired.any(axis=1)

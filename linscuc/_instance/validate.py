@@ -12,7 +12,7 @@ from linscuc._errors import InputError, warn
 from linscuc._instance.draft import Draft
 from linscuc._instance.labels import LABELLED_DIMS, PADDED_DIMS, show
 from linscuc._instance.rules import apply_rules
-from linscuc._instance.schema import FORMAT_VERSION, SCHEMA
+from linscuc._instance.schema import SCHEMA
 from linscuc._instance.structure import (
     dimension_labels,
     frame_faults,
@@ -21,8 +21,9 @@ from linscuc._instance.structure import (
     tidy,
 )
 from linscuc._instance.values import load_variables
+from linscuc._instance.versions import format_needed, own_warnings, set_aside
 
-INSTANCE_ATTRS = {"linscuc_format": FORMAT_VERSION, "linscuc_kind": "instance"}
+INSTANCE_ATTRS = {"linscuc_format": 1, "linscuc_kind": "instance"}
 
 
 def validate(
@@ -51,7 +52,7 @@ def validate(
     ds = tidy(ds, source)
     draft = _examine(ds, words)
     _conclude(ds, draft.faults, draft.warnings, source)
-    return _complete(ds, draft)
+    return _complete(set_aside(ds), draft)
 
 
 def validate_compact(
@@ -77,14 +78,19 @@ def validate_frame(ds: xr.Dataset, *, source: str | None = None) -> xr.Dataset:
     return ds
 
 
+def instance_attrs(ds: xr.Dataset) -> dict[str, object]:
+    return {"linscuc_format": format_needed(ds, "instance"), "linscuc_kind": "instance"}
+
+
 def variable_attrs(name: str) -> dict[str, str]:
     """The attributes from which xarray labels a plot."""
     field = SCHEMA[name]
-    attrs = {"long_name": field.description.split(";")[0]}
+    attrs = {"long_name": field.long_name}
     return attrs | {"units": field.unit} if field.unit else attrs
 
 
 def _examine(ds: xr.Dataset, words: Mapping[str, str] | None) -> Draft:
+    ds = set_aside(ds)
     draft = Draft(dimension_labels(ds), words or {}, ds.dims)
     load_variables(ds, draft)
     if len(draft.labels["time"]):
@@ -130,9 +136,10 @@ def _weight_faults(ds: xr.Dataset) -> list[str]:
 
 def _conclude(ds: xr.Dataset, faults: list[str], warnings: list[str], source: str | None) -> None:
     """Tell what is wrong with the frame, and then what was found in the values."""
-    if faults := [*frame_faults(ds), *faults]:
+    ours = set_aside(ds)
+    if faults := [*frame_faults(ours), *faults]:
         raise InputError(faults, source)
-    for warning in (*frame_warnings(ds), *warnings):
+    for warning in (*own_warnings(ds), *frame_warnings(ours), *warnings):
         warn(f"{source}: {warning}" if source else warning)
 
 
@@ -147,4 +154,4 @@ def _complete(ds: xr.Dataset, draft: Draft) -> xr.Dataset:
         if extra not in ours and all(ds.sizes[d] for d in variable.dims if d in PADDED_DIMS):
             variables[extra] = variable
     coords = {dim: (dim, draft.labels[dim]) for dim in LABELLED_DIMS}
-    return xr.Dataset(variables, coords, ds.attrs | INSTANCE_ATTRS)
+    return xr.Dataset(variables, coords, ds.attrs | instance_attrs(ds))

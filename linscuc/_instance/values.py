@@ -6,12 +6,13 @@ import numbers
 import re
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from linscuc._errors import did_you_mean
 from linscuc._instance import periods
 from linscuc._instance.draft import Draft, Place
-from linscuc._instance.labels import NONE, UNKNOWN, as_text, locate, show
+from linscuc._instance.labels import NONE, UNKNOWN, as_text, locate, plain_objects, show
 from linscuc._instance.limits import MAX_MAGNITUDE
 from linscuc._instance.ranges import allowed_range
 from linscuc._instance.schema import RESERVE_KINDS, SCHEMA
@@ -42,7 +43,7 @@ def _load(name: str, ds: xr.Dataset, draft: Draft) -> bool:
         if name.endswith("_bus") and field.default is None and len(draft.labels["bus"]) == 1:
             draft[name][:] = draft.labels["bus"].tolist()
         elif field.default is None and len(draft.labels[field.dims[0]]):
-            what = field.description.split(";")[0].lower()
+            what = field.long_name.lower()
             draft.refuse(name, f"is missing; expected for each {field.dims[0]}: {what}")
         return False
     if fault := _dimension_fault(name, variable, ds, draft):
@@ -54,10 +55,11 @@ def _load(name: str, ds: xr.Dataset, draft: Draft) -> bool:
     draft[name] = _least_array(variable, field.dims)
     if field.refers_to:
         _to_references(name, field.refers_to, draft)
+    elif name == "reserve_kind":
+        _to_reserve_kinds(name, draft)
     elif field.dtype is object:
-        draft[name] = np.array([as_text(text) for text in draft[name]], dtype=object)
-        if name == "reserve_kind":
-            _check_reserve_kinds(name, draft)
+        # Zones may be numbers, which an `extend` function compares as such.
+        draft[name] = np.where(pd.isna(draft[name]), "", plain_objects(draft[name]))
     elif field.dtype is bool:
         _to_flags(name, draft)
     else:
@@ -144,8 +146,8 @@ def _to_flags(name: str, draft: Draft) -> None:
     draft[name] = values == 1
 
 
-def _check_reserve_kinds(name: str, draft: Draft) -> None:
-    kinds = draft[name]
+def _to_reserve_kinds(name: str, draft: Draft) -> None:
+    kinds = draft[name] = np.array([as_text(kind) for kind in draft[name]], dtype=object)
     draft.report(
         name,
         np.array([kind not in RESERVE_KINDS for kind in kinds]),
@@ -194,9 +196,11 @@ def _resolve_defaults(given: set[str], draft: Draft) -> None:
                 "make them datetimes or set duration"
             )
     if "reserve_eligible" not in given:
-        draft["reserve_eligible"] = draft["committable"][np.newaxis]
+        draft["reserve_eligible"] = (draft["committable"] & draft.injects_output)[np.newaxis]
     _fill(draft, "emergency_limit", draft["normal_limit"])
     _fill(draft, "participation", draft["p_max"].max(axis=1, initial=0.0))
+    if not (is_plant := draft.is_plant).all():
+        draft["participation"] = np.where(is_plant, draft["participation"], 0.0)
     draft["initial_status"] = np.where(draft["committable"], draft["initial_status"], np.inf)
     _fill(draft, "initial_power", np.where(draft["initial_status"] < 0, 0.0, np.nan))
 

@@ -13,25 +13,32 @@ import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._instance import periods
+from linscuc._instance.budgets import last_periods
 from linscuc._instance.labels import as_text, locate, show
 from linscuc._instance.schema import SCHEMA
 from linscuc._instance.structure import tidy
 from linscuc._instance.validate import variable_attrs
+from linscuc._instance.versions import set_aside
+
+_AT_THE_END = ("end_level_min", "end_level_max", "end_level_value")
 
 
 def window(ds: xr.Dataset, start: int, stop: int) -> xr.Dataset:
     """The periods from position `start` up to `stop`, which may lie past the end.
 
-    The state before the horizon is not touched: start at 0, or `advance` first. Rules on the last
-    level of a store hold only in a window that reaches the end.
+    The state before the horizon is not touched: start at 0, or `advance` first. The last level
+    of a store has limits and a value only in a window that reaches the end, and a budget has
+    limits only in one that reaches its last period.
     """
     ds = _pin_defaults(ds)
     if not 0 <= start < min(stop, ds.sizes["time"]):
         raise InputError(f"the window [{start}, {stop}) has none of {ds.sizes['time']} periods")
     if stop < ds.sizes["time"]:
         ds = open_cycles(ds)
-        ends = [name for name in ("end_level_min", "end_level_max") if name in ds.variables]
+        ends = [name for name in _AT_THE_END if name in ds.variables]
         ds = _assign(ds, {name: xr.Variable((), SCHEMA[name].default) for name in ends})
+        if has_budgets(ds):
+            ds = _assign(ds, _budget_limits(ds, closing_periods(ds) < stop))
     return ds.isel(time=slice(start, stop))
 
 
@@ -47,7 +54,46 @@ def advance(ds: xr.Dataset, schedule: xr.Dataset) -> xr.Dataset:
     state = _unit_state(ds, schedule)
     if ds.sizes.get("storage"):
         state["initial_level"] = _decision(ds, schedule, "level").isel(time=-1)
+    if has_budgets(ds):
+        state |= _budget_limits(ds, closing_periods(ds) >= done, _budget_used(ds, schedule))
     return _assign(ds, state).isel(time=slice(done, None))
+
+
+def has_budgets(ds: xr.Dataset) -> bool:
+    return "budget_weight" in ds.variables and ds.sizes.get("budget", 1) > 0
+
+
+def budget_periods(ds: xr.Dataset) -> np.ndarray:
+    """By budget and period: whether it counts."""
+    sizes = {"budget": ds.sizes.get("budget", 1), "time": ds.sizes["time"]}
+    return _flag(ds, "budget_active").set_dims(sizes).values
+
+
+def closing_periods(ds: xr.Dataset) -> xr.Variable:
+    last = xr.Variable("budget", last_periods(budget_periods(ds)))
+    return last if "budget" in ds.dims else last.squeeze()
+
+
+def _budget_limits(
+    ds: xr.Dataset, hold: xr.Variable, used: xr.Variable | float = 0.0
+) -> dict[str, xr.Variable]:
+    return {
+        name: (_value(ds, name) - used).where(hold, SCHEMA[name].default)
+        for name in ("budget_min", "budget_max")
+    }
+
+
+def _budget_used(ds: xr.Dataset, schedule: xr.Dataset) -> xr.Variable:
+    def done(variable: xr.Variable) -> xr.Variable:
+        return variable.isel(time=slice(schedule.sizes["time"]), missing_dims="ignore")
+
+    energy = _decision(ds, schedule, "production") * done(_value(ds, "duration"))
+    use = (done(_value(ds, "budget_weight")) * energy).sum("generator")
+    if ds.sizes.get("storage"):
+        level = _decision(ds, schedule, "level")
+        before = level.shift(time=1).fillna(_value(ds, "initial_level"))
+        use = use + (_value(ds, "budget_level_weight") * (before - level)).sum("storage")
+    return (use * done(_flag(ds, "budget_active"))).sum("time")
 
 
 def _unit_state(ds: xr.Dataset, schedule: xr.Dataset) -> dict[str, xr.Variable]:
@@ -61,9 +107,12 @@ def _unit_state(ds: xr.Dataset, schedule: xr.Dataset) -> dict[str, xr.Variable]:
     hours = (last_run.isel(time=slice(None, None, -1)) * duration).sum("time")
     hours = hours + abs(before).where(unchanged.all("time") & ((before > 0) == ends_on), 0.0)
 
+    committable = _flag(ds, "committable")
+    power = _decision(ds, schedule, "production").isel(time=-1).where(ends_on, 0.0)
     state = {
-        "initial_status": hours.where(ends_on, -hours).where(_flag(ds, "committable"), np.inf),
-        "initial_power": _decision(ds, schedule, "production").isel(time=-1).where(ends_on, 0.0),
+        "initial_status": hours.where(ends_on, -hours).where(committable, np.inf),
+        # A unit that is not committable returns from an outage at any output.
+        "initial_power": power.where(ends_on | committable, np.nan),
     }
     if "reserve" in schedule:
         kind = _value(ds, "reserve_kind")
@@ -93,7 +142,7 @@ def open_cycles(ds: xr.Dataset) -> xr.Dataset:
 def _pin_defaults(ds: xr.Dataset) -> xr.Dataset:
     """Write out the defaults that depend on the whole horizon, before it is cut."""
     if not SCHEMA.keys() <= ds.variables.keys():
-        ds = tidy(ds)
+        ds = set_aside(tidy(ds))
     pinned = {}
     time = ds.get_index("time")
     if "duration" not in ds.variables and periods.is_clock(time):

@@ -16,9 +16,10 @@ import xarray as xr
 from linscuc._errors import InputError
 from linscuc._instance.construct import annotate
 from linscuc._instance.limits import MAX_DATASET_BYTES, size_faults
-from linscuc._instance.schema import FORMAT_VERSION, SCHEMA
+from linscuc._instance.schema import NEWEST_FORMAT, SCHEMA
 from linscuc._instance.structure import kind_of, require_known_format
 from linscuc._instance.validate import validate_compact, validate_frame
+from linscuc._instance.versions import format_needed, mark_own
 from linscuc._io.files import PathLike, as_path, atomic_path, reading
 from linscuc._io.netcdf_coding import decode, encode
 
@@ -57,17 +58,21 @@ def read_netcdf(path: PathLike, lazy: bool = False) -> xr.Dataset:
         return ds
     if not SCHEMA.keys() & ds.variables.keys():
         raise InputError("this netCDF file has no variable of an instance or a solution", source)
-    return (
-        validate_frame(ds, source=source) if lazy else annotate(validate_compact(ds, source=source))
-    )
+    if ds.attrs.get("linscuc_format") == 1:
+        ds = mark_own(ds)
+    if lazy:
+        return validate_frame(ds, source=source)
+    return annotate(validate_compact(ds, source=source))
 
 
 def write_netcdf(ds: xr.Dataset, path: PathLike) -> None:
     """Write atomically. Lazy data is written chunk by chunk."""
-    stamp = {"linscuc_format": FORMAT_VERSION, "linscuc_kind": kind_of(ds)}
+    stamp: dict[str, Any] = {"linscuc_kind": kind_of(ds)}
+    if ds.attrs.get("linscuc_format", 1) in range(1, NEWEST_FORMAT + 1):
+        stamp["linscuc_format"] = format_needed(ds, kind_of(ds))
     with atomic_path(path) as temporary:
         try:
-            _store(encode(ds.assign_attrs(stamp | ds.attrs)), temporary)
+            _store(encode(ds.assign_attrs(stamp)), temporary)
         except InputError:
             raise
         except RuntimeError as error:

@@ -14,7 +14,7 @@ import xarray as xr
 from linscuc._errors import InputError
 from linscuc._options import Options
 from linscuc._studies.cluster import ClusterLost, Job
-from linscuc._studies.fingerprint import fingerprint, settings_digests
+from linscuc._studies.fingerprint import fingerprints, settings_digests
 from linscuc._studies.inputs import Scenarios, Sources, open_scenarios
 from linscuc._studies.placement import choose_runner
 from linscuc._studies.progress import Progress, track
@@ -72,7 +72,7 @@ def solve_study(
     with track(progress, "Scenarios", len(source.names)) as tell:
         ledger = _Ledger(source, Store(directory), tell)
         try:
-            with closing(run(ledger.jobs(digests))) as outcomes:
+            with closing(run(ledger.jobs(digests, extend is not None))) as outcomes:
                 for job, result in outcomes:
                     ledger.record(job, result)
         except KeyboardInterrupt:
@@ -97,7 +97,7 @@ class _Ledger:
         self.refusals: list[str] = []
         self.bytes_seen = 0
 
-    def jobs(self, digests: list[str]) -> Iterator[Job]:
+    def jobs(self, digests: list[str], extended: bool) -> Iterator[Job]:
         """Load one scenario at a time, and yield it unless its result is already saved."""
         for number, name in enumerate(self.source.names):
             try:
@@ -105,7 +105,7 @@ class _Ledger:
             except Exception as error:
                 self._fail(number, Failure.of(error))
                 continue
-            path = self.store.path(name, [fingerprint(instance, digest) for digest in digests])
+            path = self.store.path(name, fingerprints(instance, digests, extended))
             if (saved := self.store.load(path)) is None:
                 yield Job(number, instance, path)
             else:

@@ -24,7 +24,7 @@ from linscuc._options import Options
 from linscuc._results.verdict import SCHEDULED
 from linscuc._search.problem.pairs import NetworkMemory
 from linscuc._studies.day import keep_day
-from linscuc._studies.fingerprint import fingerprint, settings_digests
+from linscuc._studies.fingerprint import fingerprints, settings_digests
 from linscuc._studies.inputs import Source, load, open_instance, source_name
 from linscuc._studies.progress import Progress, track
 from linscuc._studies.store import Store
@@ -105,8 +105,8 @@ class _Days:
 
     def solve(self, number: int, ds: xr.Dataset) -> tuple[xr.Dataset, Path, bool]:
         """The day without its look-ahead, its file, and whether an earlier run wrote that."""
-        fingerprints = [fingerprint(ds, f"{digest} {self.length}") for digest in self.digests]
-        path = self.store.path(f"day {number:04}", fingerprints)
+        settings = [f"{digest} {self.length}" for digest in self.digests]
+        path = self.store.path(f"day {number:04}", fingerprints(ds, settings, bool(self.extend)))
         if (saved := self.store.load(path)) is not None:
             return saved, path, True
         if number % 10 == 0:

@@ -120,7 +120,7 @@ def test_one_bad_value_gives_one_fault(name, labels, value, told):
         (FULL.drop_sel(line="ns"), "outage_line is 'ns'"),
         (FULL.isel(time=slice(0)), "there is no time"),
         (minimal().assign(bid_max=5), "bid_max is given, but there is no dimension 'bid'"),
-        (minimal().assign_attrs(linscuc_format=2), "newer than this release reads"),
+        (minimal().assign_attrs(linscuc_format=3), "newer than this release reads"),
         (minimal().assign_attrs(linscuc_format="one"), "linscuc_format is 'one'"),
         (minimal().assign_attrs(linscuc_kind="solution"), "this is a solution"),
         (minimal().expand_dims(scenario=2), "solve_study"),
