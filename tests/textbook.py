@@ -21,6 +21,9 @@ DIMS = {
     "reserve": ("product", "generator", "time"),
     "reserve_down": ("product", "generator", "time"),
     "shed": ("bus", "time"),
+    "surplus": ("bus", "time"),
+    "storage_reserve": ("product", "storage", "time"),
+    "storage_reserve_down": ("product", "storage", "time"),
     "charge": ("storage", "time"),
     "discharge": ("storage", "time"),
     "spill": ("storage", "time"),
@@ -63,6 +66,8 @@ class Textbook:
             self.add_requirements(t)
             self.add_demand_and_links(t)
             self.add_network(t)
+        for b in self.each("budget"):
+            self.add_budget(b)
 
     def each(self, dim):
         return range(self.ds.sizes[dim])
@@ -92,7 +97,7 @@ class Textbook:
     def add_unit(self, g):
         d, hours = self.data, self.hours
         x, p = self.v["commitment"][g], self.v["production"][g]
-        starts, stops = [], []
+        starts, stops, committable = [], [], d["committable"][g]
         x_before = self.constant(float(d["initial_status"][g] > 0))
         p_before = None if isnan(d["initial_power"][g]) else self.constant(d["initial_power"][g])
         r_before = [(1, self.constant(d["initial_reserve"][g]))]
@@ -102,10 +107,12 @@ class Textbook:
         for t in self.periods:
             x[t] = self.binary(d["no_load_cost"][g, t] * hours[t])
             p[t] = self.var(-inf, inf, d["marginal_cost"][g, t] * hours[t])
-            z, w = self.binary(), self.binary(d["stop_cost"][g])
+            z, w = self.binary(), self.binary(d["stop_cost"][g] if committable else 0)
             self.row([(1, x[t]), (-1, x_before), (-1, z), (1, w)], 0, 0)
             self.row([(1, z), (1, w)], high=1)
-            if d["must_run"][g, t] or not d["committable"][g]:
+            if not d["available"][g, t]:
+                self.row([(1, x[t])], 0, 0)
+            elif d["must_run"][g, t] or not committable:
                 self.row([(1, x[t])], 1, 1)
             if not isnan(fixed := d["fixed_commitment"][g, t]):
                 self.row([(1, x[t])], fixed, fixed)
@@ -114,22 +121,29 @@ class Textbook:
             if p_before is not None:
                 up, down = (min(d[way][g, t] * hours[t], big) for way in ("ramp_up", "ramp_down"))
                 start, stop = min(d["start_limit"][g], big), min(d["stop_limit"][g], big)
-                self.row([(1, p[t]), *r, (-1, p_before), (-up, x_before), (-start, z)], high=0)
-                self.row([(1, p_before), (-1, p[t]), (-down, x[t]), (-stop, w)], high=0)
+                start, stop = start if committable else big, stop if d["available"][g, t] else big
+                rise = [(1, p[t]), *r, (-1, p_before), (-up, x_before), (-start, z)]
+                fall = [(1, p_before), (-1, p[t]), (-down, x[t]), (-stop, w)]
+                # The last terms are for a unit whose output is negative.
+                self.row([*rise, (-big, w)], high=0)
+                self.row([*fall, (-big, z)], high=0)
                 if d["stop_limits_reserve"][g]:
                     self.row([(1, p_before), *r_before, (big - stop, w)], high=big)
             self.add_curve(g, t)
-            self.add_start_cost(g, t, z)
+            if committable:
+                self.add_start_cost(g, t, z)
             starts.append(z)
             stops.append(w)
             x_before, p_before, r_before = x[t], p[t], r
-        self.add_minimum_times(g, starts, stops)
+        if committable:
+            self.add_minimum_times(g, starts, stops)
 
     def add_output_and_reserve(self, g, t):
         d, x, p = self.data, self.v["commitment"][g, t], self.v["production"][g, t]
-        spinning, up, down = [], [], []
+        spinning, up, down, lower = [], [], [], []
         for k in self.each("product"):
             kind, most = d["reserve_kind"][k], inf if d["reserve_eligible"][k, g] else 0
+            most = most if d["available"][g, t] else 0
             r = self.v["reserve"][k, g, t] = self.var(0, most)
             r_down = self.v["reserve_down"][k, g, t] = self.var(
                 0, most if kind == "flexiramp" else 0
@@ -139,14 +153,19 @@ class Textbook:
             elif kind == "non-spinning":
                 capacity = d["non_spinning_capacity"][g]
                 self.row([(1, r), (capacity, x)], high=capacity)
+            elif kind == "down":
+                lower.append((1, r))
             else:
                 up.append((1, r))
                 down.append((1, r_down))
         self.row([(1, p), *spinning, *up, (-d["p_max"][g, t], x)], high=0)
-        self.row([(-1, p), *down, (d["p_min"][g, t], x)], high=0)
+        self.row([(-1, p), *down, *lower, (d["p_min"][g, t], x)], high=0)
         self.row(up, high=d["ramp_up"][g, t] * self.hours[t])
         self.row(down, high=d["ramp_down"][g, t] * self.hours[t])
-        self.supply[self.at("bus", d["generator_bus"][g]), t].append((1, p))
+        self.supply[self.bus_of(g), t].append((d["output_factor"][g, t], p))
+        for bus, factor in zip(d["port_bus"][g], d["port_factor"][g, :, t], strict=True):
+            if bus != "":
+                self.supply[self.at("bus", bus), t].append((factor, p))
         return spinning
 
     def add_curve(self, g, t):
@@ -189,11 +208,13 @@ class Textbook:
     def add_minimum_times(self, g, starts, stops):
         x, status = self.v["commitment"][g], self.data["initial_status"][g]
         min_up, min_down = self.data["min_up"][g], self.data["min_down"][g]
+        available = self.data["available"][g]
         for end in self.periods:
-            if abs(status) + sum(self.hours[:end]) < (min_up if status > 0 else min_down) - EPS:
+            held = abs(status) + sum(self.hours[:end]) < (min_up if status > 0 else min_down) - EPS
+            if held and (status < 0 or all(available[: end + 1])):
                 self.row([(1, x[end])], float(status > 0), float(status > 0))
             for begin in range(end):
-                if sum(self.hours[begin:end]) < min_up - EPS:
+                if sum(self.hours[begin:end]) < min_up - EPS and all(available[begin : end + 1]):
                     self.row([(1, starts[begin]), (-1, x[end])], high=0)
                 if sum(self.hours[begin:end]) < min_down - EPS:
                     self.row([(1, stops[begin]), (1, x[end])], high=1)
@@ -205,10 +226,11 @@ class Textbook:
         for k in self.each("product"):
             for name in ["reserve"] + ["reserve_down"] * (d["reserve_kind"][k] == "flexiramp"):
                 provided = [
-                    (1, self.v[name][other, g, t])
+                    (1, column)
                     for other in self.each("product")
                     if self.counts_towards(other, k)
-                    for g in self.each("generator")
+                    for provider in (name, f"storage_{name}")
+                    for column in self.v[provider][other, :, t]
                 ]
                 shortfall = self.slack(d["reserve_penalty"][k, t], t)
                 self.row([*provided, (1, shortfall)], low=d["reserve_requirement"][k, t])
@@ -219,14 +241,29 @@ class Textbook:
             parent != "" and self.counts_towards(self.at("product", parent), goal)
         )
 
+    def add_budget(self, b):
+        d, used = self.data, []
+        for t in self.periods:
+            if d["budget_active"][b, t]:
+                for g in self.each("generator"):
+                    weight = d["budget_weight"][b, g, t] * self.hours[t]
+                    used.append((weight, self.v["production"][g, t]))
+                for s in self.each("storage"):
+                    weight = d["budget_level_weight"][b, s]
+                    used += [(weight, self.level_before(s, t)), (-weight, self.v["level"][s, t])]
+        penalty = d["budget_penalty"][b]
+        beyond = self.var(cost=penalty) if isfinite(penalty) else self.constant(0)
+        self.row([*used, (-1, beyond)], high=d["budget_max"][b])
+        self.row([*used, (1, beyond)], low=d["budget_min"][b])
+
     # Storage, demand and links
 
     def add_store(self, s):
         d, level = self.data, self.v["level"][s]
         for t in self.periods:
-            level[t] = self.var(d["level_min"][s, t], d["level_max"][s, t])
+            worth = d["end_level_value"][s] if t == self.periods[-1] else 0
+            level[t] = self.var(d["level_min"][s, t], d["level_max"][s, t], -worth)
         self.row([(1, level[-1])], d["end_level_min"][s], d["end_level_max"][s])
-        before = level[-1] if d["cyclic"][s] else self.constant(d["initial_level"][s])
         for t, hours in enumerate(self.hours):
             active = []
             for way in ("charge", "discharge"):
@@ -241,14 +278,38 @@ class Textbook:
             spill = self.v["spill"][s, t] = self.var(0, d["inflow"][s, t])
             change = [
                 (1, level[t]),
-                (-((1 - d["standing_loss"][s, t]) ** hours), before),
+                (-((1 - d["standing_loss"][s, t]) ** hours), self.level_before(s, t)),
                 (-hours * d["charge_efficiency"][s, t], charge),
                 (hours / d["discharge_efficiency"][s, t], discharge),
                 (hours, spill),
             ]
             self.row(change, hours * d["inflow"][s, t], hours * d["inflow"][s, t])
             self.supply[self.at("bus", d["storage_bus"][s]), t] += [(1, discharge), (-1, charge)]
-            before = level[t]
+            self.add_store_reserve(s, t)
+
+    def level_before(self, s, t):
+        if t > 0 or self.data["cyclic"][s]:
+            return self.v["level"][s, t - 1]
+        return self.constant(self.data["initial_level"][s])
+
+    def add_store_reserve(self, s, t):
+        d, up, down = self.data, [], []
+        for k in self.each("product"):
+            kind, most = d["reserve_kind"][k], inf if d["storage_reserve_eligible"][k, s] else 0
+            r = self.v["storage_reserve"][k, s, t] = self.var(0, most)
+            r_down = self.var(0, most if kind == "flexiramp" else 0)
+            self.v["storage_reserve_down"][k, s, t] = r_down
+            (down if kind == "down" else up).append((d["reserve_duration"][k], r))
+            down.append((d["reserve_duration"][k], r_down))
+        charge, discharge, level = (self.v[name][s, t] for name in ("charge", "discharge", "level"))
+        rise = [(1, discharge), (-1, charge), *((1, r) for _, r in up)]
+        fall = [(-1, discharge), (1, charge), *((1, r) for _, r in down)]
+        self.row(rise, high=d["discharge_max"][s, t])
+        self.row(fall, high=d["charge_max"][s, t])
+        drawn = [(-hours / d["discharge_efficiency"][s, t], r) for hours, r in up]
+        stored = [(hours * d["charge_efficiency"][s, t], r) for hours, r in down]
+        self.row([(1, level), *drawn], low=d["level_min"][s, t])
+        self.row([(1, level), *stored], high=d["level_max"][s, t])
 
     def add_demand_and_links(self, t):
         d, hours = self.data, self.hours[t]
@@ -257,7 +318,8 @@ class Textbook:
             size = self.slack(d["shed_penalty"][b, t], t, abs(load))
             shed = self.v["shed"][b, t] = self.var(-inf, inf)
             self.row([(1, shed), (-np.sign(load), size)], 0, 0)
-            self.supply[b, t].append((1, shed))
+            surplus = self.v["surplus"][b, t] = self.slack(d["surplus_penalty"][b, t], t)
+            self.supply[b, t] += [(1, shed), (-1, surplus)]
         for k in self.each("bid"):
             served = self.var(0, d["bid_max"][k, t], -d["bid_price"][k, t] * hours)
             self.v["bid_served"][k, t] = served
@@ -281,10 +343,11 @@ class Textbook:
                 self.row([(1, flow), (-1, overflow[line])], high=limit[line, t])
                 self.row([(-1, flow), (-1, overflow[line])], high=limit[line, t])
 
-        base = self.add_power_flow(t, [], [])
+        out = [line for line in self.each("line") if not d["line_active"][line, t]]
+        base = self.add_power_flow(t, out, [])
         hold(base, d["normal_limit"])
-        for lines, units in self.studied_outages():
-            hold(self.add_power_flow(t, lines, units), d["emergency_limit"])
+        for lines, units in self.studied_outages(out):
+            hold(self.add_power_flow(t, out + lines, units), d["emergency_limit"])
         for i in self.each("interface"):
             flow = [(d["interface_weight"][i, line], base[line]) for line in base]
             beyond = self.slack(d["interface_penalty"][i, t], t)
@@ -292,11 +355,11 @@ class Textbook:
             self.row([*flow, (1, beyond)], low=d["interface_min"][i, t])
 
     def add_power_flow(self, t, lost_lines, lost_units):
-        d, island, flows = self.data, self.islands([]), {}
+        d, island, flows = self.data, self.islands(lost_lines), {}
         angle = [self.var(0, 0) if island[b] == b else self.var(-inf) for b in self.each("bus")]
         net = [list(self.supply[b, t]) for b in self.each("bus")]
         for g in lost_units:
-            lost, helpers = self.v["production"][g, t], self.helpers(g, lost_units)
+            lost, helpers = self.v["production"][g, t], self.helpers(g, lost_units, island)
             net[self.bus_of(g)].append((-1, lost))
             for helper in helpers:
                 share = d["participation"][helper] / sum(d["participation"][helpers])
@@ -314,17 +377,17 @@ class Textbook:
             self.row(net[b], d["load"][b, t], d["load"][b, t])
         return flows
 
-    def studied_outages(self):
+    def studied_outages(self, out):
+        island = self.islands(out)
         for c in self.each("contingency"):
             lines = [self.at("line", name) for name in self.data["outage_line"][c] if name != ""]
             units = [self.at("generator", g) for g in self.data["outage_generator"][c] if g != ""]
-            if self.islands(lines) == self.islands([]) and all(
-                self.helpers(g, units) for g in units
-            ):
+            lines = [line for line in lines if line not in out]
+            whole = self.islands(out + lines) == island
+            if (lines or units) and whole and all(self.helpers(g, units, island) for g in units):
                 yield lines, units
 
-    def helpers(self, unit, lost_units):
-        island = self.islands([])
+    def helpers(self, unit, lost_units, island):
         return [
             g
             for g in self.each("generator")

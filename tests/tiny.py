@@ -110,6 +110,7 @@ class Draft:
         penalty = self.pick([inf, 30, 300, 300])
         requirement = self.series(0, 30)
         eligible = {g for g in self.items["generator"] if self.rng.random() < 0.8}
+        eligible -= {g for g, unit in self.items["generator"].items() if "output_factor" in unit}
         return self.add(
             "product",
             reserve_kind=kind,
@@ -125,7 +126,7 @@ class Draft:
             if group:
                 ds.coords[dim] = list(group)
             for name in dict.fromkeys(name for item in group.values() for name in item):
-                ds[name] = stack(dim, name, list(group.values()))
+                ds[name] = stack(dim, name, list(group.values()), len(self.items["generator"]))
         return ds
 
 
@@ -139,6 +140,11 @@ LISTS = {
     "outage_generator": ("lost_generator", ""),
     "reserve_eligible": ("generator", False),
     "interface_weight": ("line", 0),
+    "port_bus": ("port", ""),
+    "port_factor": ("port", nan),
+    "budget_weight": ("generator", 0),
+    "budget_level_weight": ("storage", 0),
+    "storage_reserve_eligible": ("storage", False),
 }
 DEFAULTS = {
     **dict.fromkeys(["ramp_up", "ramp_down", "start_limit", "stop_limit", "interface_max"], inf),
@@ -147,13 +153,16 @@ DEFAULTS = {
     **dict.fromkeys(["end_level_min", "interface_min"], -inf),
     **{"committable": True, "reserve_parent": "", "end_level_max": inf, "initial_status": inf},
     **{"shed_penalty": 1000, "overflow_penalty": 5000, "start_cost": [0], "start_delay": [0]},
+    **{"available": True, "line_active": True, "output_factor": 1, "surplus_penalty": inf},
 }
 
 
-def stack(dim, name, items):
+def stack(dim, name, items, units):
     values = [item.get(name, DEFAULTS.get(name, [] if name in LISTS else 0)) for item in items]
     if name in LISTS:
         (second, padding), width = LISTS[name], max(map(len, values))
+        if second == "generator":
+            width = units
         return (dim, second), np.array([v + [padding] * (width - len(v)) for v in values])
     values = np.array(np.broadcast_arrays(*values))
     return (dim, "time")[: values.ndim], values
@@ -468,3 +477,101 @@ def generator_outages(draft):
 @feature
 def uneven_steps(draft):
     draft.whole["duration"] = ("time", draft.rng.choice([0.25, 0.5, 1, 2, 3], draft.periods))
+
+
+@feature
+def consumers(draft):
+    """A pump that is paid to run, and a link that must be started."""
+    pump, link = (draft.items["generator"][draft.add_unit(draft.pick(draft.ring))] for _ in "ab")
+    pump |= {"output_factor": -1, "marginal_cost": -draft.number(20, 70), "ramp_up": 40}
+    link |= {"output_factor": -1, "marginal_cost": 1, "no_load_cost": 20, "start_cost": [30]}
+    link |= {"port_bus": [draft.pick(draft.items["bus"])], "port_factor": [0.95]}
+
+
+@feature
+def heat_and_power(draft):
+    draft.add_bus("heat", draft.number(20, 60))
+    draft.items["bus"]["heat"]["surplus_penalty"] = draft.pick([0, 5, inf])
+    plant = draft.items["generator"][draft.add_unit(draft.pick(draft.ring))]
+    plant |= {"port_bus": ["heat"], "port_factor": [draft.number(0.4, 1.2)]}
+    draft.add(
+        "generator",
+        generator_bus=draft.pick(draft.ring),
+        committable=False,
+        p_max=30,
+        output_factor=-draft.series(0.9, 1.1),
+        port_bus=[draft.pick(draft.ring), "heat"],
+        port_factor=[0.2, 1.5],
+    )
+
+
+@feature
+def unit_maintenance(draft):
+    for unit in draft.some("generator", 0.7):
+        fixed_on = np.asarray(unit.get("fixed_commitment", 0)) == 1
+        unit["available"] = (draft.series(0, 1) > 0.25) | fixed_on
+
+
+@feature
+def line_maintenance(draft):
+    for line in draft.some("line", 0.6):
+        line["line_active"] = draft.series(0, 1) > 0.3
+
+
+@feature
+def surplus(draft):
+    for bus in draft.some("bus", 0.7):
+        bus["surplus_penalty"] = draft.pick([2, 30, 200])
+    for bus in draft.items["bus"].values():
+        bus["load"] = bus["load"] * draft.series(0.1, 1)
+
+
+@feature
+def down_reserve(draft):
+    total = draft.add_product("down")
+    draft.items["product"][total]["reserve_requirement"] += 15
+    if draft.rng.random() < 0.5:
+        draft.add_product("down", reserve_parent=total)
+
+
+@feature
+def storage_reserve(draft):
+    if "storage" not in draft.items:
+        storage(draft)
+    draft.add_product(draft.pick(["spinning", "down", "flexiramp"]))
+    for product in draft.items["product"].values():
+        product["storage_reserve_eligible"] = [
+            draft.rng.random() < 0.8 for _ in draft.items["storage"]
+        ]
+        product["reserve_duration"] = draft.pick([0.25, 1, 3])
+
+
+@feature
+def end_values(draft):
+    if "storage" not in draft.items:
+        storage(draft)
+    for store in draft.items["storage"].values():
+        store["end_level_value"] = draft.number(-10, 60)
+
+
+@feature
+def budgets(draft):
+    """A cap on the cheap units, and a share or a floor over some periods."""
+    units, stores = draft.items["generator"].values(), draft.items.get("storage", {})
+    energy = sum(bus["load"].sum() for bus in draft.items["bus"].values())
+    cheap = [round(float(20 / (10 + abs(np.mean(u.get("marginal_cost", 0))))), 2) for u in units]
+    share = [draft.pick([0.6, -0.4]) for _ in units]
+    for weight, low, high, active in [
+        (cheap, -inf, energy * draft.number(0.3, 0.6), True),
+        (share, draft.pick([0, 20]), draft.pick([inf, 60]), draft.series(0, 1) > 0.3),
+    ]:
+        on_level = {"budget_level_weight": [draft.pick([0, 1]) for _ in stores]} if stores else {}
+        draft.add(
+            "budget",
+            budget_weight=weight,
+            budget_min=low,
+            budget_max=high,
+            budget_penalty=draft.pick([inf, inf, 15, 300]),
+            budget_active=active,
+            **on_level,
+        )

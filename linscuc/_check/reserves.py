@@ -43,7 +43,7 @@ def _check_provision(audit: Audit, schedule: Schedule) -> None:
     up, down = schedule.reserve, schedule.reserve_down
     kind, barred = audit["reserve_kind"][:, None, None], ~audit["reserve_eligible"][:, :, None]
     offline, either = kind == "non-spinning", np.maximum(up, down)
-    capacity = audit["non_spinning_capacity"][:, None] * ~schedule.on
+    capacity = audit["non_spinning_capacity"][:, None] * (~schedule.on & audit["available"])
 
     def forbid(rule: str, excess: np.ndarray, words: str) -> None:
         audit.forbid(rule, _PGT, excess, words)
@@ -55,7 +55,7 @@ def _check_provision(audit: Audit, schedule: Schedule) -> None:
     forbid(
         "non_spinning_capacity",
         (up - capacity) * offline,
-        "provides {} MW more than its non-spinning capacity, which is 0 while it is on",
+        "provides {} MW more than its non-spinning capacity, which is 0 while on or unavailable",
     )
 
 

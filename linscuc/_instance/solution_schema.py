@@ -64,6 +64,7 @@ SOLUTION_SCHEMA: dict[str, Output] = DECISIONS | {
     "reserve_price": Output(_PT, "$/MWh", "Price paid to the product, that of its ancestors included"),
     "reserve_down_price": Output(_PT, "$/MWh", "Price of downward flexiramp"),
     "budget_price": Output(("budget",), "$", "Saving from one more unit of a binding maximum; negative for a binding minimum"),
+    "water_value": Output(_ST, "$/MWh", "Saving from one more MWh in the store"),
     "congestion_rent": Output(_LT, "$", "Flow times the price at its end less the price at its start, in the period"),
     "revenue": Output(("generator",), "$", "Earnings from energy and reserve"),
     "cost": Output(("generator",), "$", "Production and switching cost"),

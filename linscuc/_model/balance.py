@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from linscuc._instance.islands import islands
+from linscuc._instance.islands import period_islands
 from linscuc._instance.labels import positions
 from linscuc._model.terms import ABSENT, Builder, Role, Term
 
@@ -16,6 +16,19 @@ def add_shedding(builder: Builder) -> None:
         "shed", ("bus", "time"), builder["shed_penalty"], upper=np.abs(load), where=load != 0
     )
     builder.injections.append((np.arange(len(load)), np.sign(load), shed))
+
+
+def add_surplus(builder: Builder) -> None:
+    """No bus can be left with more than everything that is fed in."""
+    penalty = builder["surplus_penalty"]
+    if np.isfinite(penalty).any():
+        fed = np.abs(builder["load"]).sum(axis=0)
+        for _, coefficient, labels in builder.injections:
+            fed = fed + (np.abs(coefficient) * builder.reach(labels)).sum(axis=0)
+        surplus = builder.penalised(
+            "surplus", ("bus", "time"), penalty, upper=fed, where=np.isfinite(penalty)
+        )
+        builder.injections.append((np.arange(len(penalty)), -1.0, surplus))
 
 
 def add_bids(builder: Builder) -> None:
@@ -54,24 +67,26 @@ def add_balance(builder: Builder) -> np.ndarray:
 
     balance: sum of the injections of an island = its load
     """
-    island = islands(builder.ds)
-    demand = np.zeros((island.max() + 1, len(builder.hours)))
-    np.add.at(demand, island, builder["load"])
+    island, periods = period_islands(builder.ds), np.arange(len(builder.hours))
+    demand = np.zeros((island.max() + 1, len(periods)))
+    np.add.at(demand, (island, periods), builder["load"])
     terms = [
         _by_island(island[bus], len(demand), np.broadcast_to(coefficient, labels.shape), labels)
         for bus, coefficient, labels in builder.injections
     ]
     builder.constrain("balance", Role.DUALISED, ("island", "time"), terms, "=", demand)
-    return np.broadcast_to(island[:, None], builder["load"].shape)
+    return island
 
 
 def _by_island(island: np.ndarray, count: int, coefficient: np.ndarray, labels: np.ndarray) -> Term:
     """Regroup item by period as island by period by member."""
-    items = np.flatnonzero((labels != ABSENT).any(axis=1))
-    items = items[np.argsort(island[items], kind="stable")]
-    group = island[items]
-    member = np.arange(len(items)) - np.searchsorted(group, group)
+    period, item = np.nonzero(labels.T != ABSENT)
+    row = island[item, period] * labels.shape[1] + period
+    order = np.argsort(row, kind="stable")
+    item, period, row = item[order], period[order], row[order]
+    member = np.arange(len(row)) - np.searchsorted(row, row)
     shape = (count, labels.shape[1], member.max(initial=0) + 1)
     coefficients, grouped = np.zeros(shape), np.full(shape, ABSENT, labels.dtype)
-    coefficients[group, :, member], grouped[group, :, member] = coefficient[items], labels[items]
+    place = island[item, period], period, member
+    coefficients[place], grouped[place] = coefficient[item, period], labels[item, period]
     return coefficients, grouped

@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from linscuc._model.balance import add_balance, add_bids, add_links, add_overflow, add_shedding
+from linscuc._model.balance import (
+    add_balance,
+    add_bids,
+    add_links,
+    add_overflow,
+    add_shedding,
+    add_surplus,
+)
+from linscuc._model.budgets import add_budgets
 from linscuc._model.commitment import Timing, add_commitment
 from linscuc._model.output import add_headroom, add_output
 from linscuc._model.ramping import add_ramping
@@ -32,16 +40,18 @@ def formulate(ds: xr.Dataset) -> Formulation:
     timing = add_commitment(builder)
     add_start_cost(builder, timing)
     segment_edges = add_output(builder, timing)
+    add_storage(builder)
     spinning = add_reserves(builder)
     add_headroom(builder, timing, spinning)
     add_ramping(builder, timing, spinning)
 
-    add_storage(builder)
     add_bids(builder)
     add_links(builder)
     add_shedding(builder)
+    add_surplus(builder)
     island = add_balance(builder)
     add_overflow(builder)
+    add_budgets(builder)
 
     builder.minimise_costs()
     return Formulation(builder, timing, segment_edges, spinning, island)

@@ -14,8 +14,11 @@ _EPSILON_MW = 1e-7
 
 
 class Timing(NamedTuple):
-    """By unit and period: the first period that may undo a start, or a stop, made then."""
+    """By unit and period: the most output if a run starts or ends then, and the first period
+    that may undo a start, or a stop, made then. A planned outage lifts the rules on stopping."""
 
+    start_limit: np.ndarray
+    stop_limit: np.ndarray
     up_until: np.ndarray
     down_until: np.ndarray
     initially_on: np.ndarray
@@ -33,8 +36,13 @@ def add_commitment(builder: Builder) -> Timing:
     min_up: sum of the starts that still hold the unit <= x[t]
     min_down: sum of the stops that still hold the unit <= 1 - x[t]
     """
+    available, committable = builder["available"], builder["committable"][:, None]
     timing = Timing(
-        _held_until(builder, "min_up"),
+        np.where(
+            np.broadcast_to(committable, available.shape), builder["start_limit"][:, None], np.inf
+        ),
+        np.where(committable & shift(available, -1, True), builder["stop_limit"][:, None], np.inf),
+        np.minimum(_held_until(builder, "min_up"), _next_outage(available)),
         _held_until(builder, "min_down"),
         builder["initial_status"] > 0,
     )
@@ -42,7 +50,7 @@ def add_commitment(builder: Builder) -> Timing:
     on = builder.variable("commitment", UNIT_TIME, lower=must_be_on, upper=may_be_on, binary=True)
     start = builder.variable("start", UNIT_TIME, upper=_may_start(builder), binary=True)
     stop = builder.variable("stop", UNIT_TIME, upper=_may_stop(builder), binary=True)
-    builder.cost(builder["stop_cost"][:, None], stop)
+    builder.cost(builder["stop_cost"][:, None] * committable, stop)
 
     periods = np.arange(len(builder.hours))
     before = timing.initially_on[:, None] & (periods == 0)
@@ -63,6 +71,13 @@ def _held_until(builder: Builder, minimum: str) -> np.ndarray:
     return np.maximum(until, np.arange(len(builder.hours)) + 1)
 
 
+def _next_outage(available: np.ndarray) -> np.ndarray:
+    """The first later period in which the unit is not available, or the number of periods."""
+    periods = available.shape[1]
+    later = shift(np.where(available, periods, np.arange(periods)), -1, periods)
+    return np.minimum.accumulate(later[:, ::-1], axis=1)[:, ::-1]
+
+
 def _recent(switch: np.ndarray, until: np.ndarray) -> np.ndarray:
     """For each period, the switches that still hold the unit."""
     now = np.arange(switch.shape[1])
@@ -73,10 +88,12 @@ def _recent(switch: np.ndarray, until: np.ndarray) -> np.ndarray:
 def _commitment_bounds(builder: Builder) -> tuple[np.ndarray, np.ndarray]:
     status, fixed = builder["initial_status"][:, None], builder["fixed_commitment"]
     held = np.abs(status) + clock(builder) + EPSILON_HOURS
+    available = builder["available"]
     must_be_on = builder["must_run"] | (fixed == 1) | ~builder["committable"][:, None]
-    must_be_on |= (status > 0) & (held < builder["min_up"][:, None])
+    unbroken = np.logical_and.accumulate(available, axis=1)
+    must_be_on |= (status > 0) & (held < builder["min_up"][:, None]) & unbroken
     must_be_off = (fixed == 0) | ((status < 0) & (held < builder["min_down"][:, None]))
-    return must_be_on, ~must_be_off
+    return must_be_on & available, ~must_be_off & available
 
 
 def _slight(builder: Builder) -> float:
@@ -85,7 +102,8 @@ def _slight(builder: Builder) -> float:
 
 def _may_start(builder: Builder) -> np.ndarray:
     reaches_minimum = builder["start_limit"][:, None] >= builder["p_min"] - _slight(builder)
-    return builder["committable"][:, None] & reaches_minimum
+    returns = ~shift(builder["available"], 1, True)
+    return np.where(builder["committable"][:, None], reaches_minimum, returns)
 
 
 def _may_stop(builder: Builder) -> np.ndarray:
@@ -93,6 +111,5 @@ def _may_stop(builder: Builder) -> np.ndarray:
     held = builder["initial_power"] + builder["stop_limits_reserve"] * builder["initial_reserve"]
     # Output carried from an earlier solve may pass the limit by that solver's tolerance.
     lowest[:, 0] = np.nan_to_num(held) - 100 * _slight(builder)
-    return builder["committable"][:, None] & (
-        builder["stop_limit"][:, None] >= lowest - _slight(builder)
-    )
+    low_enough = builder["stop_limit"][:, None] >= lowest - _slight(builder)
+    return (builder["committable"][:, None] & low_enough) | ~builder["available"]

@@ -134,17 +134,20 @@ def _out_of_order(matrix: Matrix) -> np.ndarray:
 
 def _units(formulation: Formulation, column: np.ndarray) -> Units:
     builder, labels = formulation.builder, formulation.builder.labels
-    cells = labels["commitment"].shape
+    timing = formulation.timing
     arrays = (
         *(column[labels[name]] for name in ("commitment", "start", "stop", "production")),
         column[labels["segment_output"]],
         column[formulation.spinning],
         column[labels["start_match"]],
         formulation.segment_edges,
-        *(np.broadcast_to(builder[name][:, None], cells) for name in ("start_limit", "stop_limit")),
+        timing.start_limit,
+        timing.stop_limit,
         builder["ramp_up"] * builder.hours,
         builder["stop_limits_reserve"],
-        *formulation.timing,
+        timing.up_until,
+        timing.down_until,
+        timing.initially_on,
     )
     # One memory layout means one compiled subproblem.
     return Units(*(np.array(array, order="C") for array in arrays))

@@ -10,6 +10,7 @@ import xarray as xr
 from linopy.constraints import ConstraintBase
 
 from linscuc._errors import InputError
+from linscuc._instance.versions import restore_own
 from linscuc._model.terms import ABSENT
 
 Extension = Callable[[linopy.Model, xr.Dataset], object]
@@ -30,7 +31,7 @@ def apply_extension(model: linopy.Model, ds: xr.Dataset, extend: Extension) -> N
         for name, constraint in model.constraints.items()
     }
     binaries = set(model.binaries)
-    extend(model, ds.copy())
+    extend(model, restore_own(ds).copy())
 
     faults = [
         f"it changes the built-in constraint {name!r}; it may only add"

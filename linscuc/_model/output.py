@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import xarray as xr
 
-from linscuc._instance.labels import positions
+from linscuc._instance.units import terminals
 from linscuc._model.commitment import Timing
 from linscuc._model.terms import ABSENT, UNIT_TIME, Builder, Role, Term, shift
 
@@ -20,13 +21,14 @@ def add_output(builder: Builder, timing: Timing) -> np.ndarray:
     segment_limit, segment_limit_stop: s[k] <= width[k] x - (out of reach) z[t] - (...) w[t+1]
     """
     p_min, p_max, on = builder["p_min"], builder["p_max"], builder.labels["commitment"]
-    edges, slope, cost_at_minimum = _segments(builder)
+    edges, slope, cost_at_minimum = cost_segments(builder.ds)
     floor, width = edges[..., :-1], np.diff(edges, axis=2)
     production = builder.variable(
         "production", UNIT_TIME, lower=np.minimum(p_min, 0), upper=np.maximum(p_max, 0)
     )
     segment = builder.variable("segment_output", _SEGMENT, upper=width, where=width > 0)
-    builder.injections.append((positions(builder.ds, "generator_bus"), 1.0, production))
+    for units, buses, factor in terminals(builder.ds):
+        builder.injections.append((buses, factor, production[units]))
     builder.cost(cost_at_minimum * builder.hours, on)
     builder.cost(slope * builder.hours[:, None], segment)
 
@@ -34,8 +36,8 @@ def add_output(builder: Builder, timing: Timing) -> np.ndarray:
         "output", Role.UNIT, UNIT_TIME, [(1, production), (-p_min, on), (-1, segment)], "="
     )
     at_start, at_stop = (
-        np.clip(builder[limit][:, None, None] - floor, 0, width)
-        for limit in ("start_limit", "stop_limit")
+        np.clip(limit[..., None] - floor, 0, width)
+        for limit in (timing.start_limit, timing.stop_limit)
     )
     limits = width, at_start, at_stop
     _limit(builder, timing, "segment_limit", _SEGMENT, [(1, segment)], limits, width > 0)
@@ -48,10 +50,8 @@ def add_headroom(builder: Builder, timing: Timing, spinning: np.ndarray) -> None
     headroom, headroom_stop: p + r <= Pmax x - (Pmax - SU) z[t] - (Pmax - SD) w[t+1]
     """
     p_max = builder["p_max"]
-    stop_limit = np.where(builder["stop_limits_reserve"], builder["stop_limit"], np.inf)
-    at_start, at_stop = (
-        np.minimum(p_max, cap[:, None]) for cap in (builder["start_limit"], stop_limit)
-    )
+    stop_limit = np.where(builder["stop_limits_reserve"][:, None], timing.stop_limit, np.inf)
+    at_start, at_stop = (np.minimum(p_max, cap) for cap in (timing.start_limit, stop_limit))
     terms = [(1, builder.labels["production"]), (1, spinning)]
     eligible = (spinning != ABSENT).any(axis=2)
     _limit(builder, timing, "headroom", UNIT_TIME, terms, (p_max, at_start, at_stop), eligible)
@@ -107,10 +107,10 @@ def _limit(
     builder.constrain(f"{name}_stop", Role.UNIT, dims, by_stop, "<=", where=where & (overlap > 0))
 
 
-def _segments(builder: Builder) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def cost_segments(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The whole cost between the output limits: edges, slopes, and the cost at minimum output."""
-    p_min, p_max = builder["p_min"][..., None], builder["p_max"][..., None]
-    mw, cost = (np.moveaxis(builder[name], 1, 2) for name in ("curve_mw", "curve_cost"))
+    p_min, p_max = ds["p_min"].values[..., None], ds["p_max"].values[..., None]
+    mw, cost = (np.moveaxis(ds[name].values, 1, 2) for name in ("curve_mw", "curve_cost"))
     if mw.strides[1] == cost.strides[1] == 0:
         mw, cost = mw[:, :1], cost[:, :1]
     if mw.shape[2] == 1:
@@ -132,6 +132,6 @@ def _segments(builder: Builder) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         real, np.clip(first, low, high), 0
     )
     on_curve = np.nan_to_num(cost[..., 0]) + (slope * travelled).sum(axis=2)
-    marginal = builder["marginal_cost"]
-    at_minimum = on_curve + builder["no_load_cost"] + marginal * builder["p_min"]
+    marginal = ds["marginal_cost"].values
+    at_minimum = on_curve + ds["no_load_cost"].values + marginal * ds["p_min"].values
     return edges, slope + marginal[..., None], at_minimum

@@ -31,8 +31,8 @@ def add_ramping(builder: Builder, timing: Timing, spinning: np.ndarray) -> None:
 
     up, down = builder["ramp_up"] * builder.hours, builder["ramp_down"] * builder.hours
     binds_up, binds_down = up < p_max - least_before, down < most_before - p_min
-    at_start = np.minimum(builder["start_limit"][:, None], p_max)
-    at_stop = np.minimum(builder["stop_limit"][:, None], most_before)
+    at_start = np.minimum(timing.start_limit, p_max)
+    at_stop = np.minimum(shift(timing.stop_limit, 1), most_before)
     at_stop[:, 0] = carried[:, 0]
 
     rise = [(1, output), (1, spinning), (-1, shift(output, 1))]
@@ -59,28 +59,30 @@ def _trajectory(builder: Builder, name: str, terms: list[Term], cuts: list[Term]
 def _after_start(builder: Builder, timing: Timing, up: np.ndarray) -> list[Term]:
     """The capacity out of reach 0, 1, ... periods after a start that still holds the unit on."""
     now = np.arange(up.shape[1])
-    reach = np.broadcast_to(builder["start_limit"][:, None], up.shape)
+    climbed = np.zeros(up.shape)
     cuts: list[Term] = []
     for lag in range(len(now)):
         holds = shift(timing.up_until, lag) > now
+        reach = shift(timing.start_limit, lag, np.inf) + climbed
         cut = np.where(holds, np.maximum(builder["p_max"] - reach, 0), 0.0)
         if not cut.any():
             break
         cuts.append((cut, shift(builder.labels["start"], lag)))
-        reach = reach + shift(up, lag, np.inf)
+        climbed = climbed + shift(up, lag, np.inf)
     return cuts
 
 
 def _before_stop(builder: Builder, timing: Timing, down: np.ndarray) -> list[Term]:
     """The capacity out of reach 1, 2, ... periods before a stop that no later start could reach."""
     now = np.arange(down.shape[1])
-    reach = np.broadcast_to(builder["stop_limit"][:, None], down.shape)
+    descent = np.zeros(down.shape)
     cuts: list[Term] = []
     for lead in range(1, len(now) + 1):
         holds = shift(timing.up_until, -1) > now + lead
+        reach = shift(timing.stop_limit, 1 - lead, np.inf) + descent
         cut = np.where(holds, np.maximum(builder["p_max"] - reach, 0), 0.0)
         if not cut.any():
             break
         cuts.append((cut, shift(builder.labels["stop"], -lead)))
-        reach = reach + shift(down, -lead, np.inf)
+        descent = descent + shift(down, -lead, np.inf)
     return cuts

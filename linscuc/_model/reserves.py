@@ -1,10 +1,11 @@
-"""Spinning, non-spinning and flexible-ramp reserve."""
+"""Spinning, non-spinning, downward and flexible-ramp reserve."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from linscuc._instance.reserves import counts_towards
+from linscuc._model.storage import add_storage_reserve
 from linscuc._model.terms import ABSENT, UNIT_TIME, Builder, Role, Term, summed
 
 _PROVISION, _REQUIREMENT = ("product", *UNIT_TIME), ("product", "time")
@@ -14,14 +15,16 @@ def add_reserves(builder: Builder) -> np.ndarray:
     """Returns the labels of spinning reserve, by unit, period and product.
 
     non_spinning: r <= capacity (1 - x)
+    footroom: p - downward reserve - downward flexiramp >= Pmin x
     """
     kind, on = builder["reserve_kind"], builder.labels["commitment"]
     standing, flexible = kind == "non-spinning", kind == "flexiramp"
     standby = builder["non_spinning_capacity"][:, None]
     most = np.where(standing[:, None, None], standby, builder["p_max"] - builder["p_min"])
-    offered = builder["reserve_eligible"][..., None] & (most > 0)
+    offered = builder["reserve_eligible"][..., None] & (most > 0) & builder["available"]
     reserve = builder.variable("reserve", _PROVISION, upper=most, where=offered)
-    _meet_requirement(builder, "reserve", reserve, np.ones(len(kind), bool))
+    stored, stored_down = add_storage_reserve(builder)
+    _meet_requirement(builder, "reserve", np.hstack([reserve, stored]), np.ones(len(kind), bool))
     spinning = summed(reserve[kind == "spinning"])
 
     terms: list[Term] = [(1, reserve), (standby, np.broadcast_to(on, reserve.shape))]
@@ -35,11 +38,16 @@ def add_reserves(builder: Builder) -> np.ndarray:
         offered & standing[:, None, None],
     )
 
+    lowering = reserve[kind == "down"]
+    lowers = (lowering != ABSENT).any(axis=0)
     if flexible.any():
         offered = offered & flexible[:, None, None]
         down = builder.variable("reserve_down", _PROVISION, upper=most, where=offered)
-        _meet_requirement(builder, "reserve_down", down, flexible)
+        _meet_requirement(builder, "reserve_down", np.hstack([down, stored_down]), flexible)
         _limit_flexiramp(builder, summed(reserve[flexible]), summed(down[flexible]), spinning)
+        lowering = np.vstack([lowering, down[flexible]])
+    terms = [(1, builder.labels["production"]), (-1, summed(lowering)), (-builder["p_min"], on)]
+    builder.constrain("footroom", Role.DUALISED, UNIT_TIME, terms, ">=", where=lowers)
     return spinning
 
 

@@ -21,7 +21,7 @@ def add_start_cost(builder: Builder, timing: Timing) -> None:
     """
     on, start, stop = (builder.labels[name] for name in ("commitment", "start", "stop"))
     dearest = np.nanmax(builder["start_cost"], axis=1, initial=-np.inf)
-    dearest[np.isinf(dearest)] = 0.0
+    dearest[np.isinf(dearest) | ~builder["committable"]] = 0.0
     builder.cost(dearest[:, None], start)
 
     discount = _discounts(builder, timing, dearest)

@@ -1,11 +1,11 @@
-"""Stores, with losses, inflow and end levels."""
+"""Stores, with losses, inflow, end levels and reserve."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from linscuc._instance.labels import positions
-from linscuc._model.terms import ABSENT, Builder, Role, shift
+from linscuc._model.terms import ABSENT, Builder, Role, Term, shift, summed
 
 _DIMS = ("storage", "time")
 
@@ -28,6 +28,8 @@ def add_storage(builder: Builder) -> None:
     lowest[:, -1] = np.maximum(lowest[:, -1], builder["end_level_min"])
     highest[:, -1] = np.minimum(highest[:, -1], builder["end_level_max"])
     level = builder.variable("level", _DIMS, lower=lowest, upper=highest)
+    on_last = np.arange(len(hours)) == len(hours) - 1
+    builder.cost(-builder["end_level_value"][:, None] * on_last, level)
     spill = builder.variable("spill", _DIMS, upper=inflow, where=inflow > 0)
 
     kept = (1 - builder["standing_loss"]) ** hours
@@ -43,6 +45,47 @@ def add_storage(builder: Builder) -> None:
         (hours, spill),
     ]
     builder.constrain("storage_level", Role.DUALISED, _DIMS, terms, "=", given)
+
+
+def add_storage_reserve(builder: Builder) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the labels of reserve and of downward flexiramp, by product, store and period.
+
+    storage_headroom: d - c + up <= most d
+    storage_footroom: c - d + down <= most c
+    storage_energy_up: e - hours up / eff >= lowest e
+    storage_energy_down: e + hours eff down <= highest e
+    """
+    kind, swing = builder["reserve_kind"], builder["charge_max"] + builder["discharge_max"]
+    offered = builder["storage_reserve_eligible"][..., None] & (swing > 0)
+    if not offered.any():
+        return np.full(offered.shape, ABSENT), np.full(offered.shape, ABSENT)
+    dims, most = ("product", *_DIMS), np.broadcast_to(swing, offered.shape)
+    reserve = builder.variable("storage_reserve", dims, upper=most, where=offered)
+    flexible, held_down = (
+        offered & (kind == "flexiramp")[:, None, None],
+        np.full_like(reserve, ABSENT),
+    )
+    if flexible.any():
+        held_down = builder.variable("storage_reserve_down", dims, upper=most, where=flexible)
+
+    lowers = (kind == "down")[:, None, None]
+    up, down = (
+        summed(np.where(lowers, ABSENT, reserve)),
+        summed(np.where(lowers, reserve, held_down)),
+    )
+    charge, discharge, level = (builder.labels[name] for name in ("charge", "discharge", "level"))
+    drawn = builder["reserve_duration"] / builder["discharge_efficiency"][..., None]
+    stored = builder["reserve_duration"] * builder["charge_efficiency"][..., None]
+    rows: list[tuple[str, list[Term], str, str]] = [
+        ("storage_headroom", [(1, up), (1, discharge), (-1, charge)], "<=", "discharge_max"),
+        ("storage_footroom", [(1, down), (1, charge), (-1, discharge)], "<=", "charge_max"),
+        ("storage_energy_up", [(-drawn, up), (1, level)], ">=", "level_min"),
+        ("storage_energy_down", [(stored, down), (1, level)], "<=", "level_max"),
+    ]
+    for name, terms, sign, limit in rows:
+        where = (terms[0][1] != ABSENT).any(axis=2)
+        builder.constrain(name, Role.DUALISED, _DIMS, terms, sign, builder[limit], where)
+    return reserve, held_down
 
 
 def _add_rate(builder: Builder, name: str, mode: str, sign: float) -> tuple[np.ndarray, np.ndarray]:

@@ -114,6 +114,15 @@ class Builder:
         self.labels[name] = added.labels.transpose(*dims).values
         return self.labels[name]
 
+    def reach(self, labels: np.ndarray) -> np.ndarray:
+        """The largest size that each of these variables can take."""
+        size = np.zeros(max(int(labels.max(initial=0)), 0) + 1)
+        for _, variable in self.model.variables.items():
+            own = variable.labels.values
+            wanted = (own != ABSENT) & (own < len(size))
+            size[own[wanted]] = np.maximum(-variable.lower.values, variable.upper.values)[wanted]
+        return np.where(labels == ABSENT, 0.0, size[labels])
+
     def penalised(
         self,
         name: str,

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from linscuc._instance.islands import islands
-from linscuc._instance.labels import positions
+from linscuc._instance.islands import period_islands
 from linscuc._instance.reserves import counts_towards
+from linscuc._instance.units import terminals
 
 
 def market(
@@ -26,23 +26,30 @@ def market(
             prices[f"{name}_price"] = (
                 counts_towards(ds).T @ dual.values / schedule["duration"] + 0.0
             )
+    prices["budget_price"] = np.zeros(ds.sizes["budget"])
+    for name in duals.keys() & {"budget_min", "budget_max"}:
+        prices["budget_price"] -= duals[name].values
+    if (dual := duals.get("storage_level")) is not None:
+        prices["water_value"] = 0.0 - dual.values
     return prices | settlement(ds, {**schedule, **prices})
 
 
 def split_price(ds: xr.Dataset, price: np.ndarray) -> dict[str, np.ndarray]:
     """The energy part is the load-weighted mean, so that it does not depend on a reference bus."""
-    island = islands(ds)
+    island = period_islands(ds), np.arange(price.shape[1])
     weight = np.abs(ds["load"].values) + 1e-12
-    paid, bought = np.zeros((2, island.max() + 1, price.shape[1]))
+    paid, bought = np.zeros((2, island[0].max() + 1, price.shape[1]))
     np.add.at(paid, island, weight * price)
     np.add.at(bought, island, weight)
-    energy = (paid / bought)[island]
+    energy = paid[island] / bought[island]
     return {"price": price, "energy_price": energy, "congestion_price": price - energy}
 
 
 def settlement(ds: xr.Dataset, solution: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Each unit's revenue, cost and make-whole payment over the solution's periods."""
-    hourly = solution["price"][positions(ds, "generator_bus")] * solution["production"]
+    hourly = np.zeros(solution["production"].shape)
+    for units, buses, factor in terminals(ds):
+        hourly[units] += solution["price"][buses] * factor * solution["production"][units]
     for name in ("reserve", "reserve_down"):
         if name in solution and f"{name}_price" in solution:
             hourly = hourly + (solution[f"{name}_price"][:, None] * solution[name]).sum(axis=0)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from linscuc._instance.budgets import use_by_period
 from linscuc._instance.solution_schema import DECISIONS, SOLUTION_SCHEMA
 
 # These are there even for an instance without units or lines.
@@ -52,11 +53,22 @@ def decisions(ds: xr.Dataset, variables: Mapping[str, np.ndarray]) -> xr.Dataset
     return labelled(ds, decision_arrays(ds, variables))
 
 
+def budget_accounts(
+    ds: xr.Dataset, production: np.ndarray, level: np.ndarray | None
+) -> dict[str, np.ndarray]:
+    used = use_by_period(ds, production, level).sum(axis=1)
+    beyond = np.maximum(used - ds["budget_max"].values, ds["budget_min"].values - used)
+    soft = np.isfinite(ds["budget_penalty"].values)
+    return {"budget_used": used, "budget_excess": np.where(soft, np.maximum(beyond, 0), 0.0)}
+
+
 def accounts(
     ds: xr.Dataset, variables: Mapping[str, np.ndarray], costs: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """Switches, shortfalls and costs. `costs` has each variable's part of the objective."""
-    arrays = {name: np.round(variables[name]).astype(np.int8) for name in ("start", "stop")}
+    # In the model, a unit that is not committable stops for a planned outage, at no cost.
+    switches = ds["committable"].values[:, None]
+    arrays = {n: np.round(variables[n] * switches).astype(np.int8) for n in ("start", "stop")}
     shortfalls = ("reserve_shortfall", "reserve_down_shortfall")
     arrays |= {name: variables[name] for name in shortfalls if name in variables}
     by_unit = {name: costs[name].sum(axis=2) for name in ("segment_output", "start_match")}
@@ -64,6 +76,7 @@ def accounts(
     arrays["switching_cost"] = costs["start"] + costs["stop"] + by_unit.pop("start_match")
     if "charge" in costs:
         arrays |= {"charging_cost": costs["charge"], "discharging_cost": costs["discharge"]}
+    arrays |= budget_accounts(ds, variables["production"], variables.get("level"))
     load = ds["load"].values.sum(axis=0)
     return arrays | {
         "duration": ds["duration"].values.copy(),

@@ -9,6 +9,7 @@ import xarray as xr
 from linscuc._check import check_complete
 from linscuc._errors import SolverError
 from linscuc._instance.window import window
+from linscuc._results.describe import describe
 from linscuc._results.prices import settlement
 from linscuc._results.schedule import labelled
 
@@ -32,10 +33,11 @@ def keep_day(ds: xr.Dataset, solution: xr.Dataset, periods: int, threads: int) -
         arrays = {str(name): array.values for name, array in day.items() if "time" in array.dims}
         summaries |= settlement(ds, arrays)
     day = day.assign(labelled(ds, summaries).data_vars)
-    return day.assign_attrs(
+    day = day.assign_attrs(
         linscuc_kind="solution",
         secure=int(report.secure),
         overflow_mw=report.overflow_mw,
         shed_mw=report.shed_mw,
         **{f"window_{name}": solution.attrs[name] for name in ("status", "gap", "seconds")},
     )
+    return describe(ds, day)

@@ -21,6 +21,7 @@ from linscuc._instance.schema import FORMAT_VERSION
 from linscuc._instance.validate import validate, validate_frame
 from linscuc._instance.window import advance, open_cycles, window
 from linscuc._options import Options
+from linscuc._results.describe import describe, describe_days
 from linscuc._results.verdict import SCHEDULED
 from linscuc._search.problem.pairs import NetworkMemory
 from linscuc._studies.day import keep_day
@@ -108,6 +109,9 @@ class _Days:
         settings = [f"{digest} {self.length}" for digest in self.digests]
         path = self.store.path(f"day {number:04}", fingerprints(ds, settings, bool(self.extend)))
         if (saved := self.store.load(path)) is not None:
+            if "limited_lines" not in saved.attrs:  # by an older release
+                saved = describe(window(self._validate(number, ds), 0, self.length), saved)
+                self.store.save(path, saved)
             return saved, path, True
         if number % 10 == 0:
             gc.collect()  # earlier days' models are reference cycles
@@ -206,4 +210,4 @@ def _attributes(
         "stopped": ending.get("stopped", ""),
         "message": "" if whole else f"{ending.get('message', 'interrupted')}; {kept}",
         "periods_solved": timeline.periods,
-    }
+    } | describe_days(timeline.facts, whole)

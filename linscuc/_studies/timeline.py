@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from linscuc._instance.solution_schema import SOLUTION_SCHEMA
+from linscuc._results.describe import REPEATED
 from linscuc._studies.store import Store
 
 _SUMMED = ("revenue", "cost", "make_whole")
+_FROM_DUALS = ("congestion_rent", "dual_")
 _DAILY = {
     "day_status": ("window_status", "", "Status of the day's solve, look-ahead included"),
     "day_gap": ("window_gap", "", "Proven gap of the day's solve, look-ahead included"),
@@ -58,7 +59,10 @@ class Timeline:
         if not self.facts:
             return xr.Dataset()
         variables = {name: self._joined(name) for name in self._arrays}
-        variables |= {name: _end_to_end(parts) for name, parts in self._columns.items()}
+        columns = {name: _end_to_end(parts) for name, parts in self._columns.items()}
+        # A day that an older release saved lacks some of them.
+        lengths = {"time": self.periods, "binding": len(columns.get("binding_line", ()))}
+        variables |= {name: c for name, c in columns.items() if len(c) == lengths[str(c.dims[0])]}
         for name, (fact, unit, description) in _DAILY.items():
             values = np.array([facts[fact] for facts in self.facts])
             values = values.astype(object) if values.dtype.kind == "U" else values
@@ -71,12 +75,14 @@ class Timeline:
         like, holders = self._arrays[name]
         parts = [(path if path in holders else None, length) for path, length in self._files]
         # A day lacks prices if its time ran out, and anything else if it had no use for it.
-        fill = math.nan if SOLUTION_SCHEMA[str(name)].unit == "$/MWh" else 0
+        priced = like.attrs.get("units") == "$/MWh" or str(name).startswith(_FROM_DUALS)
+        fill = math.nan if priced else 0
         return self.store.array(str(name), like, parts, "time", fill)
 
     def _summarise(self, day: xr.Dataset) -> dict[Hashable, xr.Variable]:
         """What is said of the whole horizon, brought up to the end of this day."""
         names = (*_SUMMED, "loading", "worst_outage", "outage_studied")
+        names += tuple(name for name in REPEATED if name in day and "time" not in day[name].dims)
         new: dict[Hashable, xr.Variable] = {
             name: day.variables[name] for name in names if name in day
         }
@@ -88,6 +94,8 @@ class Timeline:
         }
         for name in both.keys() & _SUMMED:
             both[name] = old[name].copy(data=old[name].values + day[name].values)
+        if "outage_studied" in both:
+            both["outage_studied"] = old["outage_studied"] & new["outage_studied"]
         if "loading" in both:
             worse = new["loading"].values > old["loading"].values
             for name in ("loading", "worst_outage"):
