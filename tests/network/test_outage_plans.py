@@ -14,7 +14,7 @@ from linscuc._network.screening import Limits, screen
 from linscuc._network.sensitivities import outage_flows, pair_factors, shift_factors, worst_loading
 from linscuc._search.problem.pairs import NetworkMemory
 from linscuc.examples import generate
-from tests.network.rebuilt import LT, Rebuilt, small_network, with_outage_plan
+from tests.network.rebuilt import GT, LT, Rebuilt, small_network, with_outage_plan
 
 
 @pytest.fixture(scope="module", params=[*range(24), "large"])
@@ -121,12 +121,7 @@ def test_a_period_whose_network_is_singular_is_refused_by_its_lines():
     with pytest.raises(linscuc.InputError, match="while line 'l0' is out is singular"):
         linscuc.solve(ds)
     with pytest.raises(linscuc.InputError, match="without line 'l0' is singular"):
-        linscuc.check(
-            ds,
-            xr.Dataset({"production": 0 * ds.p_max, "commitment": 0 * ds.p_max}).expand_dims(
-                time=2
-            ),
-        )
+        linscuc.check(ds, xr.Dataset(dict.fromkeys(["commitment", "production"], (GT, np.eye(2)))))
 
 
 def test_topologies_that_are_past_are_forgotten():
