@@ -10,9 +10,7 @@ import xarray as xr
 
 from linscuc._instance.construct import finish
 from linscuc._instance.limits import MAX_PERIODS
-from linscuc._io.ucjl.generators import check_curves, with_early_starts
 from linscuc._io.parts import Columns, Part, assemble, join
-from linscuc._io.ucjl.reserves import SOLE_PRODUCT
 from linscuc._io.section import (
     Json,
     Reading,
@@ -22,6 +20,8 @@ from linscuc._io.section import (
     is_number,
     padded,
 )
+from linscuc._io.ucjl.generators import check_curves, with_early_starts
+from linscuc._io.ucjl.reserves import SOLE_PRODUCT
 
 _WORDS = {
     "load": "demand",

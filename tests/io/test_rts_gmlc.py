@@ -11,7 +11,8 @@ from tests.io.damage import damaged
 GEN = (
     "GEN UID,Bus ID,Unit Type,Category,PMax MW,PMin MW,Min Down Time Hr,Min Up Time Hr,"
     "Ramp Rate MW/Min,Start Time Cold Hr,Start Time Warm Hr,Start Time Hot Hr,Start Heat Cold MBTU,"
-    "Start Heat Warm MBTU,Start Heat Hot MBTU,Non Fuel Start Cost $,Fuel Price $/MMBTU,Output_pct_0,"
+    "Start Heat Warm MBTU,Start Heat Hot MBTU,Non Fuel Start Cost $,Fuel Price $/MMBTU,"
+    "Output_pct_0,"
     "Output_pct_1,Output_pct_2,HR_avg_0,HR_incr_1,HR_incr_2,VOM,Storage Roundtrip Efficiency\n"
     "steam,1,STEAM,Coal,100,40,4,8,2,12,3,1,300,200,100,50,2,0.4,0.7,1,12000,9000,10000,0,0\n"
     "turbine,2,CT,Gas CT,50,10,1,1,5,,,1,,,20,0,4,1,NA,NA,11000,NA,NA,1.5,0\n"
@@ -19,6 +20,12 @@ GEN = (
     "condenser,3,SYNC_COND,Sync_Cond,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0\n"
     "battery,3,STORAGE,Storage,10,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,81\n"
     "tower,2,CSP,CSP,20,5,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,0,1,0\n"
+)
+POINTED = (
+    "Area,1,MW Load",
+    "Area,2,MW Load",
+    "Generator,wind,PMax MW",
+    "Generator,salt,Natural_Inflow",
 )
 FILES = {
     "gen.csv": GEN,
@@ -37,8 +44,7 @@ FILES = {
     + "".join(
         f"{simulation},{pointer},7,../SERIES/{simulation}.csv\n"
         for simulation in ("DAY_AHEAD", "REAL_TIME")
-        for pointer in ("Area,1,MW Load", "Area,2,MW Load", "Generator,wind,PMax MW")
-        + ("Generator,salt,Natural_Inflow",)
+        for pointer in POINTED
     )
     + "DAY_AHEAD,Reserve,Reg_Down,Requirement,1,../series/down.csv\n",
     "../series/day_ahead.csv": "Year,Month,Day,Period,1,2,wind,tower\n"
@@ -75,15 +81,26 @@ def test_thermal_units(read):
     steam, turbine = ds.sel(generator="steam"), ds.sel(generator="turbine")
     assert steam.curve_mw.values[:3] == pytest.approx([40, 70, 100])
     assert steam.curve_cost.values[:3] == pytest.approx([960, 1500, 2100])
-    assert (steam.start_delay.values.tolist(), steam.start_cost.values.tolist()) == ([4, 12], [450, 650])
-    assert (steam.ramp_up, steam.start_limit, steam.initial_status, steam.initial_power) == (120, 40, 9, 40)
+    assert (steam.start_delay.values.tolist(), steam.start_cost.values.tolist()) == (
+        [4, 12],
+        [450, 650],
+    )
+    assert (steam.ramp_up, steam.start_limit, steam.initial_status, steam.initial_power) == (
+        120,
+        40,
+        9,
+        40,
+    )
     assert turbine.curve_cost.values[:2] == pytest.approx([0, 50 * 44])
     assert (turbine.marginal_cost, turbine.start_cost[0]) == (1.5, 80)
 
 
 def test_series_network_stores_and_reserves(read):
     ds = read(start="2020-02-28 12:00", periods=2)
-    assert ds.indexes["time"].tolist() == [pd.Timestamp("2020-02-28 12:00"), pd.Timestamp("2020-02-29")]
+    assert ds.indexes["time"].tolist() == [
+        pd.Timestamp("2020-02-28 12:00"),
+        pd.Timestamp("2020-02-29"),
+    ]
     assert ds["load"].values.tolist() == [[30, 10], [90, 30], [6, 7]]
     assert ds.p_max.sel(generator="wind").values.tolist() == [10, 0]
     assert (ds.zone.values.tolist(), ds.bus_x[0], ds.bus_y[0]) == (["1", "1", "2"], -113.5, 33.5)
@@ -139,7 +156,7 @@ POINTERS, SERIES = "timeseries_pointers.csv", "../series/day_ahead.csv"
 @pytest.mark.parametrize(
     ("files", "message"),
     [
-        (changed("gen.csv", "PMax MW", "PMax"), "'PMax MW' is missing; did you mean 'PMax'"),
+        (changed("gen.csv", "PMax MW", "PMx MW"), "'PMax MW' is missing; did you mean 'PMx MW'"),
         (changed("gen.csv", "steam,1", "steam,9"), "line 2, column 'Bus ID': '9' is no bus"),
         (changed("gen.csv", "turbine", "steam"), "'steam' comes twice"),
         (changed("gen.csv", "50,2,0.4", "50,,0.4"), "Fuel Price.*an empty cell is not a number"),
@@ -220,10 +237,14 @@ def test_the_facts_of_rts_gmlc(shared, day):
         "cost_at_p_max": thermal.curve_cost.max("point").sum(),
         "cold_start_cost": thermal.start_cost.max("start_category").sum(),
     } | ds.reserve_requirement.sum("time").to_series().add_prefix("requirement_").to_dict()
-    facts = pd.read_csv(folder / "facts.csv").query("day == @day and fact != 'synchronous_condensers'")
+    facts = pd.read_csv(folder / "facts.csv").query(
+        "day == @day and fact != 'synchronous_condensers'"
+    )
     assert len(facts) == len(found)
     for fact in facts.itertuples():
-        assert float(found[fact.fact]) == pytest.approx(fact.value, rel=fact.relative_tolerance), fact
+        assert float(found[fact.fact]) == pytest.approx(fact.value, rel=fact.relative_tolerance), (
+            fact
+        )
 
 
 @pytest.mark.parametrize(
@@ -236,6 +257,8 @@ def test_the_facts_of_rts_gmlc(shared, day):
     ],
 )
 def test_the_facts_of_prescients_cases(shared, case, simulation, periods, load, renewable):
-    ds = validate(from_rts_gmlc(shared / "data/prescient" / case, "2020-07-10", periods, simulation))
+    ds = validate(
+        from_rts_gmlc(shared / "data/prescient" / case, "2020-07-10", periods, simulation)
+    )
     assert (ds["load"] * ds.duration).sum() == pytest.approx(load, abs=1e-3)
     assert (ds.p_max * ds.duration * ~ds.committable).sum() == pytest.approx(renewable, abs=1e-3)

@@ -81,7 +81,9 @@ def _read(folder: Folder, start: object, periods: int | None, simulation: str) -
     gen = folder.table("gen.csv", units.TEXTS, units.AMOUNTS)
     volumes = folder.table("storage.csv", units.STORAGE_TEXTS, units.STORAGE_AMOUNTS, needed=False)
     products = folder.table("reserves.csv", reserves.TEXTS, reserves.AMOUNTS, needed=False)
-    pointers = folder.table(POINTERS, ("Object", "Simulation", "Category", "Parameter", "Data File"))
+    pointers = folder.table(
+        POINTERS, ("Object", "Simulation", "Category", "Parameter", "Data File")
+    )
     settings = folder.table("simulation_objects.csv", ("Simulation_Parameters", simulation))
     folder.raise_faults()
     seconds = _resolution(settings, simulation)

@@ -27,11 +27,16 @@ def read_reserves(
     # Without columns of their own, the area and the direction are in a name such as Spin_Up_R1.
     kinds, areas = ([_split(name)[part] for name in names] for part in (0, 1))
     wanted = {letters(each) for each in (names if scheduled is None else scheduled)}
-    used = np.array([bool({letters(n), letters(k)} & wanted) for n, k in zip(names, kinds, strict=True)], bool)
+    used = np.array(
+        [bool({letters(n), letters(k)} & wanted) for n, k in zip(names, kinds, strict=True)], bool
+    )
     reserves.reject(used & np.isnan(requirement).all(axis=1), "Requirement (MW)", "is not a number")
     direction = reserves.words("Direction")
     reserves.reject(~np.isin(direction, ("", "up", "down")), "Direction", "is neither Up nor Down")
-    down = [given == "down" if given else "down" in letters(name) for given, name in zip(direction, names, strict=True)]
+    down = [
+        given == "down" if given else "down" in letters(name)
+        for given, name in zip(direction, names, strict=True)
+    ]
     reserves.subset(used).ignore("Timeframe (sec)")
     columns = {
         "reserve_requirement": requirement[used],
@@ -56,7 +61,9 @@ def _eligible(reserves: Table, named: list[str], bus: Table, gen: Table) -> np.n
         here = np.arange(len(reserves)) == row
         if areas := listed_in(regions or named[row]):
             column = "Eligible Regions" if regions else reserves.key
-            reserves.reject(here & bool({*areas} - {*area_of.values()}), column, "names an unknown area")
+            reserves.reject(
+                here & bool({*areas} - {*area_of.values()}), column, "names an unknown area"
+            )
             eligible[row] &= np.isin(area, areas)
         if categories and category.any():
             eligible[row] &= np.isin(category, [letters(each) for each in listed_in(categories)])

@@ -83,7 +83,9 @@ def horizon(
         raise InputError(f"start is {begin}; {covered}")
     left = (last - begin) // step + 1
     if periods is not None and (not isinstance(periods, Integral) or not 1 <= periods <= left):
-        raise InputError(f"periods is {periods!r}; expected 1 to {left:,} from {begin}, as {covered}")
+        raise InputError(
+            f"periods is {periods!r}; expected 1 to {left:,} from {begin}, as {covered}"
+        )
     if start is None and periods is not None and periods < left:
         warn(f"read the first {periods} periods; {covered}, and start and periods choose others")
     require_size({"time": periods or left})
@@ -98,7 +100,9 @@ def _timestamp(start: object) -> pd.Timestamp:
                 return moment
     except ValueError:
         pass
-    raise InputError(f"start is {start!r}; expected a time with no zone, such as '2020-07-06 12:00'")
+    raise InputError(
+        f"start is {start!r}; expected a time with no zone, such as '2020-07-06 12:00'"
+    )
 
 
 class Series:
@@ -179,7 +183,9 @@ class Series:
         )
 
 
-def _pointing(pointers: Table, category: str, parameter: str, names: Mapping[str, int]) -> np.ndarray:
+def _pointing(
+    pointers: Table, category: str, parameter: str, names: Mapping[str, int]
+) -> np.ndarray:
     return (
         (pointers.words("Category") == key(category))
         & (pointers.words("Parameter") == key(parameter))

@@ -60,7 +60,9 @@ def read_generators(gen: Table, series: Series) -> Part:
     parts = (_thermal(gen.subset(thermal)), _renewable(gen.subset(~thermal)))
     names, columns = reorder(join(*parts), gen.names())
     p_max = series.take("Generator", "PMax MW", names, gen.number("PMax MW", nan))
-    gen.reject(np.isnan(p_max).all(axis=1), "PMax MW", "is not a number, and the unit has no series")
+    gen.reject(
+        np.isnan(p_max).all(axis=1), "PMax MW", "is not a number, and the unit has no series"
+    )
     kinds = zip(gen.text("Category"), gen.text("Fuel"), gen.text("Unit Type"), strict=True)
     carriers = [category or _FUELS.get(fuel, fuel) or kind for category, fuel, kind in kinds]
     columns |= {
@@ -105,7 +107,9 @@ def _curves(units: Table, price: np.ndarray) -> Columns:
         if not np.isnan(share).all():
             shares.append(share)
             rates.append(units.number(f"HR_incr_{point}", nan))
-            units.reject(np.isnan(rates[-1]) > np.isnan(share), f"HR_incr_{point}", "is not a number")
+            units.reject(
+                np.isnan(rates[-1]) > np.isnan(share), f"HR_incr_{point}", "is not a number"
+            )
     for point, share in enumerate(shares):
         units.reject(share > 1 + 1e-6, f"Output_pct_{point}", "is more than 1, which is PMax MW")
     mw = np.column_stack(shares) * units.number("PMax MW")[:, None]
@@ -169,7 +173,9 @@ def read_stores(stores: Table, volumes: Table, series: Series) -> Part:
         return 1000 * np.append(heads.number(column, default), 0.0)[order]
 
     solar, p_max = stores.words("Unit Type") == "csp", stores.number("PMax MW")
-    pump, round_trip = (stores.number(c, 0.0) for c in ("Pump Load MW", "Storage Roundtrip Efficiency"))
+    pump, round_trip = (
+        stores.number(c, 0.0) for c in ("Pump Load MW", "Storage Roundtrip Efficiency")
+    )
     stores.reject(~solar & (round_trip <= 1), "Storage Roundtrip Efficiency", "is no percentage")
     efficiency = np.sqrt(np.where(solar, 1.0, round_trip.clip(0) / 100))[:, None]
     aliases = dict(zip(heads.text("Storage"), heads.text("GEN UID"), strict=True))

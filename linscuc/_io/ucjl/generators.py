@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from linscuc._instance.limits import require_values
-from linscuc._io.ucjl import keys, repair
-from linscuc._io.ucjl.keys import read_keys, refuse_candidates
 from linscuc._io.parts import Columns, Part
 from linscuc._io.section import (
     Section,
@@ -20,6 +18,8 @@ from linscuc._io.section import (
     padded,
     spread,
 )
+from linscuc._io.ucjl import keys, repair
+from linscuc._io.ucjl.keys import read_keys, refuse_candidates
 
 _NEVER_MODELLED = ("Maximum daily energy (MWh)", "Maximum daily starts")
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from linscuc._instance.limits import require_values
-from linscuc._io.ucjl import keys
-from linscuc._io.ucjl.keys import read_keys, refuse_candidates
 from linscuc._io.parts import Part
 from linscuc._io.section import Section, is_number, padded
+from linscuc._io.ucjl import keys
+from linscuc._io.ucjl.keys import read_keys, refuse_candidates
 
 _AC_BUS = ("Load (MVAr)", "Minimum voltage (p.u.)", "Maximum voltage (p.u.)", "Bus type")
 _AC_LINE = ("Reactance (ohms)", "Shunt conductance (p.u.)", "Shunt susceptance (p.u.)")

@@ -11,12 +11,12 @@ import xarray as xr
 
 from linscuc._instance.construct import finish
 from linscuc._instance.limits import MAX_PERIODS
+from linscuc._io.parts import Part, assemble, join, reorder
+from linscuc._io.section import Json, Reading, Section, check_range, is_number, shown
 from linscuc._io.ucjl import keys, network
 from linscuc._io.ucjl.generators import read_profiled, read_thermal
 from linscuc._io.ucjl.keys import read_keys, refuse_candidates
-from linscuc._io.parts import Part, assemble, join, reorder
 from linscuc._io.ucjl.reserves import read_reserves
-from linscuc._io.section import Json, Reading, Section, check_range, is_number, shown
 
 _NEWEST_VERSION = (0, 5)
 _HORIZON_MINUTES = {"Time horizon (min)": 1, "Time (h)": 60, "Time horizon (h)": 60}

@@ -6,8 +6,8 @@ from math import inf
 
 import numpy as np
 
-from linscuc._io.ucjl import keys
 from linscuc._io.section import Section
+from linscuc._io.ucjl import keys
 
 _SLOPE_TOLERANCE = 1e-5
 _ROUNDING = 1e-9

@@ -8,10 +8,10 @@ import numpy as np
 
 from linscuc._instance.limits import require_values
 from linscuc._instance.schema import RESERVE_KINDS
-from linscuc._io.ucjl import keys
-from linscuc._io.ucjl.keys import read_keys
 from linscuc._io.parts import Part
 from linscuc._io.section import Section
+from linscuc._io.ucjl import keys
+from linscuc._io.ucjl.keys import read_keys
 
 SOLE_PRODUCT = "r1"
 _PROVIDES = "Provides spinning reserves?"

@@ -11,9 +11,9 @@ import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._instance.validate import validate
+from linscuc._io.section import Json
 from linscuc._io.ucjl import keys
 from linscuc._io.ucjl.limits import off_grid, refusal, refusals, warn_of_unmodelled
-from linscuc._io.section import Json
 
 # What UnitCommitment.jl takes for a missing flow limit; a list has no other way to say so.
 _NO_LIMIT = 1e8
