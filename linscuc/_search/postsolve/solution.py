@@ -58,7 +58,7 @@ def _refuse_misstated(best: Incumbent) -> None:
 
 def _checked(best: Incumbent, values: np.ndarray) -> xr.Dataset:
     problem, ds, context = best.problem, best.problem.ds, best.problem.context
-    arrays = _schedule(problem, values) | {"outage_studied": problem.flows.network.studied.copy()}
+    arrays = _schedule(problem, values) | {"outage_studied": problem.flows.plan.studied}
     if best.duals is not None:
         arrays |= binding_limits(problem, best.duals)
         arrays |= market(ds, arrays, lmp(problem, best.duals), family_duals(problem, best.duals))
@@ -80,7 +80,7 @@ def _schedule(problem: Problem, values: np.ndarray) -> dict[str, np.ndarray]:
     variables, costs = problem.variables(values), values * problem.scale.columns * matrix.own_cost
     # What has no period, such as a budget's penalty, is paid in the last.
     period_cost = np.bincount(matrix.period % flows.periods, costs, flows.periods)
-    flow = flows.state(values)[: flows.network.lines] * power
+    flow = flows.plan.from_intact(flows.state(values)[: flows.network.lines]) * power
     overflow, lines = np.append(values, 0.0)[flows.overflow], len(flow)
     overflow = np.where(overflow > flows.tolerance, overflow * power, 0.0)
     return (
