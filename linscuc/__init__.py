@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from linscuc._io.formats import read, write
     from linscuc._io.matpower import from_matpower
     from linscuc._io.pypsa import from_pypsa, to_pypsa
+    from linscuc._io.rts_gmlc import from_rts_gmlc
     from linscuc._io.tables import from_tables
     from linscuc._network.outages import n_minus_1
     from linscuc._network.sensitivities import outage_flows, shift_factors
@@ -35,6 +36,7 @@ _LAZY = {
     "from_pypsa": "linscuc._io.pypsa",
     "to_pypsa": "linscuc._io.pypsa",
     "from_tables": "linscuc._io.tables",
+    "from_rts_gmlc": "linscuc._io.rts_gmlc",
     "from_matpower": "linscuc._io.matpower",
     "check": "linscuc._check",
     "CheckReport": "linscuc._check",
@@ -60,6 +62,7 @@ __all__ = [
     "check",
     "from_matpower",
     "from_pypsa",
+    "from_rts_gmlc",
     "from_tables",
     "make_instance",
     "n_minus_1",
