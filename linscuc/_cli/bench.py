@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-from linscuc._cli.options import quiet_option
+from linscuc._cli.files import read_kind
+from linscuc._cli.options import Reading, quiet_option, reading_options
 from linscuc._cli.output import printable, say
 
 
@@ -48,7 +49,10 @@ from linscuc._cli.output import printable, say
     "--reference", metavar="CSV", help="Known results, in columns case, lower_bound, best_cost."
 )
 @quiet_option
-def bench(instances: tuple[str, ...], folder: str, quiet: bool, **options: Any) -> None:
+@reading_options
+def bench(
+    instances: tuple[str, ...], folder: str, quiet: bool, reading: Reading, **options: Any
+) -> None:
     """Run every method on each of INSTANCES, one checked process at a time.
 
     Runs already in the folder are kept, so the same command resumes. Without INSTANCES, only
@@ -61,6 +65,31 @@ def bench(instances: tuple[str, ...], folder: str, quiet: bool, **options: Any) 
         say(printable(line), err=True)
 
     given = {name: value for name, value in options.items() if value not in (None, ())}
-    results = linscuc.bench(instances, folder, progress=False if quiet else show, **given)
+    paths = _as_read(instances, reading, folder)
+    results = linscuc.bench(paths, folder, progress=False if quiet else show, **given)
     if not quiet:
         say(f"{summary(results)}\n\nAll tables: {Path(folder) / 'tables.md'}")
+
+
+def _as_read(instances: tuple[str, ...], reading: Reading, folder: str) -> list[str]:
+    """Runs belong to a file's content, so what the reading flags make of a file is saved first."""
+    import linscuc
+    from linscuc._io.files import as_path
+    from linscuc._studies.bench.instances import names
+
+    files = {str(as_path(path).absolute()): reading(path) for path in instances}
+    if not any(file.options or file.n_minus_1 for file in files.values()):
+        return list(instances)
+    copies = {
+        path: as_path(folder) / "instances" / f"{name.lstrip('/')}.nc"
+        for path, name in names(files).items()
+    }
+    for path, copy in copies.items():
+        ds = read_kind(files[path], "instance")
+        if not copy.exists():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            linscuc.write(ds, copy)
+        elif not linscuc.read(copy).equals(ds):
+            fault = "its runs were saved from other data or flags; use another folder"
+            raise linscuc.InputError(fault, str(files[path]))
+    return [str(copy) for copy in copies.values()]

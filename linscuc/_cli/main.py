@@ -15,7 +15,7 @@ from linscuc._cli.bench import bench
 from linscuc._cli.output import printable, say
 from linscuc._cli.solve import example, solve
 from linscuc._cli.study import simulate, study
-from linscuc._cli.tools import check, convert, report
+from linscuc._cli.tools import check, convert, report, template
 
 
 class _Commands(click.Group):
@@ -56,7 +56,7 @@ def _show_warning(shown: list[str], message: Warning | str, *_where: Any, **_nam
 @click.group(
     "linscuc",
     cls=_Commands,
-    commands=[solve, example, check, convert, report, study, simulate, bench],
+    commands=[solve, example, template, check, convert, report, study, simulate, bench],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="linscuc", prog_name="linscuc")

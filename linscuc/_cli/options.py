@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import click
 
+if TYPE_CHECKING:
+    from linscuc._studies.inputs import InstanceFile
+
 Command = TypeVar("Command", bound=Callable[..., Any])
+Reading: TypeAlias = Callable[[str], "InstanceFile"]
 
 
 def _native_value(text: str) -> bool | int | float | str:
@@ -95,6 +100,73 @@ def solve_options(command: Command) -> Command:
     for option in reversed(_SOLVE_OPTIONS):
         command = option(command)
     return command
+
+
+def _renamings(
+    _context: click.Context, _parameter: click.Parameter, pairs: tuple[str, ...]
+) -> dict[str, str] | None:
+    columns = {}
+    for pair in pairs:
+        old, _, new = (part.strip() for part in pair.rpartition("="))
+        if not old:
+            raise click.BadParameter(f"{pair!r} is not of the form OLD=NEW")
+        if old in columns:
+            raise click.BadParameter(f"{old!r} is given twice")
+        columns[old] = new
+    return columns or None
+
+
+# By the keyword of `linscuc.read` that each sets.
+_READING_OPTIONS = {
+    "start": click.option("--start", metavar="TIME", help="The first period to read."),
+    "periods": _count("--periods", "Periods to read.  [default: all]"),
+    "columns": click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="OLD=NEW",
+        callback=_renamings,
+        help="Read a column or table under another name; OLD= leaves it out. May be repeated.",
+    ),
+    "dayfirst": click.option(
+        "--dayfirst/--monthfirst", default=None, help="How to read a date such as 01/02/2030."
+    ),
+    "decimal": click.option("--decimal", metavar=".|,", help="The decimal mark in tables."),
+    "tz": click.option("--tz", metavar="ZONE", help="The zone of local times: Europe/Berlin."),
+    "simulation": click.option(
+        "--simulation", metavar="DAY_AHEAD|REAL_TIME", help="The series of an RTS-GMLC folder."
+    ),
+    "encoding": click.option(
+        "--encoding", metavar="NAME", help="Of text that is neither Unicode nor Windows-1252."
+    ),
+}
+_n_minus_1_option = click.option(
+    "--n-1", "n_minus_1", is_flag=True, help="Withstand the loss of any one line."
+)
+
+
+def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags for reading an instance, passed as one keyword, `reading`.
+
+    `reading(path)` is a path that carries the flags: give it to any function that takes the path
+    of an instance, or call its `read`.
+    """
+
+    @functools.wraps(command)
+    def with_reading(n_minus_1: bool, **keywords: Any) -> Any:
+        flags = {name: keywords.pop(name) for name in _READING_OPTIONS}
+        options = {name: value for name, value in flags.items() if value is not None}
+
+        def reading(path: str) -> InstanceFile:
+            from linscuc._studies.inputs import InstanceFile
+
+            return InstanceFile(path, options, n_minus_1)
+
+        return command(reading=reading, **keywords)
+
+    for option in reversed([_n_minus_1_option, *_READING_OPTIONS.values()]):
+        with_reading = option(with_reading)
+    return with_reading
 
 
 json_option = click.option(

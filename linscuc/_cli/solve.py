@@ -14,14 +14,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from linscuc._cli.files import prepare_output, read_kind
-from linscuc._cli.options import json_option, quiet_option, solve_options
+from linscuc._cli.options import Reading, json_option, quiet_option, reading_options, solve_options
 from linscuc._cli.progress import show_progress
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _output_option = click.option(
-    "-o", "--output", metavar="OUT.nc|OUT.json", help="Write the solution to this file."
+    "-o", "--output", metavar="OUT", help="Write the solution: .nc, .xlsx, .json, or FOLDER/."
 )
 
 
@@ -30,8 +30,9 @@ _output_option = click.option(
 @_output_option
 @json_option
 @quiet_option
+@reading_options
 @solve_options
-def solve(instance: str, output: str | None, **flags: Any) -> None:
+def solve(instance: str, output: str | None, reading: Reading, **flags: Any) -> None:
     """Find a secure schedule for an instance.
 
     INSTANCE is in any format that linscuc reads. Ctrl-C ends the search with the best schedule so
@@ -39,14 +40,15 @@ def solve(instance: str, output: str | None, **flags: Any) -> None:
     """
     if output is not None:
         prepare_output(output, inputs=[instance])
-    _solve_and_tell(lambda: read_kind(instance, "instance"), Path(instance).name, output, **flags)
+    file = reading(instance)
+    _solve_and_tell(lambda: read_kind(file, "instance"), Path(instance).name, output, **flags)
 
 
 @click.command()
 @click.option("--buses", type=int, metavar="N", default=118, show_default=True)
 @click.option("--periods", type=int, metavar="N", default=24, show_default=True)
 @click.option("--seed", type=int, metavar="N", default=0, show_default=True)
-@click.option("--save-instance", metavar="IN.nc|IN.json", help="Also write the instance.")
+@click.option("--save-instance", metavar="IN", help="Also write the instance.")
 @_output_option
 @json_option
 @quiet_option

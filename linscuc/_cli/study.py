@@ -5,15 +5,23 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
+from pathlib import Path
 from typing import Any
 
 import click
 
 from linscuc._cli.files import prepare_output
-from linscuc._cli.options import Command, json_option, quiet_option, solve_options
+from linscuc._cli.options import (
+    Command,
+    Reading,
+    json_option,
+    quiet_option,
+    reading_options,
+    solve_options,
+)
 
 _output_option = click.option(
-    "-o", "--output", metavar="OUT.nc", required=True, help="Write the result to this file."
+    "-o", "--output", metavar="OUT", required=True, help="Write the result: .nc, .xlsx, or FOLDER/."
 )
 
 
@@ -48,6 +56,7 @@ def _numbers(_context: click.Context, _option: click.Parameter, text: str | None
 )
 @json_option
 @quiet_option
+@reading_options
 @solve_options
 def study(
     inputs: tuple[str, ...],
@@ -56,12 +65,13 @@ def study(
     scheduler: str | None,
     as_json: bool,
     quiet: bool,
+    reading: Reading,
     **keywords: Any,
 ) -> None:
     """Solve many scenarios, and give their expected cost.
 
-    INPUT is one netCDF instance with a scenario dimension, or one file for each scenario. Run the
-    same command again to solve only what is missing or has changed.
+    INPUT is one instance with a scenario dimension or column, or one file for each scenario. Run
+    the same command again to solve only what is missing or has changed.
     """
     import linscuc
     from linscuc._cli.ending import conclude
@@ -70,7 +80,7 @@ def study(
     stem = _prepare(output, inputs)
     with redirect_stdout(sys.stderr):
         result = linscuc.solve_study(
-            inputs[0] if len(inputs) == 1 else inputs,
+            reading(inputs[0]) if len(inputs) == 1 else [reading(path) for path in inputs],
             directory=directory or f"{stem}.scenarios",
             client=scheduler,
             progress=not quiet,
@@ -95,9 +105,16 @@ def study(
 )
 @json_option
 @quiet_option
+@reading_options
 @solve_options
 def simulate(
-    instance: str, output: str, directory: str | None, as_json: bool, quiet: bool, **keywords: Any
+    instance: str,
+    output: str,
+    directory: str | None,
+    as_json: bool,
+    quiet: bool,
+    reading: Reading,
+    **keywords: Any,
 ) -> None:
     """Solve a long horizon day by day.
 
@@ -111,7 +128,7 @@ def simulate(
     stem = _prepare(output, [instance])
     with redirect_stdout(sys.stderr):
         result = linscuc.simulate(
-            instance, directory=directory or f"{stem}.days", progress=not quiet, **keywords
+            reading(instance), directory=directory or f"{stem}.days", progress=not quiet, **keywords
         )
     conclude(result, simulation_summary(result), output, as_json=as_json, quiet=quiet)
 
@@ -119,8 +136,9 @@ def simulate(
 def _prepare(output: str, inputs: Sequence[str]) -> str:
     """The name of the output without its ending."""
     from linscuc import InputError
+    from linscuc._io.formats import FOLDER, output_suffix
 
-    if not output.lower().endswith(".nc"):
-        raise InputError("expected a name that ends in .nc", output)
+    if (suffix := output_suffix(output)) not in (".nc", ".xlsx", FOLDER):
+        raise InputError("expected a name that ends in .nc, .xlsx or /", output)
     prepare_output(output, inputs)
-    return output[: -len(".nc")]
+    return str(Path(output).absolute()) if suffix == FOLDER else output[: -len(suffix)]

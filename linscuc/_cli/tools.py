@@ -1,4 +1,4 @@
-"""`linscuc check`, `convert` and `report`: the commands that solve nothing."""
+"""`linscuc check`, `convert`, `report` and `template`: the commands that solve nothing."""
 
 from __future__ import annotations
 
@@ -7,15 +7,16 @@ import sys
 import click
 
 from linscuc._cli.files import prepare_output, protect_inputs, read_kind
-from linscuc._cli.options import json_option
-from linscuc._cli.output import print_json, say
+from linscuc._cli.options import Reading, json_option, reading_options
+from linscuc._cli.output import print_json, printable, say
 
 
 @click.command()
 @click.argument("instance")
 @click.argument("solution")
 @json_option
-def check(instance: str, solution: str, as_json: bool) -> None:
+@reading_options
+def check(instance: str, solution: str, as_json: bool, reading: Reading) -> None:
     """Judge a schedule against every rule of its instance.
 
     The cost and all flows are computed anew. SOLUTION may come from another program, as
@@ -23,7 +24,8 @@ def check(instance: str, solution: str, as_json: bool) -> None:
     """
     import linscuc
 
-    verdict = linscuc.check(read_kind(instance, "instance"), read_kind(solution, "solution"))
+    ds = read_kind(reading(instance), "instance")
+    verdict = linscuc.check(ds, read_kind(solution, "solution"))
     if as_json:
         print_json(verdict.to_dict())
     else:
@@ -34,15 +36,17 @@ def check(instance: str, solution: str, as_json: bool) -> None:
 @click.command()
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
-def convert(source: str, target: str) -> None:
+@reading_options
+def convert(source: str, target: str, reading: Reading) -> None:
     """Write an instance or a solution in another format.
 
-    OUT ends in .nc for netCDF, or in .json or .json.gz for UnitCommitment.jl JSON.
+    OUT ends in .nc for netCDF, in .xlsx for a workbook, in .json or .json.gz for UnitCommitment.jl
+    JSON, or in / for a folder of CSV tables.
     """
     import linscuc
 
     prepare_output(target, inputs=[source])
-    linscuc.write(linscuc.read(source), target)
+    linscuc.write(reading(source).read(), target)
 
 
 @click.command()
@@ -57,3 +61,18 @@ def report(solution: str, output: str) -> None:
 
     protect_inputs(output, [solution])
     linscuc.report(read_kind(solution, "solution", "study"), output)
+
+
+@click.command()
+@click.argument("target", metavar="OUT.xlsx|FOLDER/")
+def template(target: str) -> None:
+    """Write a small filled example of the tables, to start your own from."""
+    import linscuc
+    from linscuc._io.files import as_path
+    from linscuc._io.tables.template import template_instance
+
+    prepare_output(target)
+    if (path := as_path(target)).is_file() or (path / "summary.csv").exists():
+        raise linscuc.InputError("exists, and may hold your data; choose another name", target)
+    linscuc.write(template_instance(), target)
+    say(f"Wrote {printable(target)}; try: linscuc solve {printable(target)} --n-1", err=True)

@@ -21,9 +21,16 @@ from linscuc._instance.labels import (
 )
 from linscuc._instance.nesting import is_sequence, nested_array
 from linscuc._instance.schema import SCHEMA, Field
+from linscuc._instance.service import SERVICE_FLAGS
 
 _DIMS = (*LABELLED_DIMS, "scenario")
-_FIELDS = SCHEMA | {"scenario_weight": Field(("scenario",), "", None, "Weight of the scenario")}
+_FIELDS = (
+    SCHEMA
+    | {name: Field(dims[:1], "", True, "In service", bool) for name, dims in SERVICE_FLAGS.items()}
+    | {"scenario_weight": Field(("scenario",), "", None, "Weight of the scenario")}
+)
+# Items and pairs that a labelled variable leaves out are 0, though the variable is required.
+_SPARSE = {"load": ("bus",), "interface_weight": ("line",), "budget_weight": ("generator",)}
 
 
 @dataclasses.dataclass
@@ -100,17 +107,25 @@ def _from_dict(name: str, value: Mapping, labels: Mapping[str, pd.Index]) -> _Ar
         except (ValueError, TypeError) as error:
             raise InputError(f"{name} mixes rows with and without labels ({error})") from None
         table = table.rename_axis(index=field.dims[1], columns=field.dims[0])
-        return _from_pandas(
-            name, table.fillna(0.0) if name == "interface_weight" else table, labels
-        )
+        if field.dims[1] not in ("time", *PADDED_DIMS) and name != "reserve_eligible":
+            table = table.where(table.notna(), field.default or field.dtype(0)).infer_objects()
+        return _from_pandas(name, table, labels)
     values = nested_array(name, list(value.values()), field.dims, field.dtype is object)
-    keys = {field.dims[0]: _index(list(value), name)}
-    return _Argument(xr.Variable(field.dims[: values.ndim], values), keys)
+    dims = field.dims
+    if (
+        name.startswith("budget_")
+        and values.ndim == 1
+        and not set(value) & set(labels.get("budget", ()))
+    ):
+        dims = (_flat_dim(name, labels),)
+    return _Argument(xr.Variable(dims[: values.ndim], values), {dims[0]: _index(list(value), name)})
 
 
 def _flat_dim(name: str, labels: Mapping[str, pd.Index]) -> str:
     """The dimension that a flat list runs along."""
     first = _FIELDS[name].dims[0]
+    if name in ("budget_weight", "budget_level_weight", "budget_active"):
+        return _FIELDS[name].dims[len(labels.get(first, ())) <= 1]
     is_profile = name in ("load", "reserve_requirement") and len(labels.get(first, ())) <= 1
     return "time" if is_profile else first
 
@@ -198,11 +213,7 @@ def _align(name: str, argument: _Argument, labels: Mapping[str, pd.Index]) -> xr
 
 def _filler(name: str, variable: xr.Variable, dim: str, label: object) -> xr.Variable:
     """What an item gets that a labelled variable leaves out."""
-    default = (
-        0.0
-        if (name, dim) in (("load", "bus"), ("interface_weight", "line"))
-        else _FIELDS[name].default
-    )
+    default = 0.0 if dim in _SPARSE.get(name, ()) else _FIELDS[name].default
     if default is None or dim in ("time", "scenario") or name == "reserve_eligible":
         raise InputError(f"{name} has no value for {dim} {show(label)}")
     shape = [1 if d == dim else size for d, size in variable.sizes.items()]

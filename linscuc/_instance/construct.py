@@ -13,7 +13,8 @@ import xarray as xr
 from linscuc._instance.arguments import gather
 from linscuc._instance.labels import plain_objects
 from linscuc._instance.schema import SCHEMA
-from linscuc._instance.validate import INSTANCE_ATTRS, validate_compact, variable_attrs
+from linscuc._instance.validate import instance_attrs, validate_compact, variable_attrs
+from linscuc._instance.versions import own_names
 
 # Users index these by time even when they happen to be flat.
 _PROFILES = ("load", "reserve_requirement", "duration")
@@ -25,7 +26,8 @@ def make_instance(**variables: Any) -> xr.Dataset:
     Each keyword is a variable of the schema, or a dimension with its labels. A variable may be a
     number, a list, a dict by label, a pandas object or a DataArray. A flat list runs along the
     variable's first dimension, except that with one bus `load` runs along time, as
-    `reserve_requirement` does with one product.
+    `reserve_requirement` does with one product. With one budget, `budget_weight` runs along the
+    units. Items that are false in `in_service` (units) or `line_in_service` and so on are left out.
 
     Examples:
         >>> ds = make_instance(
@@ -46,15 +48,20 @@ def finish(
 ) -> xr.Dataset:
     """Validate an instance and return its compact form, with `time` only where it matters."""
     ds = annotate(validate_compact(ds, source=source, words=words))
-    steady = [name for name in SCHEMA if name in ds.data_vars and _is_steady(name, ds)]
+    steady = [name for name in _ours(ds) if name in ds.data_vars and _is_steady(name, ds)]
     return ds.assign({name: ds.variables[name].isel(time=0).copy() for name in steady})
 
 
 def annotate(ds: xr.Dataset) -> xr.Dataset:
     """A valid instance with the schema's attributes and types. Lazy variables stay lazy."""
-    variables = {name: _typed(name, ds.variables[name]) for name in SCHEMA if name in ds.variables}
-    coords = {name: variables.pop(name) for name in SCHEMA if name in ds.coords}
-    return ds.assign(variables).assign_coords(coords).assign_attrs(INSTANCE_ATTRS)
+    variables = {name: _typed(name, ds.variables[name]) for name in _ours(ds)}
+    coords = {name: variables.pop(name) for name in _ours(ds) if name in ds.coords}
+    return ds.assign(variables).assign_coords(coords).assign_attrs(instance_attrs(ds))
+
+
+def _ours(ds: xr.Dataset) -> list[str]:
+    own = own_names(ds)
+    return [name for name in SCHEMA if name in ds.variables and name not in own]
 
 
 def _typed(name: str, variable: xr.Variable) -> xr.Variable:

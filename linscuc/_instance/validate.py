@@ -23,8 +23,6 @@ from linscuc._instance.structure import (
 from linscuc._instance.values import load_variables
 from linscuc._instance.versions import format_needed, own_warnings, set_aside
 
-INSTANCE_ATTRS = {"linscuc_format": 1, "linscuc_kind": "instance"}
-
 
 def validate(
     ds: xr.Dataset, *, source: str | None = None, words: Mapping[str, str] | None = None

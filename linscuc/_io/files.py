@@ -8,7 +8,7 @@ import os
 import secrets
 import shutil
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from linscuc._errors import InputError, did_you_mean
@@ -20,6 +20,7 @@ PathLike = str | os.PathLike[str]
 TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz")
 _GZIP = b"\x1f\x8b"
 _USUAL_BYTES = 2**26
+_UNFINISHED = ".linscuc-unfinished"
 
 
 def as_path(path: object) -> Path:
@@ -56,6 +57,24 @@ def blamed_on(source: str | None) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(error.faults, error.source or source) from None
+
+
+@contextlib.contextmanager
+def collecting(faults: list[str]) -> Iterator[None]:
+    """Add the faults of one file to those of others, so that all are reported at once."""
+    try:
+        yield
+    except InputError as error:
+        prefix = f"{Path(error.source).name}: " if error.source else ""
+        faults += [prefix + fault for fault in error.faults]
+
+
+def folder_entries(folder: Path) -> list[Path]:
+    with reading(folder):
+        entries = sorted(folder.iterdir())
+    if folder / _UNFINISHED in entries:
+        raise InputError("a write to this folder was cut off; write it again", str(folder))
+    return entries
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -101,13 +120,64 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         temporary = _new_neighbour(target)
         try:
             yield temporary
-            with temporary.open("rb+") as file:
-                os.fsync(file.fileno())
+            _flush(temporary)
             if target.exists():
                 shutil.copymode(target, temporary)
             temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+def ensure_writable_folder(path: PathLike) -> None:
+    with _writing(path):
+        _new_folder(Path(os.path.realpath(as_path(path)))).rmdir()
+
+
+@contextlib.contextmanager
+def atomic_folder(path: PathLike, stale: Iterable[str]) -> Iterator[Path]:
+    """Yield a temporary folder whose files go to `path`, in place of `stale`, if all ends well.
+
+    A folder that exists cannot be replaced in one step. While its files are renamed it is marked,
+    so that a mix of old and new is never read.
+    """
+    with _writing(path):
+        target = Path(os.path.realpath(as_path(path)))
+        temporary = _new_folder(target)
+        try:
+            yield temporary
+            names = [file.name for file in temporary.iterdir()]
+            for name in names:
+                _flush(temporary / name)
+            if not target.exists():
+                temporary.rename(target)
+                return
+            places = [_target(target / name) for name in names]
+            (target / _UNFINISHED).touch()
+            for name in set(stale) - set(names):
+                (target / name).unlink()
+            for name, place in zip(names, places, strict=True):
+                (temporary / name).replace(place)
+            (target / _UNFINISHED).unlink()
+        finally:
+            shutil.rmtree(temporary, ignore_errors=True)
+
+
+def _new_folder(target: Path) -> Path:
+    """An empty hidden folder, within the target if that exists and else beside it."""
+    if not target.parent.is_dir():
+        raise OSError(f"there is no folder {target.parent}")
+    if target.exists() and not target.is_dir():
+        raise OSError("it is a file, not a folder")
+    folder = (
+        target if target.exists() else target.parent
+    ) / f".linscuc-{secrets.token_hex(6)}.part"
+    folder.mkdir()
+    return folder
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
 
 
 @contextlib.contextmanager

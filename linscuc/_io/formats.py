@@ -8,39 +8,60 @@ from __future__ import annotations
 import gzip
 import inspect
 import json
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
-from linscuc._errors import InputError, did_you_mean
-from linscuc._instance.structure import kind_of
-from linscuc._io.files import PathLike, as_path, atomic_path, blamed_on, read_text, reading
+from linscuc._errors import InputError, did_you_mean, require
+from linscuc._instance.horizon import cut
+from linscuc._instance.structure import kind_of, require_instance
+from linscuc._io.files import (
+    PathLike,
+    as_path,
+    atomic_path,
+    blamed_on,
+    ensure_writable,
+    ensure_writable_folder,
+    read_text,
+    reading,
+)
 from linscuc._io.json_text import parse_json
 
 _NETCDF = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _MATPOWER = re.compile(r"^ *(function +\w+ *=|\w+\.(bus|gen|branch) *=)", re.MULTILINE)
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_PYPSA_FILE = re.compile(r"(network|snapshots|loads-p_set)\.csv", re.IGNORECASE)
 _PROBE_BYTES = 2**16
-_SUFFIXES = (".nc", ".json", ".json.gz")
+_SUFFIXES = (".nc", ".json", ".json.gz", ".xlsx")
+FOLDER = "/"
 _FORMATS = (
     "UnitCommitment.jl or PGLib-UC JSON, linscuc or PyPSA netCDF, a MATPOWER case, "
-    "or a folder of CSV tables"
+    "an RTS-GMLC folder, an Excel workbook, or a folder of CSV tables"
 )
 
 
-def read(path: PathLike, **format_options: Any) -> xr.Dataset:
+def read(
+    path: PathLike, *, start: Any = None, periods: int | None = None, **format_options: Any
+) -> xr.Dataset:
     """Read an instance, a solution or a study, in a format that is told by its content.
 
     The formats are UnitCommitment.jl JSON (instance or solution) and PGLib-UC JSON, plain or
-    gzipped; linscuc's netCDF; PyPSA's netCDF or CSV folder; a MATPOWER case; and a folder of CSV
-    tables. An instance is validated.
+    gzipped; linscuc's netCDF; PyPSA's netCDF or CSV folder; a MATPOWER case; an RTS-GMLC folder;
+    and an Excel workbook or a folder of CSV tables. An instance is validated.
 
     Args:
         path: A file or a folder.
+        start: The label of the first period to keep, such as "2030-01-31 06:00". The initial
+            state then holds before that period.
+        periods: The number of periods to keep; by default all from `start`.
         format_options: `encoding` for JSON, `lazy` for linscuc's netCDF, or the keywords of
-            `from_pypsa`, `from_matpower` or `from_tables`.
+            `from_pypsa`, `from_matpower`, `from_rts_gmlc` or `from_tables`, such as `columns`,
+            `dayfirst`, `decimal` and `tz`.
 
     Raises:
         InputError: If the file cannot be read, with every fault found.
@@ -48,12 +69,35 @@ def read(path: PathLike, **format_options: Any) -> xr.Dataset:
     path = as_path(path)
     reader = _reader_for(path)
     accepted = inspect.signature(reader).parameters
+    dayfirst = format_options.get("dayfirst")
+    if start is not None and "dayfirst" not in accepted:
+        format_options.pop("dayfirst", None)  # It was given for `start`.
     if not any(p.kind is p.VAR_KEYWORD for p in accepted.values()):
         options = list(accepted)[1:]
         if unknown := [name for name in format_options if name not in options]:
             faults = (f"this format has no option {n!r}{did_you_mean(n, options)}" for n in unknown)
             raise InputError(faults, str(path))
-    return reader(path, **format_options)
+    if start is None and periods is None:
+        return reader(path, **format_options)
+    with blamed_on(str(path)):
+        if "start" in accepted:
+            count = {} if periods is None else {"periods": periods}
+            return reader(path, start=_moment(start, dayfirst), **count, **format_options)
+        ds = reader(path, **format_options)
+        require_instance(ds, None)
+        is_dated = isinstance(ds.get_index("time"), pd.DatetimeIndex)
+        return cut(ds, _moment(start, dayfirst) if is_dated else start, periods)
+
+
+def has_option(path: PathLike, name: str) -> bool:
+    """Whether the format of this file or folder takes that keyword of `read`."""
+    return name in inspect.signature(_reader_for(as_path(path))).parameters
+
+
+def _moment(start: Any, dayfirst: bool | None) -> Any:
+    from linscuc._io.tables.times import parse_time
+
+    return parse_time(start, dayfirst) if isinstance(start, str) else start
 
 
 def write(ds: xr.Dataset, path: PathLike) -> None:
@@ -61,8 +105,9 @@ def write(ds: xr.Dataset, path: PathLike) -> None:
 
     Args:
         ds: What to write.
-        path: Ends in `.nc` for netCDF, which holds everything, or in `.json` or `.json.gz` for
-            UnitCommitment.jl's JSON, which holds an instance or a solution.
+        path: Ends in `.nc` for netCDF, which holds everything; in `.xlsx` for a workbook; or in
+            `.json` or `.json.gz` for UnitCommitment.jl's JSON, which holds an instance or a
+            solution. A folder, or a name with no suffix, gets CSV tables.
 
     Raises:
         InputError: If the path cannot be written or the format cannot hold the data.
@@ -75,18 +120,44 @@ def write(ds: xr.Dataset, path: PathLike) -> None:
 
         write_netcdf(ds, path)
         return
+    if suffix in (".xlsx", FOLDER):
+        from linscuc._io.tables.writer import write_folder, write_sheets
+
+        (write_folder if suffix == FOLDER else write_sheets)(ds, path)
+        return
     data = json.dumps(_to_json(ds, str(path)), separators=(",", ":")).encode() + b"\n"
     with atomic_path(path) as temporary:
         temporary.write_bytes(gzip.compress(data, 5, mtime=0) if suffix == ".json.gz" else data)
 
 
 def output_suffix(path: PathLike) -> str:
-    """The suffix that selects the format to write; an `InputError` if there is none."""
-    name = as_path(path).name.lower()
+    """The suffix that selects the format to write, or `FOLDER`; else an `InputError`."""
+    target = as_path(path)
+    if os.fspath(path).endswith(("/", os.sep)):
+        return FOLDER
     for suffix in _SUFFIXES:
-        if name.endswith(suffix):
+        if target.name.lower().endswith(suffix):
             return suffix
-    raise InputError(f"expected a name that ends in one of {', '.join(_SUFFIXES)}", str(path))
+    if not target.suffix or os.path.isdir(target):  # noqa: PTH112  (Path's may raise)
+        return FOLDER
+    expected = (
+        f"a name that ends in one of {', '.join(_SUFFIXES)}, or in / for a folder of CSV files"
+    )
+    raise InputError(f"expected {expected}", str(path))
+
+
+def ensure_output(path: PathLike) -> None:
+    """Refuse now what `write` would refuse later, whatever it is given to write."""
+    suffix = output_suffix(path)
+    if suffix == FOLDER:
+        from linscuc._io.tables.writer import earlier_tables
+
+        ensure_writable_folder(path)
+        earlier_tables(as_path(path))
+        return
+    ensure_writable(path)
+    if suffix == ".xlsx":
+        require("openpyxl", "excel")
 
 
 def _to_json(ds: xr.Dataset, target: str) -> dict[str, Any]:
@@ -101,8 +172,7 @@ def _to_json(ds: xr.Dataset, target: str) -> dict[str, Any]:
 def _reader_for(path: Path) -> Callable[..., xr.Dataset]:
     with reading(path):
         if path.is_dir():
-            exported = any((path / name).exists() for name in ("network.csv", "snapshots.csv"))
-            return _pypsa_reader() if exported else _tables_reader()
+            return _folder_reader(path)
         if path.exists() and not path.is_file():
             return _read_json  # a pipe can be read only once, so it is not probed
         with path.open("rb") as file:
@@ -112,7 +182,22 @@ def _reader_for(path: Path) -> Callable[..., xr.Dataset]:
                 start = unpacked.read(_PROBE_BYTES)
             if start.startswith(_NETCDF):
                 raise InputError("a gzipped netCDF file; decompress it first", str(path))
+    if start.startswith(b"MATLAB "):
+        return _matpower_reader()
+    if start.startswith(_OLD_EXCEL):
+        fault = "an .xls workbook, or one with a password; save it as .xlsx with none"
+        raise InputError(fault, str(path))
+    if start.startswith(_ZIP):
+        return _tables_reader()
     return _netcdf_reader(path) if start.startswith(_NETCDF) else _text_reader(path, start)
+
+
+def _folder_reader(path: Path) -> Callable[..., xr.Dataset]:
+    from linscuc._io.rts_gmlc import from_rts_gmlc, is_rts_gmlc
+
+    if any(_PYPSA_FILE.fullmatch(entry.name) for entry in path.iterdir()):
+        return _pypsa_reader()
+    return from_rts_gmlc if is_rts_gmlc(path) else _tables_reader()
 
 
 def _netcdf_reader(path: Path) -> Callable[..., xr.Dataset]:
@@ -127,14 +212,18 @@ def _text_reader(path: Path, start: bytes) -> Callable[..., xr.Dataset]:
     text = text.replace("\r", "\n").replace("\t", " ").lstrip()
     if text[:1] in ("{", "[", ""):
         return _read_json
-    if _MATPOWER.search(text) or (path.suffix == ".m" and text.startswith("%")):
-        from linscuc._io.matpower import from_matpower
-
-        return from_matpower
+    if _MATPOWER.search(text) or path.suffix.lower() in (".m", ".mat"):
+        return _matpower_reader()
     if ".json" in path.suffixes:
         return _read_json  # for its message on what is wrong
     hint = "; for tables, give their folder" if path.suffix.lower() == ".csv" else ""
     raise InputError(f"unknown format; expected {_FORMATS}{hint}", str(path))
+
+
+def _matpower_reader() -> Callable[..., xr.Dataset]:
+    from linscuc._io.matpower import from_matpower
+
+    return from_matpower
 
 
 def _pypsa_reader() -> Callable[..., xr.Dataset]:

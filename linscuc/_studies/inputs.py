@@ -6,6 +6,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +15,14 @@ import pandas as pd
 import xarray as xr
 from dask import is_dask_collection
 
-from linscuc._errors import InputError
-from linscuc._instance.labels import plain_index, show
-from linscuc._instance.structure import require_instance
+from linscuc._errors import InputError, warn
+from linscuc._instance.arguments import gather
+from linscuc._instance.labels import as_text, plain_index, show
+from linscuc._instance.schema import SCHEMA
+from linscuc._instance.structure import kind_of, require_instance
 from linscuc._instance.validate import validate
 from linscuc._io.files import as_path, reading
-from linscuc._io.formats import read
+from linscuc._io.formats import has_option, read
 from linscuc._io.netcdf import is_pypsa
 from linscuc._studies.weights import WEIGHT, given_shares, stated_weight
 
@@ -37,13 +40,78 @@ class Scenarios(NamedTuple):
     weights: np.ndarray | None
 
 
+@dataclass(frozen=True)
+class InstanceFile:
+    """A path that says how it is to be read, and goes wherever the path of an instance may."""
+
+    path: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    n_minus_1: bool = False
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    __str__ = __fspath__
+
+    def actual(self) -> InstanceFile:
+        """The same path for what came to pass: of an RTS-GMLC folder, its real-time series."""
+        if not has_option(self.path, "simulation"):
+            return self
+        return replace(self, options={**self.options, "simulation": "REAL_TIME"})
+
+    def read(self, **options: Any) -> xr.Dataset:
+        ds = read(self.path, **self.options, **options)
+        if self.n_minus_1:
+            require_instance(ds, self.path)
+            ds = _with_line_outages(ds)
+        if kind_of(ds) == "instance":
+            ds.attrs.setdefault("name", as_path(self.path).absolute().name)
+        return ds
+
+
+def _with_line_outages(ds: xr.Dataset) -> xr.Dataset:
+    """Its own contingencies and the loss of each line.
+
+    Unlike `n_minus_1` this keeps those that split the network, so that the verdict counts them.
+    """
+    if not ds.sizes.get("line"):
+        warn("there are no lines, so --n-1 adds no outage")
+        return ds
+    names = ds.get_index("contingency").map(as_text).tolist() if "contingency" in ds.dims else []
+    lost = {}
+    for name in ("outage_line", "outage_generator"):
+        own = ds.variables.get(name, xr.Variable((), ""))
+        if "scenario" in own.dims:
+            raise InputError("--n-1 cannot add to contingencies that differ between scenarios")
+        sizes = {dim: ds.sizes.get(dim, 1) for dim in SCHEMA[name].dims} | {
+            "contingency": len(names)
+        }
+        lost[name] = [list(filter(as_text, row)) for row in own.set_dims(sizes).values]
+    single = {as_text(a[0]) for a, b in zip(*lost.values(), strict=True) if len(a) == 1 and not b}
+    added = [line for line in ds.get_index("line") if as_text(line) not in single]
+    taken = set(names)
+    names += [f"line {name}" if name in taken else name for name in map(as_text, added)]
+    outages = gather(
+        {
+            "contingency": names,
+            "outage_line": lost["outage_line"] + [[line] for line in added],
+            "outage_generator": lost["outage_generator"] + [[]] * len(added)
+            if any(lost["outage_generator"])
+            else None,
+        }
+    )
+    ds = ds.drop_dims(["contingency", "lost_line", "lost_generator"], errors="ignore")
+    return ds.drop_vars(lost, errors="ignore").assign(outages.variables)
+
+
 def open_instance(source: Source) -> xr.Dataset:
     """A Dataset as it is, or a file's; that of a netCDF file is read only as far as it is used."""
     if isinstance(source, xr.Dataset):
         require_instance(source, None)
         return source
     path = as_path(source)
-    ds = read(path, lazy=True) if _is_own_netcdf(path) else read(path)
+    file = source if isinstance(source, InstanceFile) else InstanceFile(str(path))
+    ds = file.read(lazy=True) if _is_own_netcdf(path) else file.read()
     require_instance(ds, str(path))
     return ds
 
@@ -75,8 +143,8 @@ def open_scenarios(sources: Sources, weights: Any) -> Scenarios:
     if not isinstance(sources, Iterable):
         kind = type(sources).__name__
         raise InputError(f"the study is a {kind}; expected a Dataset, a path or a list of them")
-    listed = list(sources)
-    return _separate(_default_names(listed), listed, weights)
+    given = list(sources)
+    return _separate(_default_names(given), given, weights)
 
 
 def _stacked(ds: xr.Dataset, name: str | None, weights: Any) -> Scenarios:

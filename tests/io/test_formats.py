@@ -86,7 +86,7 @@ def test_pypsa_files_and_folders(tmp_path):
     ("data", "told"),
     [
         (b"", "the file is empty"),
-        (b"PK\x03\x04 a spreadsheet", "unknown format"),
+        (b"PK\x03\x04 a spreadsheet", "not a readable workbook"),
         (b"[1, 2]", "expected a JSON object"),
         (b'{"colour": "red"}', "no UnitCommitment.jl instance"),
         (b"\x89HDF\r\n\x1a\n", "truncated or damaged"),
@@ -116,7 +116,7 @@ def test_write_goes_by_suffix(file, name, start):
 @pytest.mark.parametrize(
     ("ds", "name", "told"),
     [
-        (minimal(), "a.xlsx", "ends in one of .nc, .json, .json.gz"),
+        (minimal(), "a.xls", "ends in one of .nc, .json, .json.gz, .xlsx"),
         (minimal(), "missing/a.nc", "there is no folder"),
         (minimal().expand_dims(scenario=2), "a.json", "write this to .nc"),
         (minimal().p_max, "a.nc", "not DataArray"),

@@ -11,7 +11,7 @@ FILES = {
     "generators": (
         "name,bus,p_max,p_min,marginal_cost,start_cost,committable\n"
         "Kohle Süd,north,1200.5,40,20.25,500,true\n"
-        "wind,south,80,,,,false\n"
+        "wind,south,80,,0,,false\n"
     ),
     "lines": "name,from,to,reactance,normal_limit\nl1,north,south,0.1,90\nl2,north,south,0.2,\n",
     "load": "time,north,south\n2030-01-13 00:00,10.5,100\n2030-01-13 01:00,12,1100\n",
@@ -193,7 +193,7 @@ def test_every_other_table(read):
         ("generators", "marginal_cost", "marginl_cost", "did you mean 'marginal_cost'"),
         ("generators", "p_min", "PMAX", "both give p_max"),
         ("generators", "p_min", "p_max", "'p_max' appears twice"),
-        ("generators", "p_max", "p_max (kW)", "is in kW; expected MW"),
+        ("generators", "p_max", "p_max (MWh)", "is in MWh; expected MW"),
         ("generators", "40", "4O", "line 2, column 'p_min': '4O' is not a number"),
         ("generators", "40", "40,5", "line 2: 8 cells, but the header has 7"),
         ("generators", "40", '"40,5"', "decimal comma, but '1200.5' has a decimal point"),
@@ -203,7 +203,7 @@ def test_every_other_table(read):
         ("generators", "wind", "Total", "row of totals"),
         ("generators", "wind", '"wind', "quotation mark"),
         ("generators", "south", "soutth", "did you mean 'south'"),
-        ("generators", ",,,,false", "", "line 3: 3 cells"),
+        ("generators", ",,0,,false", "", "line 3: 3 cells"),
         ("lines", "l2,north", "l2,", "line 3, column 'from'"),
         ("lines", "0.1", "0", "line 2, column 'reactance'"),
         ("load", "north", "norht", "'norht' is no bus; did you mean 'north'"),
@@ -230,8 +230,8 @@ def test_faults_of_several_files_come_at_once(read):
 def test_missing_and_misspelt_tables(read):
     with pytest.raises(InputError, match="the table load is missing"):
         read(load=None)
-    with pytest.raises(InputError, match=r"line.csv: unknown table; did you mean 'lines'"):
-        read(line=FILES["lines"], lines=None)
+    with pytest.raises(InputError, match=r"liness.csv: unknown table; did you mean 'lines'"):
+        read(liness=FILES["lines"], lines=None)
     with pytest.raises(InputError, match="did you mean 'storage'"):
         read(options={"storages": {}})
 
@@ -276,7 +276,7 @@ def timed(*times):
         ({"generators": "name,p_max,p_min\ng,9,0\n#2 coal,5\n"}, "line 3: 2 cells"),
         ({"generators": "name,p_max (p.u.)\ng,0.9\n"}, r"is in p\.u\.; expected MW"),
         ({"generators": "name,p_max\ng,9\n\nname,p_max,p_min\nh,3,1\n"}, "line 2.*stands above"),
-        ({"load": "load_kW\n1\n2\n"}, "is in kW; expected MW"),
+        ({"load": "load_kWh\n1\n2\n"}, "is in kWh; expected MW"),
         ({"load": "load\n1\n2\n#N/A\n"}, "line 4.*'#N/A' is not a number"),
         (NUMBERED | {"load": ",1,99\n1,12,22\n2,13,23\n"}, "'99' is no bus"),
         (NUMBERED | {"load": ",98,99\n1,12,22\n2,13,23\n"}, "line 1.*stands above"),

@@ -1,132 +1,167 @@
-"""Which tables there are, what their columns may be called, and reading those columns."""
+"""Which variable each column of a table gives, and reading those columns."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from linscuc._errors import InputError, did_you_mean, warn
-from linscuc._instance.schema import SCHEMA
-from linscuc._io.tables.cells import flags, numbers
+from linscuc._errors import InputError, did_you_mean
+from linscuc._instance.labels import letters, near_miss
+from linscuc._io.tables.cells import are_flags, flags, numbers
 from linscuc._io.tables.sheet import Sheet, key, split_unit, text
+from linscuc._io.tables.units import is_percent, scale, stated_unit
+from linscuc._io.tables.vocabulary import (
+    FIELDS,
+    SHARES,
+    UNUSED,
+    ZERO_IS_NONE,
+    item_columns,
+    spellings,
+)
 
-# Tables with one row an item, and the dimension that they list.
-ITEMS = {
-    "generators": "generator",
-    "buses": "bus",
-    "lines": "line",
-    "links": "link",
-    "storage": "storage",
-    "bids": "bid",
-    "reserves": "product",
-    "interfaces": "interface",
-}
-# Tables with several rows an item, and their columns.
-LISTS = {
-    "curves": ("generator", "curve_mw", "curve_cost"),
-    "start_costs": ("generator", "start_delay", "start_cost"),
-    "contingencies": ("contingency", "outage_line", "outage_generator"),
-    "interface_lines": ("interface", "line", "interface_weight"),
-    "reserve_units": ("product", "generator"),
-}
-# Tables with one row a period and one column an item, named after their variable.
-SERIES = [
-    name for name, field in SCHEMA.items() if field.dims[-1] == "time" and field.dims[2:] == ()
-]
+__all__ = ["item_columns", "locate", "match_headers", "read_columns", "respell", "spellings"]
 
-_PREFIX = re.compile(r"(generator|line|link|storage|bid|reserve|interface|curve|outage)_")
-_ALIASES = {
-    "line_from": ("from_bus", "bus0"),
-    "line_to": ("to_bus", "bus1"),
-    "link_from": ("from_bus", "bus0"),
-    "link_to": ("to_bus", "bus1"),
-    "normal_limit": ("limit",),
-}
-_CURRENCY = re.compile(r"[$€£¥]|\b(usd|eur|gbp|chf|aud|cad)\b")
-_SAME_UNIT = {"hours": "h", "hour": "h", "hr": "h", "hrs": "h"}
-_PER_UNIT = ("pu", "p.u.")
-_NEVER_PER_UNIT = ("MW", "MWh", "MW/h")
-_UNIT_SUFFIX = re.compile(r"(?<![^\W_])([kg]wh?|pu|p\.u\.)$", re.IGNORECASE)
-
-
-def item_columns(dim: str) -> list[str]:
-    """The names of an item table's columns, first that of its labels."""
-    along = [name for name, field in SCHEMA.items() if field.dims in ((dim,), (dim, "time"))]
-    return [dim, *along, *{"generator": ["start_cost"], "line": ["reactance"]}.get(dim, [])]
-
-
-def spellings(columns: Iterable[str]) -> dict[str, str]:
-    """Each header that is understood, with the column that it stands for."""
-    first, *others = columns
-    found = dict.fromkeys((first, "name", "id", f"{first}_name", f"{first}_id"), first)
-    for name in others:
-        found |= dict.fromkeys((name, _PREFIX.sub("", name), *_ALIASES.get(name, ())), name)
-    return found
+_OF_CAPACITY = ("p_min", "ramp", "ramp_up", "ramp_down", "start_limit", "stop_limit")
+_IN_ANY_UNIT = ("bus_x", "bus_y", "budget_min", "budget_max", "budget_penalty")
 
 
 def match_headers(sheet: Sheet, columns: Iterable[str]) -> dict[str, str]:
     """The header of each column that the sheet has. A near miss is a fault; others are left out."""
+    columns = list(columns)
     understood = spellings(columns)
-    by_key = {key(spelling): name for spelling, name in understood.items()}
-    headers: dict[str, str] = {}
-    faults, strangers = [], []
+    by_letters = {letters(spelling): meaning for spelling, meaning in understood.items()}
+    claims: dict[str, list[tuple[int, str]]] = {}
+    strangers = []
     for header in filter(None, sheet.cells.columns):
-        if (name := by_key.get(key(header))) is None:
-            if hint := did_you_mean(split_unit(header)[0], understood):
-                faults.append(f"unknown column {header!r}{hint}")
-            else:
-                strangers.append(header)
-        elif name in headers:
-            faults.append(f"the columns {headers[name]!r} and {header!r} both give {name}")
+        names = letters(header), key(header), letters(stated_unit(header)[0])
+        rank, name = next(filter(None, map(by_letters.get, names)), (0, ""))
+        # A status may as well be "planned" or "on".
+        if name and (name != "in_service" or rank < 2 or are_flags(sheet, header)):
+            claims.setdefault(name, []).append((rank, header))
         else:
-            headers[name] = header
-            faults += unit_faults(header, name)
+            strangers.append(header)
+    if "susceptance" in claims and min(claims.get("reactance", [(0, "")]))[0]:
+        strangers += [header for _, header in claims.pop("reactance")]
+
+    headers, faults, unread = {}, [], {}
+    for name, found in claims.items():
+        (best, header), *others = sorted(found, key=lambda claim: claim[0])
+        headers[name] = header
+        faults += _unit_faults(header, name)
+        for rank, other in others:
+            if rank == best < 2 and FIELDS.get(name) and FIELDS[name].default != "":
+                faults.append(f"the columns {header!r} and {other!r} both give {name}{_CHOOSE}")
+            else:
+                unread[other] = f"{header!r} gives {name}"
+    for header in strangers:
+        hint, is_misspelt = _suggestion(header, understood, headers)
+        if is_misspelt or header in sheet.renamed.values():
+            faults.append(f"unknown column {header!r}{hint}{_CHOOSE}")
+        else:
+            unread[header] = f"no such column exists{hint}"
     if not headers and not faults:
-        faults.append(f"no header found; expected columns such as {', '.join(list(columns)[:4])}")
+        faults.append(f"no header found; expected columns such as {', '.join(columns[:4])}")
     if faults:
         raise sheet.refuse(*faults)
-    if strangers:
-        warn(f"{sheet.name}: not read, as no such column exists: {', '.join(map(repr, strangers))}")
+    sheet.ignore(unread)
     if "" in sheet.cells:
-        headers.setdefault(understood["name"], "")
+        headers.setdefault(columns[0], "")
     return headers
 
 
-def unit_faults(header: str, variable: str) -> list[str]:
-    """A unit in a header must be the schema's, in any currency: nothing is converted."""
-    suffix = _UNIT_SUFFIX.search(header)
-    given = suffix[0] if suffix else split_unit(header)[1]
-    stated = _CURRENCY.sub("$", given.casefold()).replace(" ", "")
-    expected = SCHEMA[variable].unit if variable in SCHEMA else ""
-    if stated in ("", "-") or _SAME_UNIT.get(stated, stated) == expected.casefold():
+_CHOOSE = " (--column OLD=NEW renames a column, and --column OLD= leaves it out)"
+
+
+def _suggestion(
+    header: str, understood: Mapping[str, tuple[int, str]], given: Mapping[str, str]
+) -> tuple[str, bool]:
+    """A hint, and whether the header is so like a known one that it must be meant to count."""
+    word = split_unit(header)[0]
+    if letters(stated_unit(header)[0]) in map(letters, UNUSED):
+        return "", False
+    if hint := did_you_mean(word, (name for name, (rank, _) in understood.items() if not rank)):
+        return hint, True
+    absent = [name for name, (rank, column) in understood.items() if column not in given]
+    if meant := near_miss(word, (name for name in absent if understood[name][0] == 1)):
+        return f"; did you mean {meant!r}?", True
+    unit = stated_unit(header)[1]
+    fitting = (c for _, c in understood.values() if c in FIELDS and c not in given and unit)
+    alike = list(dict.fromkeys(c for c in fitting if scale(unit, FIELDS[c].unit) is not None))
+    by_unit = f"; by its unit it could be {' or '.join(sorted(alike)[:6])}" if alike else ""
+    return did_you_mean(word, (name for name in absent if name != key(header))) or by_unit, False
+
+
+def _unit(header: str, variable: str) -> tuple[str, str]:
+    """The unit that the header states, and that to which its numbers are brought."""
+    unit, expected = stated_unit(header)[1], FIELDS[variable].unit
+    if variable in _IN_ANY_UNIT:
+        return "", expected
+    if is_of_capacity(header, variable):
+        return unit, "1/h" if expected == "MW/h" and "/" in unit else ""
+    return unit, expected
+
+
+def is_of_capacity(header: str, variable: str) -> bool:
+    """`(p.u.)` is not enough, as its base may be the unit's or the system's."""
+    named = not split_unit(header)[1] and letters(header) in map(letters, SHARES)
+    return variable in _OF_CAPACITY and (named or is_percent(stated_unit(header)[1]))
+
+
+def _unit_faults(header: str, variable: str) -> list[str]:
+    if variable not in FIELDS or FIELDS[variable].dtype is not float:
         return []
-    if stated in _PER_UNIT and expected not in _NEVER_PER_UNIT:
+    return unit_faults(header, *_unit(header, variable))
+
+
+def unit_faults(header: str, unit: str, expected: str) -> list[str]:
+    if scale(unit, expected) is not None:
         return []
-    return [f"column {header!r} is in {given}; expected {expected or 'no unit'}"]
+    return [f"column {header!r} is in {unit}; expected {expected or 'no unit'}"]
+
+
+def in_units(sheet: Sheet, units: Mapping[str, tuple[str, str]]) -> pd.DataFrame:
+    """Columns of numbers, each brought from its stated unit to the expected one."""
+    table = numbers(sheet, {h: "%" if is_percent(u) else to for h, (u, to) in units.items()})
+    factors = [scale(*pair) or Fraction(1) for pair in units.values()]
+    if set(factors) <= {1}:
+        return table
+    return table * [float(f.numerator) for f in factors] / [float(f.denominator) for f in factors]
 
 
 def read_columns(sheet: Sheet, headers: Mapping[str, str]) -> pd.DataFrame:
     """The columns under the schema's names. An empty cell is NaN, or '' among labels."""
-    kinds = {name: SCHEMA[name].dtype if name in SCHEMA else object for name in headers}
-    if "reactance" in headers:
-        kinds["reactance"] = float
-    units = {
-        header: SCHEMA[name].unit if name in SCHEMA else "pu"
-        for name, header in headers.items()
-        if kinds[name] is float
-    }
-    parsed = numbers(sheet, units)
+    kinds = {name: FIELDS[name].dtype if name in FIELDS else object for name in headers}
+    parsed = in_units(sheet, {h: _unit(h, n) for n, h in headers.items() if kinds[n] is float})
     values: dict[str, Any] = {}
     for name, header in headers.items():
         if kinds[name] is object:
             values[name] = np.array(sheet.texts(header), dtype=object)
+        elif kinds[name] is bool:
+            values[name] = flags(sheet, header)
         else:
-            values[name] = flags(sheet, header) if kinds[name] is bool else parsed[header].array
+            values[name] = parsed[header].to_numpy()
+    for name, header in headers.items():
+        if is_of_capacity(header, name):
+            values[name] = _times_capacity(sheet, header, values[name], values.get("p_max"))
+        elif letters(stated_unit(header)[0]) in map(letters, ZERO_IS_NONE) and 0 in values[name]:
+            sheet.warn(f"a {header} of 0 is read as none, as in MATPOWER")
+            values[name] = np.where(values[name] == 0, np.nan, values[name])
     return pd.DataFrame(values, index=sheet.cells.index)
+
+
+def _times_capacity(
+    sheet: Sheet, header: str, shares: np.ndarray, capacity: np.ndarray | None
+) -> np.ndarray:
+    if capacity is None or np.isnan(capacity[~np.isnan(shares)]).any():
+        raise sheet.refuse(f"column {header!r} holds shares of the capacity, but a unit has none")
+    if not split_unit(header)[1] and len(bad := np.flatnonzero(shares > 1)):
+        problem = "is above 1, but this column holds shares of the capacity unless it has a unit"
+        raise InputError(sheet.fault(row, header, problem) for row in bad)
+    return shares * capacity
 
 
 def respell(words: Iterable[Any], labels: Iterable[Any]) -> list[Any]:
@@ -145,11 +180,11 @@ def respell(words: Iterable[Any], labels: Iterable[Any]) -> list[Any]:
 
 def locate(sheet: Sheet, header: str, labels: pd.Index, what: str) -> np.ndarray:
     """The position among `labels` of the item that each row names."""
-    words = respell(sheet.cells[header], labels)
-    found = labels.get_indexer(words)
+    codes, words = sheet.distinct(header)
+    found = labels.get_indexer(respell(words, labels))[codes]
     if (found < 0).any():
         raise InputError(
-            sheet.fault(row, header, f"is no {what}{did_you_mean(words[row], labels)}")
+            sheet.fault(row, header, f"is no {what}{did_you_mean(words[codes[row]], labels)}")
             for row in np.flatnonzero(found < 0)[:100]
         )
     return found

@@ -9,34 +9,82 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean, warn
+from linscuc._instance.labels import listed
 from linscuc._instance.schema import SCHEMA
 from linscuc._io.tables.columns import read_columns, respell
-from linscuc._io.tables.sheet import Sheet
+from linscuc._io.tables.sheet import Sheet, key
+from linscuc._io.tables.vocabulary import FIELDS
+
+Blanks = dict[str, tuple[Sheet, str, pd.Index]]  # by cost: its column, and the items with no value
 
 _BASE_MVA = 100.0
 _BUS_ENDS = [name for name, field in SCHEMA.items() if field.refers_to == "bus"]
 
 
-def read_items(sheet: Sheet, headers: dict[str, str], dim: str) -> xr.Dataset:
+def read_items(sheet: Sheet, headers: dict[str, str], dim: str) -> tuple[xr.Dataset, Blanks]:
     table = read_columns(sheet, headers)
     if table.empty:
         raise sheet.refuse("it has a header but no rows")
+    serving = with_default("in_service", table.get("in_service", np.ones(len(table))))
     for end in (f"{dim}_from", f"{dim}_to"):
         if end in SCHEMA and end not in table:
             raise sheet.refuse(f"the column {end!r} is missing")
-        if end in SCHEMA and len(gaps := np.flatnonzero(table[end] == "")):
+        if end in SCHEMA and len(gaps := np.flatnonzero(serving & (table[end] == ""))):
             raise InputError(sheet.fault(row, headers[end], "is no bus") for row in gaps)
     if "reactance" in table:
-        table["susceptance"] = _susceptance(sheet, headers["reactance"], table)
+        table["susceptance"] = _susceptance(sheet, headers["reactance"], table, serving)
     if "reserve_kind" in table:
         table["reserve_kind"] = table["reserve_kind"].str.casefold()
+    _derive(table)
     variables = {name: (dim, with_default(name, table[name])) for name in table if name in SCHEMA}
-    return xr.Dataset(variables, coords={dim: _labels(sheet, headers.get(dim), dim)})
+    ds = xr.Dataset(variables, coords={dim: _labels(sheet, headers.get(dim), dim)})
+    if not serving.all():
+        ds[f"{dim}_in_service"] = dim, serving
+        if key(headers["in_service"]).endswith("status"):
+            out = listed(ds.indexes[dim][~serving])
+            sheet.warn(f"by {headers['in_service']!r}, out of service and left out: {out}")
+    costs = [name for name in headers if name.endswith("_cost")]
+    return ds, {n: (sheet, headers[n], ds.indexes[dim][serving & table[n].isna()]) for n in costs}
+
+
+def _derive(table: pd.DataFrame) -> None:
+    """From a column that stands for two variables, those that have no cell of their own."""
+
+    def fill(source: pd.Series, *names: str) -> None:
+        for name in names:
+            table[name] = table[name].fillna(source) if name in table else source
+
+    if "ramp" in table:
+        fill(table["ramp"], "ramp_up", "ramp_down")
+    if "power" in table:
+        fill(table["power"], "charge_max", "discharge_max")
+    if "max_hours" in table and "discharge_max" in table:
+        fill(table["max_hours"] * table["discharge_max"], "level_max")
+    if "round_trip_efficiency" in table:
+        both = table["round_trip_efficiency"]
+        fill(np.sign(both) * both.abs() ** 0.5, "charge_efficiency", "discharge_efficiency")
+    for limit in {"normal_limit", "emergency_limit"} & set(table):
+        if "s_max_pu" in table:
+            table[limit] *= table["s_max_pu"].fillna(1.0)
+
+
+def warn_of_blank_costs(ds: xr.Dataset, blanks: Blanks) -> None:
+    """An empty cost is 0, which is seldom meant unless the cost is elsewhere or cannot arise."""
+    for name, (sheet, header, items) in blanks.items():
+        dim = SCHEMA[name].dims[0]
+        excused = ds[name].fillna(0) != 0
+        if name in ("marginal_cost", "no_load_cost") and "curve_mw" in ds:
+            excused = excused | ds["curve_mw"].notnull()
+        if name in ("start_cost", "stop_cost", "no_load_cost") and "committable" in ds:
+            excused = excused | ~ds["committable"]
+        excused = excused.any([other for other in excused.dims if other != dim])
+        if len(free := items[~excused.sel({dim: items}).to_numpy()]):
+            sheet.warn(f"{header!r} is empty for {listed(free)}, so 0; if that is meant, write 0")
 
 
 def with_default(variable: str, values: pd.Series | np.ndarray) -> np.ndarray:
     """Empty cells at the default. Those of a required variable stay, for validation to name."""
-    field, values = SCHEMA[variable], np.asarray(values)
+    field, values = FIELDS[variable], np.asarray(values)
     default = 0.0 if variable == "load" else field.default
     if default is not None:
         values = np.where(
@@ -56,10 +104,10 @@ def _labels(sheet: Sheet, header: str | None, dim: str) -> np.ndarray:
     return column.to_numpy() if column.dtype.kind in "iu" else words.to_numpy()
 
 
-def _susceptance(sheet: Sheet, header: str, table: pd.DataFrame) -> pd.Series:
+def _susceptance(sheet: Sheet, header: str, table: pd.DataFrame, serving: np.ndarray) -> pd.Series:
     if "susceptance" in table:
         raise sheet.refuse("both susceptance and reactance are given; expected one of them")
-    if len(bad := np.flatnonzero(table["reactance"].fillna(0) == 0)):
+    if len(bad := np.flatnonzero(serving & (table["reactance"].fillna(0) == 0))):
         raise InputError(sheet.fault(row, header, "gives no susceptance") for row in bad)
     return _BASE_MVA / table["reactance"]
 
@@ -80,9 +128,9 @@ def warn_of_dead_ends(ds: xr.Dataset) -> None:
     """With no table of buses, a misspelt end of a line would pass for a new bus."""
     if "line_from" not in ds:
         return
-    mentions = Counter(bus for name in _BUS_ENDS if name in ds for bus in ds[name].to_numpy())
-    loaded = ds.indexes["bus"][ds["load"].any("time").to_numpy()]
-    ends = [*ds["line_from"].to_numpy(), *ds["line_to"].to_numpy()]
+    mentions = Counter(bus for name in _BUS_ENDS if name in ds for bus in ds[name].to_numpy().flat)
+    loaded = ds.indexes["bus"][ds["load"].any(set(ds["load"].dims) - {"bus"}).to_numpy()]
+    ends = [*ds["line_from"].to_numpy().flat, *ds["line_to"].to_numpy().flat]
     for bus in [bus for bus in ends if mentions[bus] == 1 and bus not in loaded][:10]:
         others = ds.indexes["bus"].drop(bus)
         warn(f"bus {bus!r} has one line and nothing else{did_you_mean(bus, others)}")
@@ -90,7 +138,7 @@ def warn_of_dead_ends(ds: xr.Dataset) -> None:
 
 def resolve_references(ds: xr.Dataset) -> xr.Dataset:
     for name, variable in ds.data_vars.items():
-        if (target := SCHEMA[str(name)].refers_to) in ds.indexes:
+        if name in SCHEMA and (target := SCHEMA[str(name)].refers_to) in ds.indexes:
             labels = respell(variable.to_numpy().ravel(), ds.indexes[target])
             values = np.array(labels, dtype=object).reshape(variable.shape)
             ds = ds.assign({name: (variable.dims, values)})

@@ -1,4 +1,4 @@
-"""Finding the table in a CSV file: its delimiter, its header, and the rows that belong to it."""
+"""Finding the table in a CSV file or a sheet: its delimiter, header and rows."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from linscuc._errors import InputError, warn
 
@@ -18,7 +18,9 @@ _TOTAL = re.compile(r"\W*(totals?|sum|grand\W*total)\W*([(\[].*)?", re.IGNORECAS
 # Not a name such as #1, and not a spreadsheet's error such as #N/A or #DIV/0!.
 _COMMENT = re.compile(r"#(?!(\d+|N/A|NV|DIV/0!|NAME\?|(VALUE|REF|NUM|NULL|WERT|BEZUG|ZAHL)!)$)")
 
-Row = tuple[int, list[str]]
+_FORMULA = ("=", "+", "-", "@")
+
+Row = tuple[int, list[Any]]  # A cell is text, or in a workbook also a number.
 IsHeader = Callable[[str], bool]
 
 
@@ -41,32 +43,57 @@ def find_table(content: str, name: str, is_header: IsHeader) -> Layout:
         lines = list(_rows(content, delimiter, strict=True))
     except (csv.Error, ValueError) as error:
         raise InputError(f"{name}: {error}; is a quotation mark left open?") from error
-    if not (rows := [row for row in lines if any(row[1])]):
-        raise InputError(f"{name}: the file is empty")
+    return locate_table(lines, name, is_header, delimiter)
 
-    at = _header_row(rows, is_header)
-    (first, header), *body = rows[at:]
+
+def locate_table(lines: list[Row], name: str, is_header: IsHeader, delimiter: str = "") -> Layout:
+    lines = [(line, row) for line, row in lines if not _is_comment(row)]
+    if not (rows := [row for row in lines if _filled(row[1])]):
+        raise InputError(f"{name}: the {'file' if delimiter else 'sheet'} is empty")
+
+    top = [(line, list(map(str, row))) for line, row in rows[:_HEADER_DEPTH]]
+    at = _header_row(top, is_header)
+    (first, header), body = top[at], rows[at + 1 :]
+    place = f"{name}, {'line' if delimiter else 'row'}"
     width = max(i for i, cell in enumerate(header) if cell) + 1
     body = [(line, row) for line, row in body if not _is_short_comment(row, width)]
-    faults = [*_title_faults(rows[:at], header, is_header), *_body_faults(body, header, width)]
+    faults = [*_title_faults(top[:at], header, is_header), *_body_faults(body, header, width)]
     if faults:
-        raise InputError(f"{name}, {fault}" for fault in faults)
-    _warn_of_marked_rows(body, name)
+        raise InputError(f"{place} {fault}" for fault in faults)
+    _warn_of_marked_rows(body, place)
     last = body[-1][0] if body else first
-    empty = (line for line, row in lines if not any(row) and (len(row) > 1 or _filled(header) == 1))
+    empty = (
+        line for line, row in lines if not _filled(row) and (len(row) > 1 or _filled(header) == 1)
+    )
     return Layout(delimiter, header, body, [line for line in empty if first < line < last])
 
 
 def _rows(content: str, delimiter: str, strict: bool = False) -> Iterator[Row]:
-    """The rows with their line numbers, but for comments of one cell."""
+    """The rows with their line numbers."""
     if strict and delimiter != "\t":  # Padding after a closing quote is no fault.
         content = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', content)
     lines = io.StringIO(content, newline="")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     for row in reader:
-        cells = [cell.strip() for cell in row]
-        if not (cells and _COMMENT.match(cells[0]) and not any(cells[1:])):
-            yield reader.line_num, cells
+        yield reader.line_num, [cell.strip() for cell in row]
+
+
+def _is_comment(row: list[Any]) -> bool:
+    return bool(row and _COMMENT.match(str(row[0])) and not _filled(row[1:]))
+
+
+def escaped(word: str, formulas: bool = True) -> str:
+    """With an apostrophe before what would pass for a formula, a comment or a row of totals."""
+    bare = word.lstrip("'")
+    special = bare.startswith(("#", *_FORMULA * (formulas or bare != word))) or _TOTAL.fullmatch(
+        bare
+    )
+    return f"'{word}" if special else word
+
+
+def unescaped(cell: Any) -> Any:
+    is_marked = isinstance(cell, str) and cell.startswith("'")
+    return cell[1:] if is_marked and escaped(cell[1:]) == cell else cell
 
 
 def _is_short_comment(row: list[str], width: int) -> bool:
@@ -75,7 +102,7 @@ def _is_short_comment(row: list[str], width: int) -> bool:
 
 
 def _filled(row: list[str]) -> int:
-    return sum(map(bool, row))
+    return len(row) - row.count("")
 
 
 def _numbers(row: list[str]) -> set[str]:
@@ -101,12 +128,13 @@ def _header_row(rows: list[Row], is_header: IsHeader) -> int:
         last = next(ends, len(top) - 1)
         return max(range(last + 1), key=lambda i: (known[i], _span(top[i]) > 1))
     width = max(map(_filled, top))
-    return next(i for i, row in enumerate(top) if _filled(row) >= min(width, 2))
+    return next(i for i, row in enumerate(top) if _filled(row) + (not row[0]) >= min(width, 2))
 
 
 def _fit(content: str, delimiter: str, is_header: IsHeader) -> tuple[int, bool, int]:
     """How well a delimiter suits: known names in the header, then even rows, then many columns."""
     filled = (row for row in _rows(content[:1_000_000], delimiter) if any(row[1]))
+    filled = (row for row in filled if not _is_comment(row[1]))
     if not (rows := list(islice(filled, _HEADER_DEPTH))):
         return 0, False, 0
     (_, header), *body = rows[_header_row(rows, is_header) :]
@@ -122,23 +150,28 @@ def _title_faults(above: list[Row], header: list[str], is_header: IsHeader) -> I
         may_be_data = _numbers(row) and (in_other_table or _filled(row) >= _filled(header))
         if may_be_header or may_be_data:
             shown = ", ".join(header)
-            yield f"line {line}: this row stands above what looks like the header ({shown})"
+            yield f"{line}: this row stands above what looks like the header ({shown})"
         in_other_table |= _known(row, is_header) > 1 and row[0] == header[0]
 
 
 def _body_faults(body: list[Row], header: list[str], width: int) -> Iterator[str]:
     for line, row in body:
         if len(row) < width or any(row[len(header) :]):
-            yield f"line {line}: {len(row)} cells, but the header has {width}"
-    if body and _TOTAL.fullmatch(body[-1][1][0]):
-        yield f"line {body[-1][0]}: this looks like a row of totals; remove it"
+            yield f"{line}: {len(row)} cells, but the header has {width}"
+    if body and is_total(body[-1][1]):
+        yield f"{body[-1][0]}: this looks like a row of totals; remove it"
 
 
-def _warn_of_marked_rows(body: list[Row], name: str) -> None:
+def is_total(row: list[Any]) -> bool:
+    first = next((str(cell) for cell in row if cell != ""), "")
+    return bool(_TOTAL.fullmatch(first)) and not first.startswith("'")
+
+
+def _warn_of_marked_rows(body: list[Row], place: str) -> None:
     """If every row begins with '#', that is how the items are named."""
-    marked = [line for line, row in body if row[0].startswith("#") and any(row[1:])]
+    marked = [line for line, row in body if str(row[0]).startswith("#") and _filled(row[1:])]
     if 0 < len(marked) < len(body):
         warn(
-            f"{name}, line {marked[0]}: a full row that begins with '#' is read as data; "
+            f"{place} {marked[0]}: a full row that begins with '#' is read as data; "
             "to leave it out, delete it"
         )

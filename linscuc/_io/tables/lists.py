@@ -1,7 +1,9 @@
-"""Tables with several rows an item: cost curves, start costs, outages and memberships."""
+"""Tables with several rows an item: cost curves, start costs, ports, outages and memberships."""
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,33 +12,63 @@ import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._instance.limits import require_values
-from linscuc._io.tables.columns import LISTS, locate, match_headers, read_columns
+from linscuc._instance.schema import SCHEMA
+from linscuc._io.tables.columns import locate, match_headers, read_columns
 from linscuc._io.tables.sheet import Sheet
+from linscuc._io.tables.times import time_columns, time_labels
+from linscuc._io.tables.vocabulary import LISTS
 
 
 def add_list(ds: xr.Dataset, name: str, sheet: Sheet) -> xr.Dataset:
-    headers = match_headers(sheet, LISTS[name])
+    columns = LISTS[name]
+    field = SCHEMA[columns[-1]]
+    when = list(filter(None, time_columns(sheet.cells.columns))) if "time" in field.dims else []
+    headers = match_headers(replace(sheet, cells=sheet.cells.drop(columns=when)), columns)
     table = read_columns(sheet, headers)
     if table.empty:
         return ds
     if name == "contingencies":
         return ds.merge(_contingencies(sheet, table), compat="no_conflicts", join="exact")
-    if missing := [column for column in LISTS[name] if column not in headers]:
+    if field.dtype is bool:
+        table[columns[-1]] = table.get(columns[-1], 1.0)
+    if missing := [column for column in columns if column not in table]:
         raise sheet.refuse(*(f"the column {column!r} is missing" for column in missing))
     for column, header in headers.items():
         if len(gaps := np.flatnonzero(table[column].isna())):
-            raise InputError(sheet.fault(row, header, "needs a number") for row in gaps)
-        if table[column].dtype != float:
+            raise InputError(sheet.fault(row, header, "needs a value") for row in gaps)
+        if column not in SCHEMA:
             table[column] = locate(sheet, header, ds.indexes.get(column, pd.Index([])), column)
-    match name:
-        case "curves":
-            return ds.assign(_by_unit(ds, table, "point"))
-        case "start_costs":
-            return ds.assign(_start_costs(ds, sheet, table))
-        case "interface_lines":
-            return ds.assign(interface_weight=_weights(ds, sheet, table))
-        case _:
-            return ds.assign(reserve_eligible=_eligible(ds, table))
+    if when:
+        keys = [column for column in columns if table[column].dtype != float]
+        table = _by_period(sheet, table, keys, when, ds.get_index("time"))
+    if name == "start_costs":
+        return ds.assign(_start_costs(ds, sheet, table))
+    if name in ("curves", "ports"):
+        return ds.assign(_by_unit(ds, table, field.dims[1]))
+    return ds.assign({columns[-1]: _by_pair(ds, sheet, table, columns[-1])})
+
+
+def _by_period(
+    sheet: Sheet, table: pd.DataFrame, keys: list[str], when: list[str], time: pd.Index
+) -> pd.DataFrame:
+    """With the position of each row's period. A row with no time is repeated for every period."""
+    timed = np.array(sheet.texts(when[0])) != ""
+    owner = table.groupby(keys, sort=False).ngroup().to_numpy()
+    dated = replace(sheet, cells=sheet.cells[timed])
+    if dated.cells.empty:
+        return table
+    period = time.get_indexer(time_labels(dated, when, owner[timed]))
+    if len(bad := np.flatnonzero(period < 0)[:100]):
+        raise InputError(dated.fault(row, when[0], "is no time of the load") for row in bad)
+    partial = pd.Series(period).groupby(owner[timed]).transform("nunique").to_numpy() < len(time)
+    if len(bad := np.flatnonzero(partial | np.isin(owner[timed], owner[~timed]))[:1]):
+        problem = "is given, but its item needs either rows for every period or rows with no time"
+        raise InputError(dated.fault(bad[0], when[0], problem))
+    steady = np.flatnonzero(~timed)
+    require_values(len(steady), len(time))
+    rows = np.r_[np.flatnonzero(timed), np.repeat(steady, len(time))]
+    period = np.r_[period, np.tile(np.arange(len(time)), len(steady))]
+    return table.iloc[rows].assign(time=period).iloc[owner[rows].argsort(kind="stable")]
 
 
 def _padded(owner: np.ndarray, values: np.ndarray, owners: int, padding: Any) -> np.ndarray:
@@ -50,16 +82,22 @@ def _padded(owner: np.ndarray, values: np.ndarray, owners: int, padding: Any) ->
 
 
 def _by_unit(ds: xr.Dataset, table: pd.DataFrame, dim: str) -> dict[str, xr.Variable]:
-    """The rows of each unit, ordered by the column that has to rise."""
-    table = table.sort_values("curve_mw" if dim == "point" else "start_delay", kind="stable")
-    units = table.pop("generator").to_numpy()
-    return {
-        name: xr.Variable(
-            ("generator", dim),
-            _padded(units, table[name].to_numpy(), ds.sizes["generator"], np.nan),
+    """The rows of each unit, ordered by the column that has to rise, if there is one."""
+    table = table.sort_values([c for c in ("curve_mw", "start_delay") if c in table], kind="stable")
+    sizes = {d: ds.sizes[d] for d in ("generator", "time") if d in table}
+    owner = np.ravel_multi_index([table.pop(d).to_numpy() for d in sizes], list(sizes.values()))
+    variables = {}
+    for name in table:
+        field = SCHEMA[name]
+        values = table[name].to_numpy(dtype=field.dtype)
+        padded = _padded(
+            owner, values, math.prod(sizes.values()), "" if field.refers_to else np.nan
         )
-        for name in table
-    }
+        variable = xr.Variable((*sizes, dim), padded.reshape(*sizes.values(), -1))
+        if "time" in sizes and "time" not in field.dims:
+            variable = variable.isel(time=0)
+        variables[name] = variable.transpose("generator", dim, ...)
+    return variables
 
 
 def _start_costs(ds: xr.Dataset, sheet: Sheet, table: pd.DataFrame) -> dict[str, xr.Variable]:
@@ -72,21 +110,20 @@ def _start_costs(ds: xr.Dataset, sheet: Sheet, table: pd.DataFrame) -> dict[str,
     return _by_unit(ds, pd.concat([table, rest]), "start_category")
 
 
-def _weights(ds: xr.Dataset, sheet: Sheet, table: pd.DataFrame) -> xr.Variable:
-    if len(repeats := table.index[table.duplicated(["interface", "line"])]):
-        raise sheet.refuse(*(f"{sheet.place(row)} repeats a line" for row in repeats))
-    weights = np.zeros((ds.sizes["interface"], ds.sizes["line"]))
-    weights[table["interface"], table["line"]] = table["interface_weight"]
-    return xr.Variable(("interface", "line"), weights)
-
-
-def _eligible(ds: xr.Dataset, table: pd.DataFrame) -> xr.Variable:
-    """A product that the table does not mention keeps the default: every committable unit."""
-    eligible = np.ones((ds.sizes["product"], ds.sizes["generator"]), dtype=bool)
-    eligible &= np.asarray(ds.get("committable", True))
-    eligible[table["product"]] = False
-    eligible[table["product"], table["generator"]] = True
-    return xr.Variable(("product", "generator"), eligible)
+def _by_pair(ds: xr.Dataset, sheet: Sheet, table: pd.DataFrame, name: str) -> xr.Variable:
+    """0 or false for the pairs that have no row."""
+    field = SCHEMA[name]
+    dims = [dim for dim in field.dims if dim in table]
+    distinct = table.drop_duplicates() if field.dtype is bool else table
+    if len(repeats := distinct.index[distinct.duplicated(dims)].unique()):
+        raise sheet.refuse(*(f"{sheet.place(row)} repeats a {dims[1]}" for row in repeats))
+    require_values(*(shape := [ds.sizes[dim] for dim in dims]))
+    values: np.ndarray = np.zeros(shape, dtype=field.dtype)
+    if name == "reserve_eligible":  # A product with no row keeps the default.
+        values[:] = np.asarray(ds.get("committable", True))
+        values[table["product"]] = False
+    values[tuple(table[dim] for dim in dims)] = table[name]
+    return xr.Variable(dims, values)
 
 
 def _contingencies(sheet: Sheet, table: pd.DataFrame) -> xr.Dataset:

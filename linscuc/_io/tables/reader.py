@@ -3,24 +3,37 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.construct import finish
-from linscuc._io.files import TABLE_SUFFIXES, as_path, blamed_on, reading
-from linscuc._io.tables.columns import ITEMS, LISTS, SERIES, item_columns, match_headers, spellings
-from linscuc._io.tables.items import read_items, resolve_references, warn_of_dead_ends, with_buses
+from linscuc._instance.service import SERVICE_FLAGS
+from linscuc._io.files import as_path, blamed_on, collecting
+from linscuc._io.tables import scenarios
+from linscuc._io.tables.columns import match_headers
+from linscuc._io.tables.items import (
+    Blanks,
+    read_items,
+    resolve_references,
+    warn_of_blank_costs,
+    warn_of_dead_ends,
+    with_buses,
+)
 from linscuc._io.tables.lists import add_list
-from linscuc._io.tables.series import add_series, series_headers
-from linscuc._io.tables.sheet import Dialect, key, open_sheet
-from linscuc._io.tables.times import warn_of_odd_steps
-
-_TABLES = [*ITEMS, *LISTS, *SERIES]
+from linscuc._io.tables.results import read_result
+from linscuc._io.tables.series import add_series, holds_labels, series_headers
+from linscuc._io.tables.sheet import Dialect, Sheet, ignored_columns, open_sheet
+from linscuc._io.tables.sources import Source, name_tables, open_sources, title
+from linscuc._io.tables.summary import Summary, take_summary
+from linscuc._io.tables.times import TIME_HEADERS, warn_of_odd_steps
+from linscuc._io.tables.units import currencies
+from linscuc._io.tables.vocabulary import ITEMS, LISTS, SERIES, TABLES, item_columns, spellings
 
 
 def from_tables(
@@ -33,14 +46,18 @@ def from_tables(
     encoding: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
+    tz: str | None = None,
+    columns: Mapping[str, str] | None = None,
     **tables: Any,
 ) -> xr.Dataset:
-    """An instance from plain tables, whose columns bear the names of the instance's variables.
+    """An instance from plain tables, whose columns bear our names for its variables or usual ones.
 
-    Each table is a DataFrame or the path of a CSV file, and replaces the folder's of that name.
+    Each table is a DataFrame, or the path of a CSV file or of a workbook with one sheet, and
+    replaces the folder's of that name.
 
     Args:
-        folder: A folder of CSV files named after their tables, such as `generators.csv`.
+        folder: A folder of CSV files named after their tables, such as `generators.csv`, or an
+            Excel workbook with sheets so named.
         generators: One row a unit.
         buses: One row a bus. By default, the buses that the lines and links connect.
         lines: One row a line.
@@ -48,19 +65,27 @@ def from_tables(
         encoding: The files' encoding, if it is neither Unicode nor Windows-1252.
         decimal: "." or ",", for a file whose numbers leave it open.
         dayfirst: Whether 01/02/2030 is in February, for a file whose dates leave it open.
-        **tables: `links`, `storage`, `bids`, `reserves`, `interfaces`, `curves`, `start_costs`,
-            `contingencies`, `interface_lines`, `reserve_units`, and a table like `load` for any
-            other variable that varies in time.
+        tz: The zone of local times, such as "Europe/Berlin".
+        columns: New names for columns or tables, by their old names. "" leaves a column out.
+        **tables: `links`, `storage`, `bids`, `reserves`, `interfaces`, `budgets`, `scenarios`,
+            `curves`, `start_costs`, `ports`, `contingencies`, `interface_lines`, `reserve_units`,
+            `reserve_storage`, `budget_units`, `budget_storage`, and a table like `load` for
+            `p_max_pu`, `p_min_pu` or any variable that varies in time.
     """
-    if unknown := [name for name in tables if name not in _TABLES]:
-        raise InputError(f"unknown table {name!r}{did_you_mean(name, _TABLES)}" for name in unknown)
+    if unknown := [name for name in tables if name not in TABLES]:
+        raise InputError(f"unknown table {name!r}{did_you_mean(name, TABLES)}" for name in unknown)
     tables |= {"generators": generators, "buses": buses, "lines": lines, "load": load}
     tables = {name: table for name, table in tables.items() if table is not None}
+    dialect = Dialect(encoding, decimal, dayfirst, tz, {} if columns is None else columns)
     source = None if folder is None else str(folder)
     with blamed_on(source):
-        tables = ({} if folder is None else _files(as_path(folder), tables)) | tables
-        ds, words = _assemble(tables, Dialect(encoding, decimal, dayfirst))
-    ds = finish(ds, source=source, words=words)
+        summary, found = take_summary([] if folder is None else open_sources(as_path(folder)))
+        if summary.kind != "instance":
+            return read_result(summary, found)
+        tables = name_tables(found, dialect, tables) | tables
+        assembly = _Assembly(tables, dialect)
+        ds = _restored(assembly.run(found), summary, tz)
+    ds = finish(ds, source=source, words=assembly.words).drop_vars(SERVICE_FLAGS, errors="ignore")
     if "buses" not in tables:
         warn_of_dead_ends(ds)
     if "duration" not in tables:
@@ -68,78 +93,90 @@ def from_tables(
     return ds
 
 
-def _files(folder: Path, replaced: Collection[str]) -> dict[str, Path]:
-    with reading(folder):
-        if not folder.is_dir():
-            raise InputError("expected a folder of CSV files")
-        paths = [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$"))]
-    names = {key(name): name for name in _TABLES}
-    files: dict[str, Path] = {}
-    other_formats: dict[str, Path] = {}
-    faults = []
-    for path in paths:
-        stem = path.name.partition(".")[0]
-        name = names.get(key(stem))
-        if not path.name.lower().endswith(TABLE_SUFFIXES):
-            other_formats |= {name: path} if name and path.is_file() else {}
-        elif name in files:
-            faults.append(f"{files[name].name} and {path.name} both hold the table {name}")
-        elif name is not None:
-            files[name] = path
-        elif hint := did_you_mean(stem, _TABLES):
-            faults.append(f"{path.name}: unknown table{hint}")
-        else:
-            warn(f"{path}: not read, as no such table exists")
-    if faults:
-        raise InputError(faults)
-    for name, path in other_formats.items():
-        if name not in files and name not in replaced:
-            warn(f"{path}: not read; to give the table {name}, save it as {name}.csv")
-    return files
+def _restored(ds: xr.Dataset, summary: Summary, tz: str | None) -> xr.Dataset:
+    if tz is not None and not isinstance(ds.indexes["time"], pd.DatetimeIndex):
+        raise InputError("tz is given, but the periods have no dates")
+    labels = {dim: summary.restore(dim, index, tz) for dim, index in ds.indexes.items()}
+    return resolve_references(ds.assign_coords(labels)).assign_attrs(summary.attrs | ds.attrs)
 
 
-def _assemble(tables: dict[str, Any], dialect: Dialect) -> tuple[xr.Dataset, dict[str, str]]:
-    """The instance, and for each variable the words that say where it came from."""
-    if "generators" not in tables:
-        raise InputError("the table generators is missing")
-    ds = xr.Dataset()
-    words: dict[str, str] = {}
-    faults: list[str] = []
-    for name in filter(tables.__contains__, ITEMS):
-        with _collecting(faults):
-            columns = item_columns(ITEMS[name])
-            sheet = open_sheet(name, tables[name], spellings(columns), dialect)
-            headers = match_headers(sheet, columns)
-            words |= {variable: f"{variable} in {sheet.name}" for variable in columns[1:]}
-            words |= {variable: f"{header} in {sheet.name}" for variable, header in headers.items()}
-            if len(sheet.cells) or name == "generators":
-                ds.update(read_items(sheet, headers, ITEMS[name]))
-    if faults:
-        raise InputError(faults)
+class _Assembly:
+    """Goes on to the next table after a fault, so that all are reported at once."""
 
-    ds = with_buses(ds)
-    for name in sorted(filter(tables.__contains__, SERIES), key=lambda name: name != "load"):
-        with _collecting(faults):
-            sheet = open_sheet(name, tables[name], series_headers(ds, name), dialect)
-            ds, words[name] = add_series(ds, name, sheet), f"{name} in {sheet.name}"
-    for name in filter(tables.__contains__, LISTS):
-        with _collecting(faults):
-            sheet = open_sheet(name, tables[name], spellings(LISTS[name]), dialect)
-            ds = add_list(ds, name, sheet)
-            words |= {variable: f"{variable} in {sheet.name}" for variable in LISTS[name]}
-    if "load" not in ds and "load" not in tables:
-        faults.append("the table load is missing, and buses has no column load")
-    if faults:
-        raise InputError(faults)
-    ds = ds if "time" in ds.dims else ds.assign_coords(time=[0])
-    return resolve_references(ds), {name: words[name] for name in words if name not in ds.dims}
+    def __init__(self, tables: dict[str, Any], dialect: Dialect) -> None:
+        self.tables, self.dialect = tables, dialect
+        self.sheets: dict[str, Sheet] = {}
+        self.words: dict[str, str] = {}  # for each variable, where it came from
+        self.faults: list[str] = []
+
+    def run(self, sources: list[Source]) -> xr.Dataset:
+        if "generators" not in self.tables:
+            raise InputError("the table generators is missing")
+        for name in filter(self.tables.__contains__, ITEMS):
+            self._open(name, list(spellings(_columns(name))))
+        # The header of a series is known by the names of the items in it.
+        items, _ = self._items(scenarios.any_one(self.sheets))
+        for name in filter(self.tables.__contains__, SERIES):
+            is_text = partial(holds_labels, SERIES[name])
+            self._open(name, series_headers(items, SERIES[name]), is_text)
+        for name, columns in (LISTS | {"scenarios": scenarios.COLUMNS}).items():
+            if name in self.tables:
+                self._open(name, [*spellings(columns), *TIME_HEADERS])
+        headers = [h for s in self.sheets.values() for h in (*s.renamed, *s.cells.columns)]
+        if not self.faults:
+            self.faults += self.dialect.idle_renamings([*map(title, sources), *headers])
+        ds = scenarios.by_scenario(self.sheets, self._instance)
+        return ds.assign_attrs(ignored_columns(self.sheets.values()) | _currency(headers))
+
+    def _open(self, name: str, headers: list[str], is_text: Any = None) -> None:
+        with collecting(self.faults):
+            self.sheets[name] = open_sheet(name, self.tables[name], headers, self.dialect, is_text)
+
+    def _items(self, sheets: Mapping[str, Sheet]) -> tuple[xr.Dataset, Blanks]:
+        ds = xr.Dataset()
+        blanks: Blanks = {}
+        for name in filter(sheets.__contains__, ITEMS):
+            with collecting(self.faults):
+                sheet, columns = sheets[name], _columns(name)
+                headers = match_headers(sheet, columns)
+                named = {column: headers.get(column, column) for column in columns[1:]}
+                self.words |= {column: f"{h} in {sheet.name}" for column, h in named.items()}
+                if len(sheet.cells) or name == "generators":
+                    items, empty = read_items(sheet, headers, ITEMS[name])
+                    ds.update(items)
+                    blanks |= empty
+        self._conclude()
+        return with_buses(ds), blanks
+
+    def _instance(self, sheets: Mapping[str, Sheet]) -> xr.Dataset:
+        ds, blanks = self._items(sheets)
+        capacity = np.asarray(ds.get("p_max", np.full(ds.sizes["generator"], np.nan)))
+        for name in sorted(filter(sheets.__contains__, SERIES), key=lambda name: name != "load"):
+            with collecting(self.faults):
+                ds = add_series(ds, name, sheets[name], capacity)
+                self.words[SERIES[name]] = f"{SERIES[name]} in {sheets[name].name}"
+        ds = ds if "time" in ds.dims else ds.assign_coords(time=[0])
+        for name in filter(sheets.__contains__, LISTS):
+            with collecting(self.faults):
+                ds = add_list(ds, name, sheets[name])
+                self.words |= {c: f"{c} in {sheets[name].name}" for c in LISTS[name][1:]}
+        if "load" not in ds and "load" not in self.tables:
+            self.faults.append("the table load is missing, and buses has no column load")
+        self._conclude()
+        warn_of_blank_costs(ds, blanks)
+        return ds
+
+    def _conclude(self) -> None:
+        if self.faults:
+            raise InputError(dict.fromkeys(self.faults))
 
 
-@contextmanager
-def _collecting(faults: list[str]) -> Iterator[None]:
-    """Go on to the next table after a fault, so that all are reported at once."""
-    try:
-        yield
-    except InputError as error:
-        prefix = f"{Path(error.source).name}: " if error.source else ""
-        faults += [prefix + fault for fault in error.faults]
+def _currency(headers: list[str]) -> dict[str, str]:
+    if len(named := currencies(headers)) > 1:
+        warn(f"the headers name several currencies ({', '.join(named)}); none is converted")
+    return {"currency": named[0]} if len(named) == 1 else {}
+
+
+def _columns(table: str) -> list[str]:
+    dim = ITEMS[table]
+    return item_columns(dim) + ["in_service"] * (f"{dim}_in_service" in SERVICE_FLAGS)

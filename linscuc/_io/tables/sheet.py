@@ -1,12 +1,16 @@
-"""A table as a header and cells, whether it came as a DataFrame or as a CSV file."""
+"""A table as a header and cells, whether it came as a DataFrame, a CSV file or a worksheet."""
 
 from __future__ import annotations
 
+import contextlib
+import io
 import os
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+import warnings
+import zoneinfo
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +18,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._errors import InputError
+from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.labels import letters
 from linscuc._io.files import as_path, read_text
-from linscuc._io.tables.layout import find_table
+from linscuc._io.tables.layout import (
+    IsHeader,
+    Layout,
+    find_table,
+    is_total,
+    locate_table,
+    unescaped,
+)
+from linscuc._io.tables.workbook import Workbook, Worksheet
 
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\ufeff\u200b")
-_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
+_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
+_LONG_FILE = 2**19
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 @dataclass(frozen=True)
@@ -30,12 +45,40 @@ class Dialect:
     encoding: str | None = None
     decimal: str | None = None
     dayfirst: bool | None = None
+    tz: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal is {self.decimal!r}; expected '.' or ','")
         if self.dayfirst not in (None, True, False):
             raise InputError(f"dayfirst is {self.dayfirst!r}; expected True or False")
+        if self.tz is not None:
+            try:
+                zoneinfo.ZoneInfo(str(self.tz))
+            except (KeyError, ValueError, OSError):
+                hint = did_you_mean(self.tz, zoneinfo.available_timezones())
+                fault = f"tz is {self.tz!r}; expected a zone such as 'Europe/Berlin'{hint}"
+                raise InputError(fault) from None
+        pairs = self.columns.items() if isinstance(self.columns, Mapping) else [(None,)]
+        if not all(isinstance(name, str) for pair in pairs for name in pair):
+            raise InputError(f"columns is {self.columns!r}; expected a dict of new names by old")
+
+    def renaming(self, name: str) -> str | None:
+        """The entry of `columns` that names this header or table, with or without its unit."""
+        if name in self.columns:
+            return name
+        spelt = {letters(name), key(name)} - {""}
+        return next((old for old in self.columns if letters(old) in spelt), None)
+
+    def idle_renamings(self, names: list[str]) -> list[str]:
+        """A fault for each entry of `columns` that renames none of these."""
+        used = set(map(self.renaming, names)) if self.columns else set()
+        return [
+            f"there is no column or table {old!r} to rename{did_you_mean(old, names)}"
+            for old in self.columns
+            if old not in used
+        ]
 
 
 @dataclass(frozen=True)
@@ -45,8 +88,30 @@ class Sheet:
     name: str
     cells: pd.DataFrame
     dialect: Dialect
-    delimiter: str | None = None
+    delimiter: str | None = None  # '' in a workbook
     gaps: Sequence[int] = ()  # lines that were passed over, but may be rows of empty cells
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    ignored: list[str] = field(default_factory=list)
+    told: set[str] = field(default_factory=set)
+
+    @property
+    def expects_point(self) -> bool:
+        """Between commas, or outside a text file, a point is surely a decimal point."""
+        given = self.dialect.decimal
+        return given == "." if given else self.delimiter in (",", "", None)
+
+    def warn(self, message: str) -> None:
+        """Once, though a table may be read again for each scenario."""
+        if message not in self.told:
+            self.told.add(message)
+            warn(f"{self.name}: {message}")
+
+    def ignore(self, reasons: Mapping[str, str]) -> None:
+        """Record and name the columns that are not read."""
+        for header, reason in reasons.items():
+            if header not in self.ignored:
+                self.ignored.append(header)
+                self.warn(f"column {header!r} is not read, as {reason}")
 
     def place(self, label: Any) -> str:
         return f"line {label}" if self.delimiter else f"row {label}"
@@ -61,7 +126,23 @@ class Sheet:
         return InputError(f"{self.name}: {problem}" for problem in problems)
 
     def texts(self, column: str) -> list[str]:
-        return [text(cell) for cell in self.cells[column]]
+        codes, words = self.distinct(column)
+        return np.array(words, dtype=object)[codes].tolist()
+
+    def distinct(self, column: str) -> tuple[np.ndarray, list[str]]:
+        """The different texts of a column, and which of them each row has."""
+        try:
+            codes, cells = pd.factorize(self.cells[column], use_na_sentinel=False)
+        except TypeError as error:
+            raise self.refuse(f"column {column!r} holds more than a value a cell") from error
+        merged, words = pd.factorize(np.array([text(cell) for cell in cells], dtype=object))
+        return merged[codes], words.tolist()
+
+
+def ignored_columns(sheets: Iterable[Sheet]) -> dict[str, str]:
+    """The attribute of an instance that names what its tables held in vain, if they did."""
+    listed = "; ".join(f"{s.name}: {', '.join(s.ignored)}" for s in sheets if s.ignored)
+    return {"ignored_columns": listed} if listed else {}
 
 
 def text(cell: Any) -> str:
@@ -86,11 +167,30 @@ def key(header: str) -> str:
     return letters(split_unit(header)[0])
 
 
-def open_sheet(name: str, given: Any, headers: Iterable[str], dialect: Dialect) -> Sheet:
-    """`headers` are names that the header row may hold; they tell it from a title above it."""
-    if isinstance(given, str | os.PathLike):
-        return _read_csv(as_path(given), {key(header) for header in headers} - {""}, dialect)
-    return _from_frame(name, given, dialect)
+def open_sheet(
+    name: str, given: Any, headers: Iterable[str], dialect: Dialect, is_text: IsHeader | None = None
+) -> Sheet:
+    """`headers` are names that the header row may hold; they tell it from a title above it.
+
+    With `is_text`, the columns whose header fails that test may come as numbers already.
+    """
+    known = {key(header) for header in (*headers, *dialect.columns)} - {""}
+
+    def is_header(cell: str) -> bool:
+        return key(cell) in known
+
+    def stays_text(header: str) -> bool:
+        return not is_text or dialect.renaming(header) is not None or is_text(header)
+
+    if isinstance(given, str | os.PathLike) and as_path(given).suffix.lower() == ".xlsx":
+        given = _only_sheet(as_path(given))
+    if isinstance(given, Worksheet):
+        sheet = _from_layout(given.name, locate_table(given.rows(), given.name, is_header), dialect)
+    elif isinstance(given, str | os.PathLike):
+        sheet = _read_csv(as_path(given), is_header, dialect, is_text and stays_text)
+    else:
+        sheet = _from_frame(name, given, dialect)
+    return _trimmed(_renamed(sheet) if dialect.columns else sheet)
 
 
 def _from_frame(name: str, given: Any, dialect: Dialect) -> Sheet:
@@ -112,23 +212,84 @@ def _from_frame(name: str, given: Any, dialect: Dialect) -> Sheet:
     if labelled and index.name not in frame.columns:
         header.insert(0, text(index.name))
         frame = frame.reset_index(allow_duplicates=True)
-    return _trimmed(Sheet(name, frame.set_axis(header, axis=1).set_axis(index), dialect))
+    return Sheet(name, frame.set_axis(header, axis=1).set_axis(index), dialect)
 
 
-def _read_csv(path: Path, headers: Collection[str], dialect: Dialect) -> Sheet:
+def _only_sheet(path: Path) -> Worksheet:
+    sheets = [sheet for sheet in Workbook(path).sheets.values() if not sheet.is_empty()]
+    if len(sheets) != 1:
+        raise InputError(f"it has {len(sheets)} sheets; as one table, expected one", str(path))
+    return sheets[0]
+
+
+def _read_csv(path: Path, is_header: IsHeader, dialect: Dialect, is_text: IsHeader | None) -> Sheet:
     content = read_text(path, dialect.encoding)
-    delimiter, header, body, gaps = find_table(content, path.name, lambda c: key(c) in headers)
-    cells = [(row + [""] * len(header))[: len(header)] for _, row in body]
-    lines = [line for line, _ in body]
-    frame = pd.DataFrame(cells, lines, [text(cell) for cell in header], dtype=object)
-    return _trimmed(Sheet(path.name, frame, dialect, delimiter, gaps))
+    if is_text and len(content) > _LONG_FILE:
+        head = content[: content.find("\n", _LONG_FILE // 2) + 1]
+        with contextlib.suppress(ValueError, IndexError):
+            layout = find_table(head, path.name, is_header)
+            return _read_regular(content, _from_layout(path.name, layout, dialect), is_text)
+    return _from_layout(path.name, find_table(content, path.name, is_header), dialect)
+
+
+def _read_regular(content: str, top: Sheet, is_text: IsHeader) -> Sheet:
+    """A long file through pandas, which makes no object of each cell. Refuses any oddity."""
+    skipped, columns, delimiter = top.cells.index[0] - 1, top.cells.columns, str(top.delimiter)
+    *_, body = content.rstrip("\n").encode().split(b"\n", skipped)
+    rows = body.count(b"\n") + 1
+    if body.count(delimiter.encode()) != rows * (len(columns) - 1) or re.search(b"[#']", body):
+        raise ValueError("rows of other lengths, comments or escapes")
+    texts = {at: object for at, header in enumerate(columns) if is_text(header)}
+    # "1.250" has to stay text until the other numbers have told what its mark means.
+    mark = "." if top.expects_point else top.dialect.decimal
+    with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+        cells = pd.read_csv(
+            io.BytesIO(body),
+            sep=delimiter,
+            header=None,
+            dtype=texts if mark else dict.fromkeys(range(len(columns)), object) | texts,
+            decimal=mark or ".",
+            skipinitialspace=True,
+            keep_default_na=False,
+            na_values=[""],
+            **_EXACT_FLOATS,
+        )
+    odd = cells.shape != (rows, len(columns)) or cells[0].isna().any()
+    if odd or is_total([text(cells.iat[-1, 0])]):
+        raise ValueError("empty rows, or totals")
+    lines = pd.RangeIndex(skipped + 1, skipped + 1 + rows)
+    return replace(top, cells=cells.set_axis(columns, axis=1).set_axis(lines))
+
+
+def _from_layout(name: str, layout: Layout, dialect: Dialect) -> Sheet:
+    header = [text(unescaped(cell)) for cell in layout.header]
+    cells = np.full((len(layout.body), len(header)), "", dtype=object)
+    for at, (_, row) in enumerate(layout.body):
+        cells[at, : len(row)] = [unescaped(cell) for cell in row[: len(header)]]
+    lines = [line for line, _ in layout.body]
+    frame = pd.DataFrame(cells, lines, header, dtype=object, copy=False)
+    return Sheet(name, frame, dialect, layout.delimiter, layout.gaps)
+
+
+def _renamed(sheet: Sheet) -> Sheet:
+    """With the user's names for columns. A unit stays, unless the new name has one."""
+    renamed, headers = {}, []
+    for header in sheet.cells.columns:
+        if (old := sheet.dialect.renaming(header)) is not None:
+            new, unit = sheet.dialect.columns[old], split_unit(header)[1]
+            keeps_unit = new and unit and not split_unit(new)[1]
+            renamed[header] = f"{new} ({unit})" if keeps_unit else new
+        headers.append(renamed.get(header, header))
+    left_out = [header for header, new in renamed.items() if not new]
+    cells = sheet.cells.set_axis(headers, axis=1).loc[:, ~sheet.cells.columns.isin(left_out)]
+    return replace(sheet, cells=cells, renamed=renamed, ignored=left_out)
 
 
 def _trimmed(sheet: Sheet) -> Sheet:
     """Without the empty columns that spreadsheets leave around a table."""
     frame = sheet.cells
     used = [h != "" or any(map(text, frame.iloc[:, at])) for at, h in enumerate(frame.columns)]
-    frame = frame.loc[:, used]
+    frame = frame if all(used) else frame.loc[:, used]
     if "" in frame.columns[1:]:
         raise sheet.refuse("a column holds values but has no header")
     if len(repeated := frame.columns[frame.columns.duplicated()].unique()):

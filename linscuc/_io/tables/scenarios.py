@@ -1,0 +1,137 @@
+"""Tables with a column of scenarios: one instance for each, joined along `scenario`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from linscuc._errors import InputError
+from linscuc._instance.labels import PADDED_DIMS, listed
+from linscuc._instance.limits import require_values
+from linscuc._instance.service import SERVICE_FLAGS
+from linscuc._io.tables.columns import locate, match_headers, read_columns
+from linscuc._io.tables.sheet import Sheet, key
+from linscuc._io.tables.vocabulary import LISTS
+
+COLUMNS = ("scenario", "scenario_weight")
+
+
+def by_scenario(
+    sheets: Mapping[str, Sheet], assemble: Callable[[Mapping[str, Sheet]], xr.Dataset]
+) -> xr.Dataset:
+    """A row with no scenario, and a table with no such column, belong to every scenario."""
+    sheets = dict(sheets)
+    listing = sheets.pop("scenarios", None)
+    columns = _columns(sheets)
+    if listing is None:
+        named = (word for name, h in columns.items() for word in sheets[name].distinct(h)[1])
+        frame = xr.Dataset(coords={"scenario": _distinct(named)})
+    else:
+        frame = _listed(listing)
+    names = frame.get_index("scenario")
+    rows = {
+        name: _rows(sheets[name], header, names, name in LISTS) for name, header in columns.items()
+    }
+
+    def instance(number: int) -> xr.Dataset:
+        own = {}
+        for name, header in columns.items():
+            cells = sheets[name].cells.drop(columns=header)
+            own[name] = replace(sheets[name], cells=cells[np.isin(rows[name], (number, -1))])
+        return assemble(sheets | own)
+
+    first = instance(0)
+    if names.empty:
+        return first
+    differing: dict[str, dict[int, xr.Variable]] = {}
+    for number in range(1, len(names) if columns else 0):
+        other = _aligned(instance(number), first, f"scenario {names[number]!r} and {names[0]!r}")
+        for name, variable in other.data_vars.variables.items():
+            if not variable.equals(first.variables[name]):
+                differing.setdefault(str(name), {})[number] = variable
+    return _joined(first, differing, len(names)).assign(frame.variables)
+
+
+def any_one(sheets: Mapping[str, Sheet]) -> dict[str, Sheet]:
+    """Each table with the rows of one scenario, which list the same items as any other's."""
+    single = dict(sheets)
+    for name, header in _columns(sheets).items():
+        words = pd.Index(sheets[name].texts(header), dtype=object).str.casefold()
+        own = words.isin(["", *words[words != ""][:1]])
+        single[name] = replace(sheets[name], cells=sheets[name].cells.drop(columns=header)[own])
+    return single
+
+
+def _columns(sheets: Mapping[str, Sheet]) -> dict[str, str]:
+    headers = ((name, header) for name, sheet in sheets.items() for header in sheet.cells.columns)
+    return {name: header for name, header in headers if key(header) == "scenario"}
+
+
+def _distinct(words: Iterable[str]) -> np.ndarray:
+    spellings: dict[str, str] = {}
+    for word in filter(None, words):
+        spellings.setdefault(word.casefold(), word)
+    return np.array(list(spellings.values()), dtype=object)
+
+
+def _listed(sheet: Sheet) -> xr.Dataset:
+    table = read_columns(sheet, match_headers(sheet, COLUMNS))
+    if "scenario" not in table or table["scenario"].duplicated().any():
+        raise sheet.refuse("expected a column of names, with each scenario once")
+    weights = {name: ("scenario", table[name].to_numpy()) for name in COLUMNS[1:] if name in table}
+    return xr.Dataset(weights, {"scenario": table["scenario"].to_numpy(dtype=object)})
+
+
+def _rows(sheet: Sheet, header: str, names: pd.Index, may_lack: bool) -> np.ndarray:
+    """The number of each row's scenario; -1 for all."""
+    found = locate(sheet, header, names.insert(0, ""), "scenario") - 1
+    if not may_lack and -1 not in found and len(absent := names.delete(np.unique(found))):
+        raise sheet.refuse(f"it has no rows for scenario {listed(absent)}")
+    return found
+
+
+def _aligned(other: xr.Dataset, first: xr.Dataset, which: str) -> xr.Dataset:
+    faults = [
+        f"{which} differ in {name}, which has to be given for all or for none"
+        for name in sorted(map(str, set(first.variables) ^ set(other.variables)))
+    ]
+    faults += [
+        f"{which} differ in {name}; for that, use available or line_active"
+        for name in SERVICE_FLAGS
+        if name in first and name in other and not first[name].equals(other[name])
+    ]
+    for dim in first.indexes.keys() & other.indexes.keys():
+        if len(odd := first.indexes[dim].symmetric_difference(other.indexes[dim], sort=False)):
+            faults.append(f"of {which}, only one has {dim} {listed(odd)}")
+    if faults:
+        raise InputError(faults)
+    return other.reindex({dim: first.indexes[dim] for dim in first.indexes}, copy=False)
+
+
+def _joined(
+    first: xr.Dataset, differing: dict[str, dict[int, xr.Variable]], count: int
+) -> xr.Dataset:
+    """Only what differs gets the dimension. Ragged data is padded to the longest of any."""
+    longest = {dim: first.sizes[dim] for dim in PADDED_DIMS if dim in first.dims}
+    for variable in (variable for own in differing.values() for variable in own.values()):
+        longest |= {d: max(longest[d], variable.sizes[d]) for d in longest if d in variable.dims}
+
+    def padded(variable: xr.Variable) -> xr.Variable:
+        widths = {d: (0, n - variable.sizes[d]) for d, n in longest.items() if d in variable.dims}
+        blank = "" if variable.dtype == object else np.nan
+        return variable.pad(widths, constant_values=blank) if widths else variable  # type: ignore[arg-type]
+
+    variables = {}
+    for name, variable in first.data_vars.variables.items():
+        if (own := differing.pop(str(name), None)) is None:
+            variables[name] = padded(variable)
+            continue
+        require_values(count, *variable.shape)
+        parts = [padded(own.get(number, variable)) for number in range(count)]
+        sizes = {dim: size for part in parts for dim, size in part.sizes.items()}
+        variables[name] = xr.Variable.concat([part.set_dims(sizes) for part in parts], "scenario")
+    return xr.Dataset(variables, first.coords)

@@ -1,0 +1,93 @@
+"""The table `summary`, which holds the attributes of what was written and what cells cannot say."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from linscuc._errors import InputError
+from linscuc._instance.structure import kind_of, require_known_format
+from linscuc._io.tables.sheet import Dialect, key, open_sheet
+from linscuc._io.tables.sources import Source, is_table, title
+
+NAME = "summary"
+_COLUMNS = ["attribute", "value"]
+_KIND, _TABLES, _NUMBERED, _ZONE = (
+    f"linscuc_{word}" for word in ("kind", "tables", "numbered", "time_zone")
+)
+_WHOLE = re.compile(r"0|-?[1-9]\d{0,17}")
+_DECIMAL = re.compile(r"-?(\d+[.,]\d+|\d+([.,]\d+)?e[-+]\d+|inf)|nan", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Summary:
+    entries: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def kind(self) -> str:
+        return str(self.entries.get(_KIND, "instance"))
+
+    @property
+    def tables(self) -> list[str]:
+        return str(self.entries.get(_TABLES, "")).split()
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        return {n: v for n, v in self.entries.items() if n not in (_TABLES, _NUMBERED, _ZONE)}
+
+    def restore(self, dim: Hashable, labels: pd.Index, tz: str | None) -> pd.Index:
+        """Labels that were whole numbers, and times that had a zone, as they were."""
+        if getattr(labels, "tz", None) and _ZONE in self.entries and tz is None:
+            with contextlib.suppress(KeyError, ValueError):  # They stay right, in UTC.
+                return labels.tz_convert(self.entries[_ZONE])
+        numbered = dim in str(self.entries.get(_NUMBERED, "")).split()
+        if numbered and all(_WHOLE.fullmatch(str(label)) for label in labels):
+            return labels.astype(int)
+        return labels
+
+
+def summary_table(ds: xr.Dataset, tables: Iterable[str]) -> pd.DataFrame:
+    numbered = [str(dim) for dim, index in ds.indexes.items() if index.dtype.kind in "iu"]
+    ours = {
+        _TABLES: " ".join(tables),
+        _NUMBERED: " ".join(dim for dim in numbered if dim != "time"),
+        _ZONE: str(getattr(ds.indexes.get("time"), "tz", None) or ""),
+    }
+    entries = ds.attrs | {_KIND: kind_of(ds)} | {name: v for name, v in ours.items() if v}
+    names = sorted(entries, key=lambda name: str(name).startswith("linscuc_"))
+    rows = [(str(name), _cell(entries[name])) for name in names]
+    return pd.DataFrame(rows, columns=_COLUMNS, dtype=object)
+
+
+def _cell(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, Real) and not pd.isna(value) else str(value)
+
+
+def take_summary(sources: list[Source]) -> tuple[Summary, list[Source]]:
+    """Our summary, if it is there, and the other sources. A user's own is just another table."""
+    for source in (s for s in sources if is_table(s) and key(title(s)) == NAME):
+        with contextlib.suppress(InputError, KeyError):
+            sheet = open_sheet(NAME, source, _COLUMNS, Dialect())
+            names, words = (sheet.texts(header) for header in _COLUMNS)
+            entries = dict(zip(names, map(_value, words), strict=True))
+            entries[_KIND] = str(entries[_KIND])
+            break
+    else:
+        return Summary(), sources
+    require_known_format(xr.Dataset(attrs=entries), None)
+    return Summary(entries), [other for other in sources if other is not source]
+
+
+def _value(word: str) -> Any:
+    if _WHOLE.fullmatch(word):
+        return int(word)
+    return float(word.replace(",", ".")) if _DECIMAL.fullmatch(word) else word
