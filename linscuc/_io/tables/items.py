@@ -35,7 +35,7 @@ def read_items(sheet: Sheet, headers: dict[str, str], dim: str) -> tuple[xr.Data
         table["susceptance"] = _susceptance(sheet, headers["reactance"], table, serving)
     if "reserve_kind" in table:
         table["reserve_kind"] = table["reserve_kind"].str.casefold()
-    _derive(table)
+    derive(table)
     variables = {name: (dim, with_default(name, table[name])) for name in table if name in SCHEMA}
     ds = xr.Dataset(variables, coords={dim: _labels(sheet, headers.get(dim), dim)})
     if not serving.all():
@@ -47,7 +47,7 @@ def read_items(sheet: Sheet, headers: dict[str, str], dim: str) -> tuple[xr.Data
     return ds, {n: (sheet, headers[n], ds.indexes[dim][serving & table[n].isna()]) for n in costs}
 
 
-def _derive(table: pd.DataFrame) -> None:
+def derive(table: pd.DataFrame) -> None:
     """From a column that stands for two variables, those that have no cell of their own."""
 
     def fill(source: pd.Series, *names: str) -> None:
