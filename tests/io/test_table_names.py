@@ -93,12 +93,19 @@ def test_units_are_converted(read, header, cell, variable, value):
         ({"generators": "bus,p_max,ramp_limit_up\na,90,30\n"}, "'30' is above 1"),
         ({"generators": "bus,p_max,In service\na,9,maybe\n"}, "neither true nor false"),
         ({"generators": "bus,p_max\na,9%\n"}, "'9%' is not a number"),
+        ({"load": "Date,Hour,b\n47485,1,9\n"}, "format the column as dates"),
+        ({"generators": "bus,p_max (MW)\n,kW\na,9\n"}, "has the unit 'kW' in the row below"),
         ({"p_max_pu": "A\n45\n"}, "too high for shares"),
     ],
 )
 def test_what_cannot_be_converted_is_refused(read, files, message):
     with pytest.raises(InputError, match=message):
         read(**files)
+
+
+def test_a_row_of_units_is_part_of_the_header(read):
+    units = "name,bus,p_max,cost\n,-,[GW],$/MWh\nA,a,0.2,10\nB,b,0.2,50\n"
+    xr.testing.assert_identical(read(generators=units), read())
 
 
 def test_a_rating_of_zero_is_none_only_under_matpowers_name(read):

@@ -21,8 +21,9 @@ from linscuc._instance.limits import require_size
 from linscuc._io.files import blamed_on, collecting, folder_entries, read_bytes, read_text
 from linscuc._io.tables.cells import flags
 from linscuc._io.tables.columns import in_units, respell, unit_faults
-from linscuc._io.tables.sheet import Dialect, Sheet, key, open_sheet, split_unit
+from linscuc._io.tables.sheet import Dialect, Sheet, key, open_sheet
 from linscuc._io.tables.times import TIME_HEADERS, time_columns, time_labels
+from linscuc._io.tables.units import split_unit
 
 _WEIGHTS = ("objective", "stores", "generators", "weightings")
 # With these, tables have further levels of labels. Such a network is refused once it is imported.

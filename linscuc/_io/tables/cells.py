@@ -33,6 +33,7 @@ def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _GROUPING = {mark: re.compile(rf"[^-+\de{mark}]") for mark in ".,"}
+_TO_ASCII = {0x2212: "-"} | {0xFF00 + n: chr(0x20 + n) for n in range(1, 0x20)}  # full-width digits
 _MONEY = re.compile(r"[$€£¥]")
 _SIGN = re.compile(r"(?<=\d)\s*[%$€£¥]$|(?:^|(?<=^-))[$€£¥]\s*(?=-?\d)")
 
@@ -64,7 +65,7 @@ def numbers(sheet: Sheet, units: Mapping[str, str]) -> pd.DataFrame:
         return plain
     codes, unique = pd.factorize(cells.to_numpy(dtype=object).ravel(), use_na_sentinel=False)
     codes = codes.reshape(cells.shape)
-    words = [text(cell).casefold().replace("\u2212", "-") for cell in unique]
+    words = [text(cell).translate(_TO_ASCII).casefold() for cell in unique]
     percent = np.array([word.endswith("%") for word in words], dtype=bool)[codes]
     money = np.array([bool(_MONEY.search(word)) for word in words], dtype=bool)[codes]
     words = [_SIGN.sub("", word) for word in words]

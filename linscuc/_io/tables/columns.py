@@ -12,8 +12,8 @@ import pandas as pd
 from linscuc._errors import InputError, did_you_mean
 from linscuc._instance.labels import letters, near_miss
 from linscuc._io.tables.cells import are_flags, flags, numbers
-from linscuc._io.tables.sheet import Sheet, key, split_unit, text
-from linscuc._io.tables.units import is_percent, scale, stated_unit
+from linscuc._io.tables.sheet import Sheet, key, text
+from linscuc._io.tables.units import is_percent, scale, split_unit, stated_unit
 from linscuc._io.tables.vocabulary import (
     FIELDS,
     SHARES,

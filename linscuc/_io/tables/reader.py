@@ -153,8 +153,10 @@ class _Assembly:
         capacity = np.asarray(ds.get("p_max", np.full(ds.sizes["generator"], np.nan)))
         for name in sorted(filter(sheets.__contains__, SERIES), key=lambda name: name != "load"):
             with collecting(self.faults):
+                variable = SERIES[name]
+                given = f"{self.words[variable]} or" if variable in ds else f"{variable} in"
                 ds = add_series(ds, name, sheets[name], capacity)
-                self.words[SERIES[name]] = f"{SERIES[name]} in {sheets[name].name}"
+                self.words[variable] = f"{given} {sheets[name].name}"
         ds = ds if "time" in ds.dims else ds.assign_coords(time=[0])
         for name in filter(sheets.__contains__, LISTS):
             with collecting(self.faults):

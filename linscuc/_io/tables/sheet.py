@@ -29,10 +29,10 @@ from linscuc._io.tables.layout import (
     locate_table,
     unescaped,
 )
+from linscuc._io.tables.units import is_unit, split_unit
 from linscuc._io.tables.workbook import Workbook, Worksheet
 
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\ufeff\u200b")
-_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
 _LONG_FILE = 2**19
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
@@ -156,12 +156,6 @@ def text(cell: Any) -> str:
     return unicodedata.normalize("NFC", cell).translate(_INVISIBLE).strip()
 
 
-def split_unit(header: str) -> tuple[str, str]:
-    """A header such as `P max (MW)`, as its name and its unit."""
-    match = _UNIT.fullmatch(header)
-    return (match[1], match[2].strip()) if match else (header, "")
-
-
 def key(header: str) -> str:
     """A header without its unit, letter case, spaces and punctuation."""
     return letters(split_unit(header)[0])
@@ -268,7 +262,26 @@ def _from_layout(name: str, layout: Layout, dialect: Dialect) -> Sheet:
         cells[at, : len(row)] = [unescaped(cell) for cell in row[: len(header)]]
     lines = [line for line, _ in layout.body]
     frame = pd.DataFrame(cells, lines, header, dtype=object, copy=False)
-    return Sheet(name, frame, dialect, layout.delimiter, layout.gaps)
+    return _with_row_of_units(Sheet(name, frame, dialect, layout.delimiter, layout.gaps))
+
+
+def _with_row_of_units(sheet: Sheet) -> Sheet:
+    """A row of units below the header becomes part of it."""
+    if len(sheet.cells) < 2:
+        return sheet
+    units, below = (
+        [text(cell).strip("()[]") for cell in row] for row in sheet.cells[:2].to_numpy()
+    )
+    measured = any(unit and word[:1].isdigit() for unit, word in zip(units, below, strict=True))
+    if not measured or units[0] not in ("", "-") or not all(map(is_unit, units)):
+        return sheet
+    headers = []
+    for header, unit in zip(sheet.cells.columns, units, strict=True):
+        is_new = unit not in ("", "-", own := split_unit(header)[1])
+        if is_new and own:
+            raise sheet.refuse(f"column {header!r} has the unit {unit!r} in the row below")
+        headers.append(f"{header} ({unit})" if is_new else header)
+    return replace(sheet, cells=sheet.cells.iloc[1:].set_axis(headers, axis=1))
 
 
 def _renamed(sheet: Sheet) -> Sheet:

@@ -14,7 +14,8 @@ from dateutil import parser
 from linscuc._errors import InputError, warn
 from linscuc._instance import periods
 from linscuc._io.tables.clock import ENDING, HOURS, in_zone, numbered_periods
-from linscuc._io.tables.sheet import Dialect, Sheet, key, split_unit
+from linscuc._io.tables.sheet import Dialect, Sheet, key
+from linscuc._io.tables.units import split_unit
 
 _WHOLE = re.compile(r"[-+]?\d{1,9}([.,]0*)?")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)")
@@ -26,6 +27,7 @@ _ZONE_NAME = re.compile(r"\b(?!UTC|GMT)[A-Z]{2,4}T$")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]([01]\d|2[0-3]):\d\d(:\d\d)?)?")
 # Some markets mark the hour that comes twice: 2*, 02X, 2B.
 _PERIOD_NUMBER = re.compile(r"(?:HE? ?)?(\d{1,3})(?:[.,]0*|:00(?::00)?)? ?[*abx]?", re.IGNORECASE)
+_DAY_NUMBER = re.compile(r"[2-7]\d{4}([.,]\d*)?")
 _DATES = ("date", "day", "deliverydate", "operatingdate", "operatingday", "settlementdate")
 _CALENDAR = ("year", "month", "day")
 TIME_HEADERS = (
@@ -105,6 +107,10 @@ def _read_once(sheet: Sheet, date: list[str], clock: list[str]) -> pd.Index:
 
 def _read(sheet: Sheet, date: list[str], clock: list[str]) -> pd.Index:
     words = ["-".join(parts) for parts in zip(*map(sheet.texts, date), strict=True)]
+    counted = not clock and all(_WHOLE.fullmatch(word) for word in words)
+    if not counted and all(map(_DAY_NUMBER.fullmatch, words)):
+        problem = "looks like a spreadsheet's number for a date; format the column as dates"
+        raise InputError(sheet.fault(0, date[0], problem))
     if clock:
         clocks = sheet.texts(clock[0])
         if len(clock) > 1 or not all(map(_CLOCK.match, clocks)):
@@ -114,7 +120,7 @@ def _read(sheet: Sheet, date: list[str], clock: list[str]) -> pd.Index:
             )
         days = [re.sub(r"[ T]00:00(:00)?$", "", day) for day in words]
         words = [f"{day} {hour}" if day else "" for day, hour in zip(days, clocks, strict=True)]
-    if all(_WHOLE.fullmatch(word) for word in words) and not _are_dates(date[0], words):
+    if counted and not _are_dates(date[0], words):
         return pd.Index([int(re.split("[.,]", word)[0]) for word in words])
     if _are_spans(words):
         raise InputError(sheet.fault(0, date[0], "is a span of time; give only its start"))

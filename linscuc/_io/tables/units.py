@@ -7,8 +7,7 @@ import re
 from collections.abc import Iterable
 from fractions import Fraction
 
-from linscuc._io.tables.sheet import split_unit
-
+_UNIT = re.compile(r"(.*\S)\s*[(\[\uff08]([^()\[\]]*)[)\]\uff09]", re.DOTALL)
 _MONEY = r"(?:us)?[$€£¥]|usd|eur|gbp|chf|aud|cad"
 _SUFFIX = re.compile(
     rf"(.*?[^\W_])[\s_,]+(?:in[\s_])?((?:{_MONEY}|[kmg](?:wh?|va)|%|pct|percent|p\.?u\.?|h|hrs?|hours"
@@ -39,11 +38,22 @@ _CODES = {"€": "EUR", "£": "GBP", "¥": "¥", "us$": "USD"}
 _PER_UNIT = ("pu", "p.u.", "p.u", "perunit")
 
 
+def split_unit(header: str) -> tuple[str, str]:
+    """A header such as `P max (MW)`, as its name and its unit."""
+    match = _UNIT.fullmatch(header)
+    return (match[1], match[2].strip()) if match else (header, "")
+
+
 def stated_unit(header: str) -> tuple[str, str]:
     """A header such as `P max (MW)` or `cost_eur_per_mwh`, as its name and its unit."""
     name, unit = split_unit(header)
     suffix = None if unit else _SUFFIX.fullmatch(header)
     return (suffix[1], suffix[2]) if suffix else (name, unit)
+
+
+def is_unit(word: str) -> bool:
+    bases = {"", "$", *(base for base, _ in _SIZES.values())}
+    return word != "1" and all(base in bases for base, _ in _parts(word))
 
 
 def is_percent(unit: str) -> bool:

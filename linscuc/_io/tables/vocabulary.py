@@ -76,7 +76,7 @@ _OWN_SPELLINGS = {
     "link_to": "to_bus bus1",
     "normal_limit": "limit",
 }
-_AT_BUS = "node bus_id bus_name bus_number bus_no node_id node_name gen_bus | location substation"
+_AT_BUS = "node bus_id bus_name bus_number bus_no node_id node_name gen_bus"
 _FROM = "from_node fbus bus_from node_from from_bus_id from_bus_number | source start origin"
 _TO = "to_node tbus bus_to node_to to_bus_id to_bus_number | target end destination"
 # Those after a bar count only if none before it is there.
@@ -94,9 +94,9 @@ _ALIASES = {
     "bid_bus": _AT_BUS,
     "p_max": "capacity max_capacity maximum_capacity max_output maximum_output max_power maximum_power max_p max_generation p_nom net_capacity eco_max power_output_maximum | installed_capacity nameplate_capacity nameplate rated_power rating size max",
     "p_min": "min_output minimum_output min_power minimum_power min_p min_generation minimum_generation min_gen min_load minimum_load min_capacity minimum_capacity min_stable_level minimum_stable_level min_stable_generation minimum_stable_generation min_stable_load eco_min power_output_minimum p_min_pu | min minimum",
-    "marginal_cost": "variable_cost var_cost energy_cost incremental_cost operating_cost production_cost generation_cost srmc | cost price offer_price mc",
+    "marginal_cost": "variable_cost var_cost energy_cost incremental_cost operating_cost production_cost generation_cost srmc | cost offer_price mc",
     "no_load_cost": "no_load stand_by_cost",
-    "start_cost": "start_up_cost start_up_costs start_costs | start_up",
+    "start_cost": "start_up_cost start_up_costs start_costs",
     "start_delay": "start_up_delay hours_off time_off",
     "stop_cost": "shut_down_cost shut_down_costs",
     "min_up": "min_up_time minimum_up_time minimum_up min_run_time minimum_run_time min_on_time time_up_minimum mut",
@@ -119,7 +119,7 @@ _ALIASES = {
     "link_from": _FROM,
     "link_to": _TO,
     "reactance": "x br_x series_reactance",
-    "normal_limit": "rating thermal_rating thermal_limit line_rating line_limit flow_limit normal_rating normal_flow_limit cont_rating continuous_rating rating_long_term s_nom rate_a | capacity line_capacity max_flow s_max p_max f_max rate mva",
+    "normal_limit": "rating thermal_rating thermal_limit line_rating line_limit flow_limit normal_rating normal_flow_limit cont_rating continuous_rating rating_long_term s_nom rate_a | capacity line_capacity max_flow s_max p_max f_max mva",
     "emergency_limit": "emergency_rating emergency_flow_limit rating_emergency contingency_rating contingency_limit rate_c ste_rating | rate_b lte_rating short_term_rating rating_short_term",
     "link_max": "capacity p_nom p_max rating limit max_flow",
     "link_min": "p_min min_flow",
