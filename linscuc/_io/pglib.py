@@ -70,7 +70,7 @@ def read_instance(data: Json, source: str | None = None) -> xr.Dataset:
         "generator": generators,
         "product": Part([SOLE_PRODUCT], {"reserve_requirement": requirement}),
     }
-    ds = assemble(parts, reading.periods).assign(shed_penalty=inf)
+    ds = assemble(parts, reading.periods).assign(shed_penalty=inf).assign_attrs(reading.attrs())
     return finish(ds, source=source, words=_WORDS)
 
 

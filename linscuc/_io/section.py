@@ -64,6 +64,10 @@ class Reading:
     hours: float = 1.0  # of one step
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)
+
+    def attrs(self) -> dict[str, str]:
+        return {"ignored_columns": "; ".join(dict.fromkeys(self.ignored))} if self.ignored else {}
 
     def raise_faults(self) -> None:
         if self.faults:
@@ -134,12 +138,23 @@ class Section:
             value = self.items[position].get(key)
             self.fault(int(position), f"{key!r} is {shown(value)}; {reason}")
 
+    def named(self, chosen: np.ndarray) -> str:
+        """The chosen items, for a message; empty if there are none."""
+        names = list(compress(self.names, anywhere(chosen)))
+        return f"{self.title} {listed(names)}" if any(names) else self.title * len(names)
+
     def warn(self, chosen: np.ndarray, text: str) -> None:
         """One warning for all the chosen items."""
-        names = list(compress(self.names, anywhere(chosen)))
-        if names:
-            place = self.title if names == [""] else f"{self.title} {listed(names)}"
+        if chosen.any():
+            place = self.named(chosen)
             self.reading.warnings.append(f"{place}: {text}" if place else text)
+
+    def ignore(self, chosen: np.ndarray, key: str, reason: str = "") -> None:
+        """Warn of a key that is not read, and record it. With no reason, it is unknown."""
+        text = f"{key!r} is ignored, {reason}" if reason else f"unknown key {key!r} is ignored"
+        self.warn(chosen, text)
+        if chosen.any():
+            self.reading.ignored.append(f"{self.title}: {key}" if self.title else key)
 
     def has(self, key: str) -> np.ndarray:
         self._asked.add(key)
@@ -180,6 +195,12 @@ class Section:
 
     def number(self, key: str, default: float | None = None) -> np.ndarray:
         return np.array(self.column(key, default, _number_test(default), "a number", nan), float)
+
+    def positive(self, key: str, default: float | None = None) -> float:
+        """Of a single object."""
+        return self.column(
+            key, default, lambda v: is_number(v) and v > 0, "a positive number", nan
+        )[0]
 
     def series(self, key: str, default: float | None = None) -> np.ndarray:
         return self.over_time(key, default, _number_test(default), "a number")
@@ -250,7 +271,7 @@ class Section:
                 for position in np.flatnonzero(holders):
                     self.fault(int(position), f"unknown key {key!r}{hint}")
             else:
-                self.warn(holders, f"unknown key {key!r} is ignored")
+                self.ignore(holders, key)
 
 
 def anywhere(mask: np.ndarray) -> np.ndarray:

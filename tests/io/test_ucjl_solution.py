@@ -131,7 +131,7 @@ def test_the_empty_reserve_of_format_02_names_no_product():
         ({"Is On": ON, "Production (MW)": OUTPUT}, "'Is on' is missing.*'Is On'"),
         (FORMAT_04 | {"Virtual: Cleared (MW)": {"v": [1, 1]}}, "Virtual: Cleared"),
         ({"s1": FORMAT_04, "s2": FORMAT_04}, "scenarios 's1', 's2'"),
-        ({"elements": {}, "system": {}}, "Egret model is read only as a solution"),
+        ({"elements": {"storage": {"s": {}}}, "system": {"total_cost": 1}}, "remove 'total_cost'"),
     ],
 )
 def test_a_faulty_solution_is_refused(data, words):

@@ -21,7 +21,7 @@ from linscuc._io.section import (
 from linscuc._io.ucjl import keys, repair
 from linscuc._io.ucjl.keys import read_keys, refuse_candidates
 
-_NEVER_MODELLED = ("Maximum daily energy (MWh)", "Maximum daily starts")
+_DAILY_STARTS = "Maximum daily starts"
 
 
 def read_profiled(units: Section, buses: Section) -> Part:
@@ -48,8 +48,7 @@ def read_thermal(units: Section, buses: Section) -> Part:
         keys.COMMITMENT, nan, lambda value: value is None or is_flag(value), "true, false or null"
     )
     refuse_candidates(units)
-    for key in _NEVER_MODELLED:
-        units.warn(units.has(key), f"{key!r} is ignored, as it is by UnitCommitment.jl")
+    units.ignore(units.has(_DAILY_STARTS), _DAILY_STARTS, "as it is by UnitCommitment.jl")
     units.close((*keys.REACTIVE, "Provides non-spinning reserves?"))
     return Part(units.names, columns)
 

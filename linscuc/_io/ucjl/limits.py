@@ -10,7 +10,12 @@ import xarray as xr
 from linscuc._errors import warn
 from linscuc._instance.islands import islands
 from linscuc._instance.labels import listed
+from linscuc._instance.schema import SCHEMA
 from linscuc._io.ucjl import keys
+from linscuc._io.ucjl.daily import daily_limits
+
+# Of the variables that came after format 1, these change no schedule, or only beside one refused.
+_LEFT_OUT = ("zone", "bus_x", "bus_y", "carrier", "fast_start", "reserve_duration", "port_factor")
 
 
 def refusal(found: xr.DataArray, dim: str, what: str) -> Iterator[str]:
@@ -33,6 +38,7 @@ def refusals(ds: xr.Dataset) -> Iterator[str]:
     """The faults of writing a complete instance, but for those of single thermal units."""
     yield from _horizon(ds)
     yield from _network(ds)
+    yield from _newer_variables(ds)
     yield from refusal(np.isinf(ds.shed_penalty), "bus", "an infinite shed_penalty")
     yield from refusal(varies(ds.shed_penalty, "bus"), "bus", "a shed_penalty that differs by bus")
     yield from refusal(ds.cyclic, "storage", "a cyclic store")
@@ -40,6 +46,7 @@ def refusals(ds: xr.Dataset) -> Iterator[str]:
     for name, key in keys.STORAGE.items():
         yield from refusal(ds[name] < key.low, "storage", f"a negative {name}")
     yield from refusal(ds.reserve_kind == "non-spinning", "product", "non-spinning reserve")
+    yield from refusal(ds.reserve_kind == "down", "product", "downward reserve")
     yield from refusal(ds.reserve_parent != "", "product", "a reserve_parent")
     yield from refusal(varies(ds.reserve_penalty), "product", "a reserve_penalty that varies")
     yield from refusal(ds.stop_cost != 0, "generator", "a stop_cost")
@@ -49,6 +56,15 @@ def refusals(ds: xr.Dataset) -> Iterator[str]:
     spins = (ds.reserve_eligible & (ds.reserve_kind == "spinning")).any("product")
     binds = ds.committable & ds.stop_limits_reserve & (ds.stop_limit < ds.p_max) & spins
     yield from refusal(binds, "generator", "stop_limits_reserve")
+
+
+def _newer_variables(ds: xr.Dataset) -> Iterator[str]:
+    for name, field in SCHEMA.items():
+        if field.since > 1 and name not in _LEFT_OUT and field.dims[0] != "budget":
+            yield from refusal(ds[name] != field.default, field.dims[0], name)
+    if daily_limits(ds) is None:
+        what = "budgets, but for one daily energy limit a unit"
+        yield from refusal(ds.budget_max.notnull(), "budget", what)
 
 
 def _horizon(ds: xr.Dataset) -> Iterator[str]:
@@ -90,6 +106,11 @@ def warn_of_unmodelled(ds: xr.Dataset) -> None:
             f"contingency {listed(ds.contingency.values[wider])}: written in full, but "
             "UnitCommitment.jl 0.4 studies only the first line of an outage, and no units"
         )
+    if ds.fast_start.any():
+        units = listed(ds.generator.values[ds.fast_start])
+        warn(f"generator {units}: fast_start is not written, as UnitCommitment.jl has no such key")
+    if ds.sizes["budget"]:
+        warn("the daily energy limits are written, but UnitCommitment.jl 0.4 ignores them")
     negative = (ds["load"] < 0).any("time")
     if negative.any():
         warn(

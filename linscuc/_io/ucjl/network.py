@@ -52,10 +52,8 @@ def read_lines(lines: Section, buses: Section, base_mva: float) -> Part:
         limited = np.isfinite(lines.number(key, unlimited))
         lines.reject(limited, key, "angle limits are not supported")
     for key, neutral in (("Tap ratio (p.u.)", 1.0), ("Phase shift (rad)", 0.0)):
-        lines.warn(
-            lines.number(key, neutral) != neutral,
-            f"{key!r} is ignored, as it is by the DC models of UnitCommitment.jl",
-        )
+        given = lines.number(key, neutral) != neutral
+        lines.ignore(given, key, "as it is by the DC models of UnitCommitment.jl")
     lines.close(_AC_LINE)
     return Part(lines.names, columns)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from math import isclose
+from math import inf, isclose
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ import xarray as xr
 from linscuc._instance.construct import finish
 from linscuc._instance.limits import MAX_PERIODS
 from linscuc._io.parts import Part, assemble, join, reorder
-from linscuc._io.section import Json, Reading, Section, check_range, is_number, shown
-from linscuc._io.ucjl import keys, network
+from linscuc._io.section import Json, Reading, Section, check_range, shown
+from linscuc._io.ucjl import daily, keys, network
 from linscuc._io.ucjl.generators import read_profiled, read_thermal
 from linscuc._io.ucjl.keys import read_keys, refuse_candidates
 from linscuc._io.ucjl.reserves import read_reserves
@@ -51,7 +51,7 @@ def read_instance(data: Json, source: str | None = None) -> xr.Dataset:
     ds["shed_penalty"] = ("time", shed_penalty) if len(shed_penalty) > 1 else shed_penalty[0]
     if reading.hours != 1:
         ds["duration"] = reading.hours
-    return finish(ds.assign_attrs(attrs), source=source, words=keys.WORDS)
+    return finish(ds.assign_attrs(attrs | reading.attrs()), source=source, words=keys.WORDS)
 
 
 def _read_attributes(file: Section, parameters: Section) -> Json:
@@ -71,19 +71,12 @@ def _check_version(parameters: Section) -> None:
     parameters.column("Version", "0.2", accepts, "a version up to 0.5", "")
 
 
-def _positive(parameters: Section, key: str, default: float | None = None) -> float:
-    def accepts(value: Any) -> bool:
-        return is_number(value) and value > 0
-
-    return parameters.column(key, default, accepts, "a positive number", np.nan)[0]
-
-
 def _read_horizon(parameters: Section) -> None:
     """Set the reading's periods and hours, or stop: no list can be judged without them."""
     given = [key for key in _HORIZON_MINUTES if parameters.has(key)[0]]
     key = given[0] if given else "Time horizon (h)"
-    step = _positive(parameters, "Time step (min)", 60)
-    horizon = _positive(parameters, key)
+    step = parameters.positive("Time step (min)", 60)
+    horizon = parameters.positive(key)
     steps = horizon * _HORIZON_MINUTES[key] / step
     if 0.5 < steps <= MAX_PERIODS and isclose(steps, round(steps), rel_tol=1e-9):
         parameters.reading.periods, parameters.reading.hours = round(steps), step / 60
@@ -111,7 +104,7 @@ def _read_horizon(parameters: Section) -> None:
 
 
 def _read_parts(file: Section, parameters: Section) -> dict[str, Part]:
-    base_mva = _positive(parameters, "Base MVA", 100.0)
+    base_mva = parameters.positive("Base MVA", 100.0)
     buses = file.child("Buses", required=True)
     if file.items[0].get("Buses") == {}:
         file.fault(0, "'Buses' is empty; expected at least one bus")
@@ -122,9 +115,12 @@ def _read_parts(file: Section, parameters: Section) -> dict[str, Part]:
     kind = units.choice("Type", ("Thermal", "Profiled"), "Thermal")
     thermal = units.subset(kind == "Thermal")
     products = read_reserves(file, parameters, thermal, [*units.names, *inc.names])
+    energy = check_range(thermal, daily.KEY, thermal.number(daily.KEY, inf))
+    limits = {name: most for name, most in zip(thermal.names, energy, strict=True) if most < inf}
     generators = join(
         read_thermal(thermal, buses), read_profiled(units.subset(kind == "Profiled"), buses), inc
     )
+    generators = reorder(generators, units.names)
 
     lines = file.child(file.spelling("Transmission lines", "Branches"))
     line_part = (
@@ -132,7 +128,10 @@ def _read_parts(file: Section, parameters: Section) -> dict[str, Part]:
     )
     return {
         "bus": bus_part,
-        "generator": reorder(generators, units.names),
+        "generator": generators,
+        "budget": daily.daily_budgets(
+            limits, generators.names, file.reading.periods, file.reading.hours
+        ),
         "product": products,
         "line": line_part,
         "contingency": network.read_contingencies(file.child("Contingencies"), lines, units),

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from linscuc._instance.limits import require_values
-from linscuc._instance.schema import RESERVE_KINDS
 from linscuc._io.parts import Part
 from linscuc._io.section import Section
 from linscuc._io.ucjl import keys
 from linscuc._io.ucjl.keys import read_keys
 
 SOLE_PRODUCT = "r1"
+_KINDS = ("spinning", "non-spinning", "flexiramp")
 _PROVIDES = "Provides spinning reserves?"
 
 
@@ -28,7 +28,7 @@ def read_reserves(
     else:
         products = file.child("Reserves") if reserves else Section(file.reading, "Reserves", {})
         columns = read_keys(products, keys.RESERVE) | {
-            "reserve_kind": products.choice("Type", RESERVE_KINDS),
+            "reserve_kind": products.choice("Type", _KINDS),
             "reserve_parent": products.label("Parent", products, ""),
         }
     products.close()

@@ -27,6 +27,9 @@ OTHERS: Table = {
     "charge": ("Storage charging rates (MW)", "Storage: Charging rate (MW)"),
     "discharge": ("Storage discharging rates (MW)", "Storage: Discharging rate (MW)"),
     "spill": ("Storage spill (MW)",),
+    "surplus": ("Over-generation (MW)",),
+    "storage_reserve": ("Storage reserve (MW)",),
+    "storage_reserve_down": ("Storage down-flexiramp (MW)",),
     "link_flow": ("Link flow (MW)",),
     "price": ("LMP: Total ($/MWh)",),
 }
@@ -38,6 +41,10 @@ RESERVES: dict[str, Table] = {
     "non-spinning": {
         "reserve": ("Non-spinning reserve (MW)",),
         "reserve_shortfall": ("Non-spinning reserve shortfall (MW)",),
+    },
+    "down": {
+        "reserve": ("Downward reserve (MW)",),
+        "reserve_shortfall": ("Downward reserve shortfall (MW)",),
     },
     "flexiramp": {
         "reserve": ("Up-flexiramp (MW)",),

@@ -13,7 +13,7 @@ from linscuc._instance.limits import require_values
 from linscuc._instance.schema import FORMAT_VERSION
 from linscuc._instance.solution_schema import SOLUTION_SCHEMA
 from linscuc._io.section import Json, Reading, described, is_numbers, shown
-from linscuc._io.ucjl import egret
+from linscuc._io.ucjl import egret_solution as egret
 from linscuc._io.ucjl.reserves import SOLE_PRODUCT
 from linscuc._io.ucjl.solution_keys import (
     PROFILED,

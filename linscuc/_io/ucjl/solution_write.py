@@ -22,6 +22,7 @@ from linscuc._io.ucjl.solution_keys import (
 )
 
 _COSTS = ("switching_cost", "charging_cost", "discharging_cost")
+_NEWER = ("surplus", "storage_reserve", "storage_reserve_down")  # written only where they apply
 
 
 def solution_to_json(solution: xr.Dataset) -> Json:
@@ -37,7 +38,8 @@ def solution_to_json(solution: xr.Dataset) -> Json:
     data = _entries(thermal, THERMAL) | _switching_costs(thermal)
     if not committable.all():
         data |= _entries(solution.isel(generator=~committable), PROFILED)
-    data |= _entries(solution, OTHERS) | _storage_modes(solution)
+    unused = [name for name in _NEWER if name in solution and not solution[name].any()]
+    data |= _entries(solution.drop_vars(unused), OTHERS) | _storage_modes(solution)
     return data | _reserves(solution, committable)
 
 
@@ -98,7 +100,10 @@ def _reserves(solution: xr.Dataset, committable: np.ndarray) -> Json:
         kinds = solution["product_kind"].values
     data: Json = {}
     for kind, table in RESERVES.items():
-        if kind != "non-spinning":  # Format 0.4 has these keys even where they are empty.
+        if kind in (
+            "spinning",
+            "flexiramp",
+        ):  # Format 0.4 has these keys even where they are empty.
             data |= {keys[0]: {} for keys in table.values()}
         present = [variable for variable in table if variable in solution]
         if "reserve" in present and (kinds == kind).any():

@@ -12,7 +12,7 @@ import xarray as xr
 from linscuc._errors import InputError
 from linscuc._instance.validate import validate
 from linscuc._io.section import Json
-from linscuc._io.ucjl import keys
+from linscuc._io.ucjl import daily, keys
 from linscuc._io.ucjl.limits import off_grid, refusal, refusals, warn_of_unmodelled
 
 # What UnitCommitment.jl takes for a missing flow limit; a list has no other way to say so.
@@ -38,6 +38,8 @@ def instance_to_json(ds: xr.Dataset) -> Json:
     warn_of_unmodelled(ds)
 
     units = _thermal(thermal, hours) | _profiled(ds.isel(generator=profiled), hours)
+    for name, most in (daily.daily_limits(ds) or {}).items():
+        units[name][daily.KEY] = most
     sections = {
         "Parameters": _parameters(ds, hours),
         "Buses": _items(ds.bus, _values(ds, keys.BUS, hours)),
@@ -129,6 +131,7 @@ def _is_profiled(ds: xr.Dataset) -> xr.DataArray:
     """Any other unit that is not committable is written as a thermal one that must run."""
     plain = (ds.no_load_cost == 0) & np.isinf(ds.ramp_up) & np.isinf(ds.ramp_down)
     plain = plain.all("time") & ds.curve_mw.isnull().all(["point", "time"])
+    plain &= ~ds.budget_weight.any(["budget", "time"])
     return ~ds.committable & plain & ~ds.reserve_eligible.any("product")
 
 

@@ -11,13 +11,14 @@ _SUFFIXES = {"thermal": "_T", "renewable": "_R"}
 
 
 def is_solution(data: Json) -> bool:
-    return isinstance(data.get("elements"), dict) and isinstance(data.get("system"), dict)
+    is_model = isinstance(data.get("elements"), dict) and isinstance(data.get("system"), dict)
+    return is_model and "total_cost" in data["system"]
 
 
 def as_ucjl(data: Json, source: str | None) -> Json:
     reading = Reading(source)
     elements = Section.single(reading, "elements", data["elements"])
-    _refuse_other_models(data, elements)
+    _refuse_other_models(elements)
     reading.raise_faults()
 
     units = elements.child("generator", required=True)
@@ -36,15 +37,13 @@ def as_ucjl(data: Json, source: str | None) -> Json:
     return solution
 
 
-def _refuse_other_models(data: Json, elements: Section) -> None:
-    if "total_cost" not in data["system"]:
-        elements.reading.faults.append(
-            "an Egret model is read only as a solution, and this one has no 'total_cost'"
-        )
+def _refuse_other_models(elements: Section) -> None:
     for key in ("branch", "dc_branch", "storage"):
         if elements.mapping(key):
             elements.fault(
-                0, f"{key!r} is not supported; expected the model of a PGLib-UC instance"
+                0,
+                f"{key!r} is not supported in a solved model; to read this as an instance, "
+                "remove 'total_cost' from 'system'",
             )
 
 
