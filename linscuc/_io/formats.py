@@ -40,7 +40,7 @@ _PROBE_BYTES = 2**16
 _SUFFIXES = (".nc", ".json", ".json.gz", ".xlsx")
 FOLDER = "/"
 _FORMATS = (
-    "UnitCommitment.jl or PGLib-UC JSON, linscuc or PyPSA netCDF, a MATPOWER case, "
+    "UnitCommitment.jl, PGLib-UC or Egret JSON, linscuc or PyPSA netCDF, a MATPOWER case, "
     "an RTS-GMLC folder, an Excel workbook, or a folder of CSV tables"
 )
 
@@ -50,9 +50,9 @@ def read(
 ) -> xr.Dataset:
     """Read an instance, a solution or a study, in a format that is told by its content.
 
-    The formats are UnitCommitment.jl JSON (instance or solution) and PGLib-UC JSON, plain or
-    gzipped; linscuc's netCDF; PyPSA's netCDF or CSV folder; a MATPOWER case; an RTS-GMLC folder;
-    and an Excel workbook or a folder of CSV tables. An instance is validated.
+    The formats are UnitCommitment.jl JSON (instance or solution), PGLib-UC JSON and Egret's JSON,
+    plain or gzipped; linscuc's netCDF; PyPSA's netCDF or CSV folder; a MATPOWER case; an RTS-GMLC
+    folder; and an Excel workbook or a folder of CSV tables. An instance is validated.
 
     Args:
         path: A file or a folder.
@@ -244,17 +244,20 @@ def _read_json(path: Path, encoding: str | None = None) -> xr.Dataset:
     if not isinstance(data, dict):
         raise InputError("expected a JSON object, with sections such as 'Generators'", source)
 
-    from linscuc._io import pglib, ucjl
+    from linscuc._io import egret, pglib, ucjl
 
     with blamed_on(source):
         if pglib.is_instance(data):
             return pglib.read_instance(data, source)
         if ucjl.is_instance(data):
             return ucjl.read_instance(data, source)
+        if egret.is_instance(data):
+            return egret.read_instance(data, source)
         if ucjl.is_solution(data):
             return ucjl.read_solution(data, source)
     raise InputError(
         "this JSON is no UnitCommitment.jl instance (with 'Parameters', 'Buses' and 'Generators') "
-        "or solution (with 'Is on'), and no PGLib-UC instance (with 'thermal_generators')",
+        "or solution (with 'Is on'), no PGLib-UC instance (with 'thermal_generators'), "
+        "and no Egret model (with 'elements')",
         source,
     )

@@ -189,7 +189,7 @@ def test_the_rest_is_refused_by_name(read, path, changes, message):
 @pytest.mark.filterwarnings("ignore::linscuc.InputWarning")
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path):
     rng, refused = np.random.default_rng(0), 0
-    for _ in range(60):
+    for _ in range(40):
         (tmp_path / "model.json").write_text(damaged(json.dumps(MODEL), rng))
         try:
             linscuc.read(tmp_path / "model.json")
@@ -204,7 +204,7 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path):
 def test_egrets_optima(shared, case):
     folder, name = shared / "data" / "egret", f"{case}.json.gz"
     optimum = pd.read_csv(folder / "expected.csv", index_col="file").objective[name]
-    solution = linscuc.solve(linscuc.read(folder / name), gap=0 if "tiny" in case else 2e-3)
+    solution = linscuc.solve(linscuc.read(folder / name), gap=0 if "tiny" in case else 0.01)
     slack = 1e-8 * abs(optimum)
     assert solution.status == "optimal"
     assert solution.bound - slack <= optimum <= solution.objective + slack

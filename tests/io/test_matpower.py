@@ -122,6 +122,8 @@ def test_unit_data_go_on_top_of_the_case(read):
     assert ds.marginal_cost.values.tolist() == [10, 7, 15]
     np.testing.assert_array_equal(ds.curve_mw.max("point"), [120, np.nan, np.nan])
     assert read(units={"ramp_up": [1, 2, 3, 4, 5]}).ramp_up.values.tolist() == [1, 3, 5]
+    ds = read(units={"ramp": [1, 2, 3, 4, 5], "in_service": [1, 1, 0, 1, 1]})
+    assert ds.ramp_down.to_series().to_dict() == {"g1": 1, "g5": 5}
 
 
 @pytest.mark.parametrize(
@@ -288,7 +290,7 @@ def test_a_binary_case(read, tmp_path, nested):
     fields |= {"branch": np.array(fields["branch"], complex), "bus_dc": np.zeros((0, 11))}
     path = tmp_path / "case.mat"
     savemat(path, {"mpc": fields} if nested else fields, do_compression=nested)
-    ds = linscuc.from_matpower(path)
+    ds = linscuc.read(path)
     assert ds.carrier.values.tolist() == ["coal", "ng"]
     xr.testing.assert_identical(ds, read(as_text(triangle()) + "mpc.genfuel = {'coal'; 'ng'};"))
     path.write_bytes(path.read_bytes()[:-40])

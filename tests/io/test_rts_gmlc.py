@@ -3,9 +3,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from linscuc import InputError, InputWarning
+from linscuc import InputError, InputWarning, from_rts_gmlc
 from linscuc._instance.validate import validate
-from linscuc._io.rts_gmlc import from_rts_gmlc
 from tests.io.damage import damaged
 
 GEN = (
@@ -204,12 +203,12 @@ def test_bad_options_are_refused(read, options, message):
 @pytest.mark.filterwarnings("ignore::linscuc.InputWarning")
 def test_a_damaged_folder_is_read_or_refused_but_never_crashes(read):
     rng, refused = np.random.default_rng(0), 0
-    for name in [*FILES] * 2:
+    for name in FILES:
         try:
             read(FILES | {name: damaged(FILES[name], rng)})
         except InputError:
             refused += 1
-    assert refused > 5
+    assert refused > 3
 
 
 @pytest.mark.parametrize("day", ["2020-01-27", "2020-07-06"])

@@ -41,7 +41,13 @@ def test_daily_energy_is_a_budget_for_each_day(tmp_path):
         ({"reserve_requirement": 5, "reserve_kind": "down"}, "downward reserve"),
         ({"budget": ["CO2"], "budget_weight": 1, "budget_max": 9}, "budget 'CO2'"),
         (
-            {"level_max": 9, "charge_max": 1, "discharge_max": 1, "end_level_value": 5},
+            {
+                "storage": ["S"],
+                "level_max": 9,
+                "charge_max": 1,
+                "discharge_max": 1,
+                "end_level_value": 5,
+            },
             "end_level_value",
         ),
     ],

@@ -123,7 +123,7 @@ def _combine(operator: type, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     one, other = left.size == 1, right.size == 1
     if operator is ast.LShift and one and other and 0 <= right.item() - left.item() < MAX_ITEMS:
         return left + np.arange(int(right.item() - left.item()) + 1)
-    fits = {ast.Mult: one or other, ast.Div: other, ast.Pow: one and other}
+    fits: dict[type, bool] = {ast.Mult: one or other, ast.Div: other, ast.Pow: one and other}
     if operator in _OPERATORS and fits.get(operator, one or other or left.shape == right.shape):
         return _OPERATORS[operator](left, right).astype(float)
     raise NotConstantError

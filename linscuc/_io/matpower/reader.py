@@ -82,7 +82,9 @@ def from_matpower(
         parts = [buses, generators, grid.read_branches(case), grid.read_dc_lines(case, transfer)]
     _warn_of_isolated_load(case, str(path))
     ds = xr.merge(parts, join="exact", compat="no_conflicts")
-    ds = finish(ds.assign_attrs(_ignored(case, str(path))), source=str(path), words=_WORDS)
+    ds = finish(
+        ds.assign_attrs(_ignored(case, generators, str(path))), source=str(path), words=_WORDS
+    )
     warn_of_odd_steps(ds.indexes["time"])
     return ds
 
@@ -95,13 +97,14 @@ def _read_case(path: str | os.PathLike[str]) -> Case:
     return make_case(parse_fields(decode_text(data, str(path), "latin-1")))
 
 
-def _ignored(case: Case, source: str) -> dict[str, str]:
+def _ignored(case: Case, generators: xr.Dataset, source: str) -> dict[str, str]:
     fields = [f"mpc.{name}" for name in case.unknown]
     if fields:
         warn(f"{source}: ignored {', '.join(fields)}, which MATPOWER's DC model does not use")
     gen = grid.in_service(case, "gen").reindex(columns=_NOT_IN_ONE_PERIOD)
     names = [f"mpc.gen {name}" for name in gen.columns[(np.isfinite(gen) & (gen > 0)).any()]]
-    return {"ignored_columns": ", ".join(names + fields)} if names or fields else {}
+    ignored = [", ".join(names + fields), generators.attrs.get("ignored_columns")]
+    return {"ignored_columns": "; ".join(filter(None, ignored))} if any(ignored) else {}
 
 
 def _load(case: Case, profile: Any) -> xr.Dataset:

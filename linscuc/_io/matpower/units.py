@@ -14,9 +14,10 @@ from linscuc._instance.labels import listed
 from linscuc._instance.schema import SCHEMA
 from linscuc._io.matpower.casefile import Case
 from linscuc._io.matpower.grid import in_service, labels
-from linscuc._io.tables.columns import item_columns, locate, match_headers, read_columns, spellings
-from linscuc._io.tables.items import with_default
-from linscuc._io.tables.sheet import Dialect, open_sheet
+from linscuc._io.tables.columns import locate, match_headers, read_columns
+from linscuc._io.tables.items import derive, with_default
+from linscuc._io.tables.sheet import Dialect, ignored_columns, open_sheet
+from linscuc._io.tables.vocabulary import item_columns, spellings
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _ROUNDING = 1e-6
@@ -25,7 +26,9 @@ _COSTS = ["start_cost", "stop_cost", "no_load_cost", "marginal_cost"]
 
 def read_units(case: Case, given: Any, segments: int, peak: float) -> xr.Dataset:
     gen = in_service(case, "gen")
-    own = _own_data(given, case["gen"].index).loc[gen.index]
+    own, attrs = _own_data(given, case["gen"].index)
+    gen = gen[own.reindex(gen.index, columns=["in_service"])["in_service"] != 0]
+    own = own.loc[gen.index]
     units = own.combine_first(
         pd.DataFrame(
             {
@@ -48,7 +51,7 @@ def read_units(case: Case, given: Any, segments: int, peak: float) -> xr.Dataset
     variables = {
         name: ("generator", with_default(name, units[name])) for name in SCHEMA if name in units
     }
-    return xr.Dataset(variables | _padded(curves), coords={"generator": labels("g", gen.index)})
+    return xr.Dataset(variables | _padded(curves), {"generator": labels("g", gen.index)}, attrs)
 
 
 def _carriers(case: Case, rows: pd.Index) -> dict[str, np.ndarray]:
@@ -76,14 +79,15 @@ def _bounded(units: pd.DataFrame, peak: float) -> pd.DataFrame:
     return bounded
 
 
-def _own_data(given: Any, rows: pd.Index) -> pd.DataFrame:
-    """The user's table by row of mpc.gen, with NaN where it leaves the case's value."""
+def _own_data(given: Any, rows: pd.Index) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The user's table by row of mpc.gen, NaN where the case counts; and what it held in vain."""
     if given is None:
-        return pd.DataFrame(index=rows)
+        return pd.DataFrame(index=rows), {}
     names = pd.Index(labels("g", rows))
     if isinstance(given, Mapping) and all(np.isscalar(value) for value in given.values()):
         given = pd.DataFrame(dict(given), index=names)
     columns = [name for name in item_columns("generator") if name != "generator_bus"]
+    columns.append("in_service")
     sheet = open_sheet("units", given, spellings(columns), Dialect())
     headers = match_headers(sheet, columns)
     if "generator" in headers:
@@ -94,7 +98,9 @@ def _own_data(given: Any, rows: pd.Index) -> pd.DataFrame:
         raise sheet.refuse(f"expected names such as g1, or all {len(rows)} rows of mpc.gen")
     if len(twice := names[found[pd.Index(found).duplicated()]]):
         raise sheet.refuse(*(f"{name!r} comes twice" for name in twice))
-    return read_columns(sheet, headers).set_axis(rows[found]).reindex(rows)
+    table = read_columns(sheet, headers).set_axis(rows[found]).reindex(rows)
+    derive(table)
+    return table.mask(table.isin([""])), ignored_columns([sheet])
 
 
 def _costs(

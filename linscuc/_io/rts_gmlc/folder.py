@@ -12,7 +12,7 @@ import pandas as pd
 
 from linscuc._errors import InputError, did_you_mean
 from linscuc._instance.labels import letters
-from linscuc._io.files import reading
+from linscuc._io.files import collecting, folder_entries, reading
 from linscuc._io.tables.cells import numbers
 from linscuc._io.tables.sheet import Dialect, Sheet, open_sheet, text
 
@@ -29,8 +29,7 @@ def find(folder: Path, relative: str) -> Path:
     """RTS-GMLC's own pointers spell names in another case than its files have."""
     for part in re.split(r"[/\\]", relative):
         if not (folder / part).exists() and folder.is_dir():
-            with reading(folder):
-                names = sorted(entry.name for entry in folder.iterdir())
+            names = [entry.name for entry in folder_entries(folder)]
             part = next((name for name in names if name.casefold() == part.casefold()), part)
         folder /= part
     return folder
@@ -68,24 +67,23 @@ class Folder:
         if self.faults:
             raise InputError(dict.fromkeys(self.faults))
 
-    def sheet(self, name: str, headers: Iterable[str], needed: bool = True) -> Sheet | None:
+    def sheet(
+        self, name: str, headers: Iterable[str], needed: bool = True, numeric: bool = False
+    ) -> Sheet | None:
         path = find(self.path, name)
         if needed or path.exists():
-            try:
-                return open_sheet(path.name, path, headers, self.dialect)
-            except InputError as error:
-                self.faults += [f"{name}: {f}" if error.source else f for f in error.faults]
+            with collecting(self.faults):
+                is_text = (lambda _: False) if numeric else None
+                return open_sheet(path.name, path, headers, self.dialect, is_text)
         return None
 
     def numbers(self, sheet: Sheet, units: Mapping[str, str]) -> pd.DataFrame:
         """NaN for an empty cell, and everywhere after a fault."""
         cells = sheet.cells[list(units)]
-        cells = cells.mask(cells.isin([*_BLANKS, *map(str.upper, _BLANKS)]), "")
-        try:
+        cells = cells.mask(cells.isin([*_BLANKS, *map(str.upper, _BLANKS)]))
+        with collecting(self.faults):
             return numbers(replace(sheet, cells=cells), units)
-        except InputError as error:
-            self.faults += error.faults
-            return pd.DataFrame(np.nan, cells.index, cells.columns)
+        return pd.DataFrame(np.nan, cells.index, cells.columns)
 
     def table(
         self, name: str, texts: Sequence[str], amounts: Sequence[str] = (), needed: bool = True

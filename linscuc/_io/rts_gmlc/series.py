@@ -12,7 +12,9 @@ import pandas as pd
 
 from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.limits import require_size, require_values
+from linscuc._io.files import collecting
 from linscuc._io.rts_gmlc.folder import Folder, Table, label
+from linscuc._io.tables.cells import numbers
 from linscuc._io.tables.sheet import Sheet, key
 
 DAY = 86_400
@@ -32,15 +34,13 @@ class SeriesFile:
 def open_files(folder: Folder, names: Sequence[str], seconds: int) -> dict[str, SeriesFile]:
     files = {}
     for name in dict.fromkeys(names):
-        if sheet := folder.sheet(name, (*_DATE, "period")):
-            try:
-                files[name] = _series_file(folder, sheet, seconds)
-            except InputError as error:
-                folder.faults += error.faults
+        if sheet := folder.sheet(name, (*_DATE, "period"), numeric=True):
+            with collecting(folder.faults):
+                files[name] = _series_file(sheet, seconds)
     return files
 
 
-def _series_file(folder: Folder, sheet: Sheet, seconds: int) -> SeriesFile:
+def _series_file(sheet: Sheet, seconds: int) -> SeriesFile:
     clock = {key(h): h for h in sheet.cells.columns if key(h) in (*_DATE, "period")}
     columns = [header for header in sheet.cells.columns if header not in clock.values()]
     count, by_day = DAY // seconds, "period" not in clock
@@ -49,11 +49,7 @@ def _series_file(folder: Folder, sheet: Sheet, seconds: int) -> SeriesFile:
         raise sheet.refuse(
             f"expected rows of Year, Month, Day, and then Period or the columns 1 to {count}"
         )
-    known = len(folder.faults)
-    parts = folder.numbers(sheet, dict.fromkeys(clock.values(), "h")).set_axis(list(clock), axis=1)
-    folder.faults, faults = folder.faults[:known], folder.faults[known:]
-    if faults:
-        raise InputError(faults)
+    parts = numbers(sheet, dict.fromkeys(clock.values(), "h")).set_axis(list(clock), axis=1)
 
     def refuse(wrong: np.ndarray | pd.Series, part: str, problem: str) -> None:
         if len(rows := np.flatnonzero(wrong)[:10]):
