@@ -103,6 +103,11 @@ def study(
     show_default=True,
     help="Periods after them that each solve also sees.",
 )
+@click.option(
+    "--plan-storage",
+    is_flag=True,
+    help="Value what large stores keep for later days, from a plan of the whole horizon.",
+)
 @json_option
 @quiet_option
 @reading_options

@@ -77,33 +77,36 @@ def closing_periods(ds: xr.Dataset) -> xr.Variable:
 def _budget_limits(
     ds: xr.Dataset, hold: xr.Variable, used: xr.Variable | float = 0.0
 ) -> dict[str, xr.Variable]:
-    return {
-        name: (_value(ds, name) - used).where(hold, SCHEMA[name].default)
-        for name in ("budget_min", "budget_max")
-    }
+    limits = {}
+    for name in ("budget_min", "budget_max"):
+        left = value_of(ds, name) - used
+        # A budget that is used up may have been passed by a solver's tolerance.
+        left = left.where(abs(left) > 1e-7 * abs(used), 0.0)
+        limits[name] = left.where(hold, SCHEMA[name].default)
+    return limits
 
 
 def _budget_used(ds: xr.Dataset, schedule: xr.Dataset) -> xr.Variable:
     def done(variable: xr.Variable) -> xr.Variable:
         return variable.isel(time=slice(schedule.sizes["time"]), missing_dims="ignore")
 
-    energy = _decision(ds, schedule, "production") * done(_value(ds, "duration"))
-    use = (done(_value(ds, "budget_weight")) * energy).sum("generator")
+    energy = _decision(ds, schedule, "production") * done(value_of(ds, "duration"))
+    use = (done(value_of(ds, "budget_weight")) * energy).sum("generator")
     if ds.sizes.get("storage"):
         level = _decision(ds, schedule, "level")
-        before = level.shift(time=1).fillna(_value(ds, "initial_level"))
-        use = use + (_value(ds, "budget_level_weight") * (before - level)).sum("storage")
+        before = level.shift(time=1).fillna(value_of(ds, "initial_level"))
+        use = use + (value_of(ds, "budget_level_weight") * (before - level)).sum("storage")
     return (use * done(_flag(ds, "budget_active"))).sum("time")
 
 
 def _unit_state(ds: xr.Dataset, schedule: xr.Dataset) -> dict[str, xr.Variable]:
     on = _decision(ds, schedule, "commitment") > 0.5
     ends_on = on.isel(time=-1)
-    before = _value(ds, "initial_status")
+    before = value_of(ds, "initial_status")
 
     unchanged = on == ends_on
     last_run = (~unchanged).isel(time=slice(None, None, -1)).cumsum("time") == 0
-    duration = _value(ds, "duration").isel(time=slice(on.sizes["time"]), missing_dims="ignore")
+    duration = value_of(ds, "duration").isel(time=slice(on.sizes["time"]), missing_dims="ignore")
     hours = (last_run.isel(time=slice(None, None, -1)) * duration).sum("time")
     hours = hours + abs(before).where(unchanged.all("time") & ((before > 0) == ends_on), 0.0)
 
@@ -115,7 +118,7 @@ def _unit_state(ds: xr.Dataset, schedule: xr.Dataset) -> dict[str, xr.Variable]:
         "initial_power": power.where(ends_on | committable, np.nan),
     }
     if "reserve" in schedule:
-        kind = _value(ds, "reserve_kind")
+        kind = value_of(ds, "reserve_kind")
         spinning = kind.copy(data=np.vectorize(as_text, otypes=[object])(kind.values) == "spinning")
         held = _decision(ds, schedule, "reserve").isel(time=-1).where(spinning, 0.0).sum("product")
         state["initial_reserve"] = held.clip(min=0.0).where(ends_on, 0.0)
@@ -130,12 +133,12 @@ def open_cycles(ds: xr.Dataset) -> xr.Dataset:
     if not cyclic.values.any():
         return ds
     # A cycle ignores `initial_level`, so it may hold a level at which the store cannot end.
-    level = _value(ds, "initial_level")
+    level = value_of(ds, "initial_level")
     for name in ("level_min", "end_level_min", "level_max", "end_level_max"):
-        limit = _value(ds, name).isel(time=-1, missing_dims="ignore")
+        limit = value_of(ds, name).isel(time=-1, missing_dims="ignore")
         level = level.where(level >= limit if name.endswith("min") else level <= limit, limit)
     names = ("initial_level", "end_level_min", "end_level_max")
-    pinned = {name: level.where(cyclic, _value(ds, name)) for name in names}
+    pinned = {name: level.where(cyclic, value_of(ds, name)) for name in names}
     return _assign(ds, pinned | {"cyclic": xr.Variable((), False)})
 
 
@@ -147,14 +150,14 @@ def _pin_defaults(ds: xr.Dataset) -> xr.Dataset:
     time = ds.get_index("time")
     if "duration" not in ds.variables and periods.is_clock(time):
         pinned["duration"] = xr.Variable("time", periods.default_duration(time))
-    participation, p_max = _value(ds, "participation"), _value(ds, "p_max")
+    participation, p_max = value_of(ds, "participation"), value_of(ds, "p_max")
     if "time" in p_max.dims and len(time) and participation.isnull().values.any():
         largest = p_max.max("time").clip(min=0.0).compute()  # once, not for every later window
         pinned["participation"] = largest.where(participation.isnull(), participation)
     return _assign(ds, pinned)
 
 
-def _value(ds: xr.Dataset, name: str) -> xr.Variable:
+def value_of(ds: xr.Dataset, name: str) -> xr.Variable:
     """The variable, or its default, with times in hours."""
     if name not in ds.variables:
         return xr.Variable((), SCHEMA[name].default)
@@ -163,7 +166,7 @@ def _value(ds: xr.Dataset, name: str) -> xr.Variable:
 
 
 def _flag(ds: xr.Dataset, name: str) -> xr.Variable:
-    return _value(ds, name).astype(bool)
+    return value_of(ds, name).astype(bool)
 
 
 def _decision(ds: xr.Dataset, schedule: xr.Dataset, name: str) -> xr.Variable:

@@ -19,7 +19,7 @@ from linscuc._errors import InputError, SolverError
 from linscuc._instance.labels import show
 from linscuc._instance.schema import FORMAT_VERSION
 from linscuc._instance.validate import validate, validate_frame
-from linscuc._instance.window import advance, open_cycles, window
+from linscuc._instance.window import advance, has_budgets, open_cycles, value_of, window
 from linscuc._options import Options
 from linscuc._results.describe import describe, describe_days
 from linscuc._results.verdict import SCHEDULED
@@ -27,9 +27,12 @@ from linscuc._search.problem.pairs import NetworkMemory
 from linscuc._studies.day import keep_day
 from linscuc._studies.fingerprint import fingerprints, settings_digests
 from linscuc._studies.inputs import Source, load, open_instance, source_name
+from linscuc._studies.plan import Guide, Planner
 from linscuc._studies.progress import Progress, track
 from linscuc._studies.store import Store
 from linscuc._studies.timeline import Timeline
+
+_LIMITS = ("budget_min", "budget_max")
 
 
 def simulate(
@@ -37,6 +40,7 @@ def simulate(
     *,
     day_length: int = 24,
     look_ahead: int = 12,
+    plan_storage: bool = False,
     directory: str | os.PathLike[str] | None = None,
     progress: Progress = None,
     extend: Callable[..., Any] | None = None,
@@ -44,10 +48,13 @@ def simulate(
 ) -> xr.Dataset:
     """Solve a long horizon day by day, each day from the state in which the last one ended.
 
+    A budget that spans several days is shared among them by a coarse plan of the whole horizon.
+
     Args:
         instance: An instance or its path. Lazy data and netCDF files are read a day at a time.
         day_length: Periods kept from each solve.
         look_ahead: Periods after them that each solve also sees.
+        plan_storage: Let that plan also value the energy that large stores keep for later days.
         directory: Where each day is saved as it ends; by default a temporary folder. A rerun
             solves only the days that are missing there, or whose input, state or options differ.
         progress: True for a bar on standard error, or a function `f(done, total, name, status)`.
@@ -69,25 +76,32 @@ def simulate(
     timeline = Timeline(Store(directory))
     digests = settings_digests(settings, extend)
     days = _Days(source, day_length, settings, extend, digests, timeline.store)
+    planner = Planner(settings, day_length, look_ahead, bool(plan_storage))
+    limits = {name: horizon.variables[name] for name in _LIMITS if name in horizon}
 
     ending = xr.Dataset(attrs={"status": "feasible"})
     with track(progress, "Days", math.ceil(periods / day_length)) as tell:
         try:
             for number, start in enumerate(range(0, periods, day_length), start=1):
-                ds = load(window(horizon, start, start + day_length + look_ahead))
-                day, path, reused = days.solve(number, ds)
+                rest = window(horizon, start, periods)
+                ds = _with_caps(load(window(rest, 0, day_length + look_ahead)), rest, day_length)
+                day, path, reused = days.solve(number, ds, planner.guide(rest, start))
                 if day.attrs["status"] not in SCHEDULED:
                     ending = _dead_end(day, number, ds, given)
                     tell(f"day {number}", day.attrs["status"])
                     break
                 timeline.add(day, path, reused)
-                horizon = _carry_state(horizon, start, day)
+                # The horizon is not cut, since lazy cuts would pile up.
+                horizon = horizon.assign(_timeless(advance(rest, day)))
                 tell(f"day {number}", day.attrs["window_status"])
         except KeyboardInterrupt:
             if timeline.periods < periods:
                 ending.attrs = {"status": "no_solution", "stopped": "interrupt"}
 
     solution = timeline.solution(horizon["time"]).assign(ending.data_vars)
+    if "budget_used" in solution:
+        sizes = solution["budget_used"].sizes
+        solution = solution.assign({name: limit.set_dims(sizes) for name, limit in limits.items()})
     solution.attrs = _attributes(timeline, periods, settings, ending.attrs)
     return solution.assign_attrs(seconds=time.perf_counter() - began)
 
@@ -104,9 +118,12 @@ class _Days:
     store: Store
     memory: NetworkMemory = field(default_factory=NetworkMemory)
 
-    def solve(self, number: int, ds: xr.Dataset) -> tuple[xr.Dataset, Path, bool]:
+    def solve(
+        self, number: int, ds: xr.Dataset, guide: Guide | None
+    ) -> tuple[xr.Dataset, Path, bool]:
         """The day without its look-ahead, its file, and whether an earlier run wrote that."""
-        settings = [f"{digest} {self.length}" for digest in self.digests]
+        planned = f" {guide.digest()}" if guide else ""
+        settings = [f"{digest} {self.length}{planned}" for digest in self.digests]
         path = self.store.path(f"day {number:04}", fingerprints(ds, settings, bool(self.extend)))
         if (saved := self.store.load(path)) is not None:
             if "limited_lines" not in saved.attrs:  # by an older release
@@ -116,7 +133,7 @@ class _Days:
         if number % 10 == 0:
             gc.collect()  # earlier days' models are reference cycles
         try:
-            day = self._solve_anew(self._validate(number, ds))
+            day = self._solve_anew(self._validate(number, ds), guide)
         except SolverError as error:
             failed = {"status": "no_solution", "stopped": ""}
             day = xr.Dataset(attrs=failed | {"message": f"the solve failed: {error}"})
@@ -131,12 +148,14 @@ class _Days:
             where = f"{self.source}, day {number}" if self.source else f"day {number}"
             raise InputError(error.faults, where) from None
 
-    def _solve_anew(self, ds: xr.Dataset) -> xr.Dataset:
-        solution = run(ds, self.options, extend=self.extend, memory=self.memory)
+    def _solve_anew(self, ds: xr.Dataset, guide: Guide | None) -> xr.Dataset:
+        extend = guide.after(self.extend, ds) if guide else self.extend
+        solution = run(ds, self.options, extend=extend, memory=self.memory)
         if solution.attrs["stopped"] == "interrupt":
             raise KeyboardInterrupt  # the solve caught it first
         if solution.attrs["status"] not in SCHEDULED:
             return solution
+        solution = guide.priced(solution) if guide else solution
         return keep_day(ds, solution, self.length, self.options.thread_count)
 
 
@@ -159,13 +178,24 @@ def _open_horizon(ds: xr.Dataset, source: str | None) -> xr.Dataset:
     ends = ["end_level_min", "end_level_max"]
     validate(load(ds.isel(time=slice(1)).drop_vars(ends, errors="ignore")), source=source)
     horizon = open_cycles(window(ds, 0, ds.sizes["time"]))
+    if "budget_active" in horizon:  # every day looks through all of it
+        horizon = horizon.assign(load(horizon[["budget_active"]]).data_vars)
     return horizon.assign(_timeless(horizon))
 
 
-def _carry_state(horizon: xr.Dataset, start: int, day: xr.Dataset) -> xr.Dataset:
-    """The horizon with the state after a day. It is not cut, since lazy cuts would pile up."""
-    rest = advance(window(horizon, start, horizon.sizes["time"]), day)
-    return horizon.assign(_timeless(rest))
+def _with_caps(ds: xr.Dataset, rest: xr.Dataset, day_length: int) -> xr.Dataset:
+    """The window, with the maximum of each budget that begins in its look-ahead and only grows."""
+    if not has_budgets(ds) or "budget_level_weight" in ds and ds["budget_level_weight"].any():
+        return ds
+    active = value_of(ds, "budget_active").astype(bool)
+    if "time" not in active.dims:
+        return ds
+    use = value_of(ds, "budget_weight") * value_of(ds, "p_min").clip(max=0)
+    shrinks = (value_of(ds, "budget_weight") < 0) | (use < 0)
+    shrinks = shrinks.any([dim for dim in shrinks.dims if dim != "budget"])
+    begins = active.any("time") & ~active.isel(time=slice(day_length)).any("time")
+    cap = value_of(rest, "budget_max").where(begins & ~shrinks, value_of(ds, "budget_max"))
+    return ds.assign(budget_max=cap)
 
 
 def _timeless(ds: xr.Dataset) -> dict[Any, xr.Variable]:

@@ -14,7 +14,7 @@ import xarray as xr
 from linscuc._results.describe import REPEATED
 from linscuc._studies.store import Store
 
-_SUMMED = ("revenue", "cost", "make_whole")
+_SUMMED = ("revenue", "cost", "make_whole", "budget_used", "budget_excess")
 _FROM_DUALS = ("congestion_rent", "dual_")
 _DAILY = {
     "day_status": ("window_status", "", "Status of the day's solve, look-ahead included"),
@@ -37,6 +37,7 @@ class Timeline:
         self._arrays: dict[Hashable, tuple[xr.Variable, set[Path]]] = {}
         self._columns: dict[Hashable, list[xr.Variable]] = {}
         self._summaries: dict[Hashable, xr.Variable] = {}
+        self._budget_prices: list[xr.Variable] = []
 
     def add(self, day: xr.Dataset, path: Path, reused: bool) -> None:
         summaries = self._summarise(day)
@@ -45,6 +46,8 @@ class Timeline:
                 self._arrays.setdefault(name, (variable, set()))[1].add(path)
             elif variable.dims in (("time",), ("binding",)):
                 self._columns.setdefault(name, []).append(_shared_text(variable))
+        if "budget_price" in day:
+            self._budget_prices.append(day.variables["budget_price"])
         self._summaries = summaries
         self._labels |= day.coords.variables
         self._files.append((path, day.sizes["time"]))
@@ -67,6 +70,9 @@ class Timeline:
             values = np.array([facts[fact] for facts in self.facts])
             values = values.astype(object) if values.dtype.kind == "U" else values
             variables[name] = xr.Variable("day", values, {"units": unit, "long_name": description})
+        if prices := self._budget_prices:
+            mean = xr.Variable.concat(prices, "day").mean("day", keep_attrs=True)
+            variables["budget_price"] = mean
         labels = self._labels | {"time": time.variable[: self.periods]}
         days = np.arange(1, len(self.facts) + 1)
         return xr.Dataset(variables | self._summaries, coords=labels | {"day": days})
