@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from linscuc._io.tables import from_tables
     from linscuc._network.outages import n_minus_1
     from linscuc._network.sensitivities import outage_flows, shift_factors
+    from linscuc._results.components import price_components
     from linscuc._results.report import report
     from linscuc._studies.bench import bench
     from linscuc._studies.scenarios import solve_study
@@ -49,6 +50,7 @@ _LAZY = {
     "solve_study": "linscuc._studies.scenarios",
     "simulate": "linscuc._studies.simulation",
     "bench": "linscuc._studies.bench",
+    "price_components": "linscuc._results.components",
     "report": "linscuc._results.report",
 }
 
@@ -67,6 +69,7 @@ __all__ = [
     "make_instance",
     "n_minus_1",
     "outage_flows",
+    "price_components",
     "read",
     "refine",
     "report",

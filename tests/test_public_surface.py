@@ -22,12 +22,15 @@ FUNCTIONS = {
     "from_rts_gmlc": "(folder, start=None, periods=24, simulation='DAY_AHEAD', *, encoding=None, "
     "decimal=None)",
     "from_tables": "(folder=None, *, generators=None, buses=None, lines=None, load=None, "
-    "encoding=None, decimal=None, dayfirst=None, **tables)",
+    "encoding=None, decimal=None, dayfirst=None, tz=None, columns=None, **tables)",
     "make_instance": "(**variables)",
     "n_minus_1": "(ds, *, generators=False)",
-    "read": "(path, **format_options)",
+    "outage_flows": "(ds, solution, *, contingency=None, line=None, time=None)",
+    "price_components": "(ds, solution, *, bus=None, time=None)",
+    "read": "(path, *, start=None, periods=None, **format_options)",
     "refine": "(ds, solution, *, extend=None, progress=None, **options)",
     "report": "(solution, path)",
+    "shift_factors": "(ds, *, line=None, time=None)",
     "simulate": "(instance, *, day_length=24, look_ahead=12, directory=None, progress=None, "
     "extend=None, **options)",
     "solve": "(ds, *, extend=None, progress=None, **options)",
@@ -50,6 +53,7 @@ ACCESSOR = {
     "build": "()",
     "check": "(solution, **options)",
     "solve": "(**options)",
+    "statistics": "(by='carrier')",
     "validate": "()",
     "plot.commitment": "(*, ax=None)",
     "plot.convergence": "(*, ax=None)",
@@ -59,23 +63,25 @@ ACCESSOR = {
 }
 CHECK_REPORT = (
     "cost costs fault_count faults flow loading not_studied ok overflow overflow_mw paid secure "
-    "shed_mw shortfall_mw to_dict worst_outage"
+    "shed_mw shortfall_mw to_dict worst_outage limited_lines outages_studied overflow_mwh shed_mwh"
 )
 SOLVE_FLAGS = (
     "--method --security --solver --gap --time-limit --threads --integer-window --relaxed-window "
     "--step --refine --refine-width --refine-step --refine-gap --extended-prices --solver-option "
     "-o --output --json --quiet"
 )
+READING_FLAGS = "--n-1 --start --periods --column --dayfirst --decimal --tz --simulation --encoding"
 COMMANDS = {
-    "solve": f"instance {SOLVE_FLAGS}",
+    "solve": f"instance {READING_FLAGS} {SOLVE_FLAGS}",
     "example": f"--buses --periods --seed --save-instance {SOLVE_FLAGS}",
-    "check": "instance solution --json",
-    "convert": "source target",
+    "check": f"instance solution --json {READING_FLAGS}",
+    "convert": f"source target {READING_FLAGS}",
+    "template": "target",
     "report": "solution -o --output",
-    "study": f"inputs --directory --weights --scheduler --workers {SOLVE_FLAGS}",
-    "simulate": f"instance --directory --day-length --look-ahead {SOLVE_FLAGS}",
+    "study": f"inputs --directory --weights --scheduler --workers {READING_FLAGS} {SOLVE_FLAGS}",
+    "simulate": f"instance --directory --day-length --look-ahead {READING_FLAGS} {SOLVE_FLAGS}",
     "bench": "instances -o --output --method --solver --threads --time-limit --cap-factor "
-    "--memory-limit --reference --quiet",
+    f"--memory-limit --reference --quiet {READING_FLAGS}",
 }
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 

@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 
 import linscuc
-from linscuc._results.describe import describe
 
 # Markup to HTML, to rich, to matplotlib and to a terminal.
 ODD_UNIT = r"_$\oops{$ [/bold]"
@@ -35,7 +34,7 @@ def strained(**changes):
 
 
 def solved(ds, **options):
-    return describe(linscuc.validate(ds), linscuc.solve(ds, **{"method": "full"} | options))
+    return linscuc.solve(ds, method="full", gap=0, **options)
 
 
 def infeasible():

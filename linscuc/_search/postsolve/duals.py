@@ -41,7 +41,7 @@ def family_duals(problem: Problem, duals: Duals) -> dict[str, xr.DataArray]:
 def binding_limits(problem: Problem, duals: Duals) -> dict[str, np.ndarray]:
     ds, binds = problem.ds, duals.flow < -SETTINGS.dual_tolerance
     rows, scale = duals.flow_rows[binds], problem.scale
-    item, outage = problem.flows.pairs.keys[rows.pair, :2].T
+    item, outage, direction = problem.flows.pairs.keys[rows.pair, :3].T
     order = np.lexsort((outage, item, rows.period))
     items = [*ds.indexes["line"], *ds.indexes["interface"]]
     outages = [*ds.indexes["contingency"], ""]
@@ -49,6 +49,7 @@ def binding_limits(problem: Problem, duals: Duals) -> dict[str, np.ndarray]:
     return {
         "binding_line": np.array([str(items[i]) for i in item[order]], object),
         "binding_outage": np.array([str(outages[i]) for i in outage[order]], object),
+        "binding_direction": direction[order].astype(np.int8),
         "binding_time": ds.indexes["time"][rows.period[order]],
         "shadow_price": (saving / ds["duration"].values[rows.period])[order],
     }

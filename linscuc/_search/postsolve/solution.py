@@ -13,6 +13,7 @@ from linscuc._check import check_complete
 from linscuc._errors import InputError, SolverError
 from linscuc._instance.tolerance import TOLERANCE_MW
 from linscuc._results.describe import describe
+from linscuc._results.duals import user_duals
 from linscuc._results.outcome import infeasible, outcome_attrs, with_trace
 from linscuc._results.prices import market
 from linscuc._results.schedule import accounts, decision_arrays, labelled, scheduled
@@ -59,13 +60,16 @@ def _refuse_misstated(best: Incumbent) -> None:
 def _checked(best: Incumbent, values: np.ndarray) -> xr.Dataset:
     problem, ds, context = best.problem, best.problem.ds, best.problem.context
     arrays = _schedule(problem, values) | {"outage_studied": problem.flows.plan.studied}
+    duals = {} if best.duals is None else family_duals(problem, best.duals)
     if best.duals is not None:
         arrays |= binding_limits(problem, best.duals)
-        arrays |= market(ds, arrays, lmp(problem, best.duals), family_duals(problem, best.duals))
+        arrays |= market(ds, arrays, lmp(problem, best.duals), duals)
         if context.options.extended_prices:
             with suppress(OutOfTime):
                 arrays["extended_price"] = extended_prices(problem, arrays["commitment"])
     solution = scheduled(ds, arrays).assign_attrs(_claims(best, values))
+    added = {name: dual for name, dual in duals.items() if name in problem.matrix.users_rows}
+    solution = solution.assign(user_duals(solution, added))
 
     with context.trace.timing("screen"):
         report = check_complete(ds, solution, context.options.thread_count)
