@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,10 +11,10 @@ import xarray as xr
 
 from linscuc._cli.output import printable
 from linscuc._instance.scope import Scope, count
+from linscuc._results.outcome import Conflict
 from linscuc._results.verdict import (
     ENERGIES,
     Breach,
-    Conflict,
     Verdict,
     breaches,
     conflicts,
@@ -25,6 +26,7 @@ from linscuc._results.verdict import (
     megawatt_hours,
     megawatts,
     not_studied,
+    other_breaches,
     scenario_verdicts,
     verdict,
 )
@@ -55,6 +57,7 @@ def solution_summary(solution: xr.Dataset) -> Summary:
             "Bound": figure(outcome.bound, unit=money),
             "Gap": figure(outcome.gap, ".3%"),
             **_security(outcome),
+            **other_breaches(solution),
         }
     lists = {title: list(map(_breach_line, found)) for title, found in breaches(solution).items()}
     return Summary(_fields(outcome), _text(solution, rows, lists | _conflicts(solution)))
@@ -70,6 +73,7 @@ def simulation_summary(solution: xr.Dataset) -> Summary:
             "Days": f"{solution.sizes['day']}{_reused(solution['day_reused'])}",
             "Cost": figure(outcome.objective, unit=currency(solution)),
             **_security(outcome),
+            **other_breaches(solution),
         }
     else:
         rows = {"Status": f"{outcome.status}", "Why": f"{outcome.message}"}
@@ -155,6 +159,8 @@ def _text(result: xr.Dataset, rows: Mapping[str, str], lists: Mapping[str, Seque
     width = max(map(len, rows)) + 2
     lines = [f"{name:<{width}}{value}" for name, value in rows.items()]
     left_out = "Outages not studied, as they split the network or lose output that nothing picks up"
+    if "line_out" in result:
+        left_out = left_out.replace("studied", "studied in some or all periods")
     for title, items in {**lists, left_out: not_studied(result)}.items():
         if items:
             more = [f"... and {len(items) - _NAMED:,} more"] if len(items) > _NAMED else []
@@ -173,7 +179,7 @@ def _largest(amount: str, scenarios: list[dict[str, Any]]) -> list[str]:
 
 
 def _conflicts(solution: xr.Dataset) -> dict[str, list[str]]:
-    return {"Rules in conflict": [_conflict_line(conflict) for conflict in conflicts(solution)]}
+    return {"Rules in conflict": list(map(_conflict_line, conflicts(solution)))}
 
 
 def _breach_line(breach: Breach) -> str:
@@ -186,4 +192,7 @@ def _breach_line(breach: Breach) -> str:
 def _conflict_line(conflict: Conflict) -> str:
     item = f" of {conflict.item}" if conflict.item else ""
     time = f" at time {conflict.time}" if conflict.time else ""
-    return f"{conflict.rule}{item}{time}, by {megawatts(conflict.mw)}"
+    known = math.isfinite(conflict.amount)
+    return (
+        f"{conflict.rule}{item}{time}" + f", by {megawatts(conflict.amount, conflict.unit)}" * known
+    )

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from linscuc._errors import InputWarning
 from linscuc._instance.labels import positions
 from linscuc._instance.scope import Scope
+from linscuc._instance.validate import validate
+from linscuc._instance.versions import format_needed
 from linscuc._results.schedule import labelled
+from linscuc._results.selection import holds
 from linscuc._results.verdict import COUNTS, ENERGIES, TEXTS, energies
 
 # The variables of the instance that a solution repeats, each if it is of any use.
@@ -21,6 +26,9 @@ _ALWAYS = (
 )
 _UNLESS_BLANK = ("carrier", "zone", "bus_x", "bus_y", "outage_line", "outage_generator")
 REPEATED = (*_ALWAYS, *_UNLESS_BLANK, "participation", "consumer")
+
+# The attribute of `susceptance` by which a selection from the network is told from the whole.
+_SIZES = "network_sizes"
 
 
 def describe(ds: xr.Dataset, solution: xr.Dataset) -> xr.Dataset:
@@ -35,7 +43,8 @@ def describe(ds: xr.Dataset, solution: xr.Dataset) -> xr.Dataset:
     scope = Scope.of(ds, studied)
     variables = _repeated(ds) | dict(labelled(ds, _rent(ds, solution)).data_vars.variables)
     counts = {name: getattr(scope, name) for name in COUNTS}
-    return solution.assign(variables).assign_attrs(counts | energies(solution))
+    version = {"linscuc_format": format_needed(solution, "solution")}
+    return solution.assign(variables).assign_attrs(counts | energies(solution) | version)
 
 
 def describe_days(days: Sequence[Mapping[str, Any]], whole: bool) -> dict[str, Any]:
@@ -50,14 +59,41 @@ def describe_days(days: Sequence[Mapping[str, Any]], whole: bool) -> dict[str, A
     return attrs | (sums if whole else dict.fromkeys(ENERGIES, math.nan))
 
 
+def network_of(solution: xr.Dataset) -> xr.Dataset | None:
+    """An instance with the solution's network and outages, if it holds them whole."""
+    if not holds(solution, "susceptance", "normal_limit", "flow"):
+        return None
+    sizes = _network_sizes(solution, "outage_generator" in solution)
+    if solution["susceptance"].attrs.get(_SIZES) != sizes:
+        return None
+    names = ["line_from", "line_to", "susceptance", "normal_limit", "emergency_limit"]
+    names += ["outage_line", "outage_generator", "generator_bus", "participation"]
+    ds = solution[[name for name in names if name in solution]].reset_coords(drop=True)
+    ds = ds.assign_coords(bus=solution.indexes["bus"]).assign(load=0.0, p_max=0.0, duration=1.0)
+    if "line_out" in solution:
+        ds["line_active"] = solution["line_out"].variable != 1
+    ds.attrs = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # of the units and load that are left out
+        return validate(ds.compute())
+
+
+def _network_sizes(ds: xr.Dataset, units_are_lost: bool) -> str:
+    dims = ["bus", "line", "contingency", *["generator"] * units_are_lost]
+    return ", ".join(f"{dim}: {ds.sizes.get(dim, 0)}" for dim in dims)
+
+
 def _repeated(ds: xr.Dataset) -> dict[Hashable, xr.Variable]:
     given = ds.variables
     names = [name for name in _ALWAYS if given[name].size]
     names += [name for name in _UNLESS_BLANK if _any_given(given[name].values)]
     names += ["participation"] * ("outage_generator" in names)
     variables: dict[Hashable, xr.Variable] = {name: given[name] for name in names}
+    if "susceptance" in variables:
+        variables["susceptance"] = given["susceptance"].copy(deep=False)
+        variables["susceptance"].attrs[_SIZES] = _network_sizes(ds, "outage_generator" in names)
 
-    def derived(like: str, values: np.ndarray, **attrs: str) -> xr.Variable:
+    def derived(like: str, values: Any, **attrs: str) -> xr.Variable:
         return xr.Variable(given[like].dims, values, attrs)
 
     power = np.where(given["available"].values, given["p_max"].values, 0.0)

@@ -15,12 +15,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from linscuc._results.verdict import hours, label
+from linscuc._results.verdict import hours, short
 
-INK, BLUE, RED, AMBER, GREY, PALE = "#1c2430", "#2f6db3", "#c62f2f", "#d9922b", "#8a94a3", "#edf0f4"
 # Small enough that the type stays legible when a phone shows the whole figure.
 SIZE = (5.4, 3.7)
-_LONGEST_NAME = 22
 
 
 class NotebookFigure(Figure):
@@ -50,11 +48,7 @@ def figure_of(ax: Axes) -> Figure:
 
 def plain(name: Any) -> str:
     """A name for a figure: short, on one line, and never read as a formula."""
-    text = "".join(c if c.isprintable() else " " for c in label(name))
-    if len(text) > _LONGEST_NAME:
-        half = _LONGEST_NAME // 2
-        text = f"{text[:half]}…{text[1 - half :]}"
-    return text.replace("$", r"\$")
+    return short(name).replace("$", r"\$")
 
 
 def legend_below(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:

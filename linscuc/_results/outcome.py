@@ -23,10 +23,16 @@ class Conflict(NamedTuple):
     item: str
     time: Any
     amount: float
-    unit: str = " MW"
+
+    @property
+    def unit(self) -> str:
+        """A budget is in a unit of its own."""
+        return "" if self.rule.startswith("budget") else "MW"
 
     def __str__(self) -> str:
-        amount = f", by {self.amount:,.6g}{self.unit}" if math.isfinite(self.amount) else ""
+        amount = (
+            f", by {self.amount:,.6g} {self.unit}".rstrip() if math.isfinite(self.amount) else ""
+        )
         period = "" if self.time is None else f" in period {self.time}"
         return f"{self.rule}{' of ' * bool(self.item)}{self.item}{period}{amount}"
 
@@ -49,7 +55,7 @@ def outcome_attrs(options: Options, status: str) -> dict[str, Any]:
 def infeasible(ds: xr.Dataset, options: Options, found: Sequence[Conflict]) -> xr.Dataset:
     arrays: dict[str, Any] = {}
     if found:
-        rule, item, time, amount, _ = zip(*found, strict=True)
+        rule, item, time, amount = zip(*found, strict=True)
         arrays = {"conflict_rule": np.array(rule, object), "conflict_item": np.array(item, object)}
         # A rule that spans the horizon is listed under its last period.
         last = ds.indexes["time"][-1]

@@ -13,29 +13,16 @@ import xarray as xr
 from linscuc._errors import InputError
 from linscuc._instance.scope import count
 from linscuc._results import drawing
-from linscuc._results.drawing import AMBER, BLUE, GREY, INK, PALE, RED, plain
+from linscuc._results.drawing import plain
+from linscuc._results.layers import AMBER, BLUE, INK, PALE, RED, dispatch_layers, over_time
 from linscuc._results.selection import as_solution, holds, require_dims
-from linscuc._results.verdict import currency, hours, noise_mw
+from linscuc._results.verdict import currency, noise_mw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Layer = tuple[str, np.ndarray]
-
-_LAYER_COLOURS = (
-    *("#23507f", "#3f7fbf", "#7db4dc", "#4fa58b", "#a3c96c"),
-    *("#ecd062", "#e69f45", "#b8703f", "#7d5a50", "#b9c0ca"),
-)
-_COST_BANDS = 6
 _NAMED_ROWS = 16
-# Which way each variable counts in the stack, its name there, and its colour.
-_OTHER_LAYERS = {
-    "discharge": (1, "Discharge", "#9467bd"),
-    "shed": (1, "Load shed", RED),
-    "charge": (-1, "Charge", "#c5b0d5"),
-    "bid_served": (-1, "Bids served", GREY),
-}
 
 
 class Plots:
@@ -57,31 +44,24 @@ class Plots:
         """Output stacked against load, with storage, bids and shed load.
 
         Args:
-            by: A group for each generator, such as its fuel. By default a few units are shown one
-                by one, and many in bands of their average cost.
+            by: A group for each generator, by default its carrier. Without carriers, a few units
+                are shown one by one, and many in bands of their average cost.
             ax: The axes to draw on.
         """
         solution = self._holding("production")
-        require_dims(solution, _OTHER_LAYERS, "a plot")
-        units = _unit_layers(solution, by)
-        layers = [(*layer, c) for layer, c in zip(units, _LAYER_COLOURS, strict=False)]
-        for name, (sign, title, colour) in _OTHER_LAYERS.items():
-            if holds(solution, name):
-                layers.append((title, sign * _over_time(solution[name]).sum(axis=0), colour))
-
+        layers = dispatch_layers(solution, by)
         ax = drawing.open_axes(ax, "Dispatch")
         edges = drawing.time_axis(ax, solution)
         above, below = np.zeros((2, len(edges) - 1))
-        entries, noise = [], noise_mw(solution)
+        entries = []
         for title, mw, colour in layers:
-            if np.abs(mw).max() > noise:
-                base = np.where(mw >= 0, above, below)
-                entries.append((drawing.band(ax, edges, base, base + mw, color=colour), title))
-                above, below = above + mw.clip(min=0), below + mw.clip(max=0)
+            base = np.where(mw >= 0, above, below)
+            entries.append((drawing.band(ax, edges, base, base + mw, color=colour), plain(title)))
+            above, below = above + mw.clip(min=0), below + mw.clip(max=0)
         if "total_load" in solution:
             load = solution["total_load"].to_numpy()
             entries.append((drawing.steps(ax, edges, load, color=INK), "Load"))
-        if below.min() > -noise:
+        if below.min() > -noise_mw(solution):
             ax.set_ylim(bottom=0)
         ax.set_ylabel("MW")
         drawing.group_thousands(ax)
@@ -94,7 +74,7 @@ class Plots:
         from matplotlib.colors import LinearSegmentedColormap
 
         solution = self._holding("commitment")
-        on = _over_time(solution["commitment"]) > 0.5
+        on = over_time(solution["commitment"]) > 0.5
         periods_on = on.sum(axis=1)
         rows = np.lexsort((on.argmax(axis=1), -periods_on))
         always, never = periods_on == on.shape[1], periods_on == 0
@@ -126,7 +106,7 @@ class Plots:
         solution = self._holding("loading", "worst_outage", "overflow")
         loading = 100 * solution["loading"].to_numpy()
         rows = np.argsort(-loading, kind="stable")[:top]
-        overloaded = _over_time(solution["overflow"])[rows].max(axis=1) > 0
+        overloaded = over_time(solution["overflow"])[rows].max(axis=1) > 0
         # A line with a limit of zero is loaded without end.
         reach = max(100, loading[np.isfinite(loading)].max(initial=0))
 
@@ -147,7 +127,7 @@ class Plots:
     def prices(self, *, ax: Axes | None = None) -> Figure:
         """Bus prices over time: bus by bus if there are few, else their median and spread."""
         solution = self._holding("price")
-        price = _over_time(solution["price"])
+        price = over_time(solution["price"])
         ax = drawing.open_axes(ax, "Bus prices")
         edges = drawing.time_axis(ax, solution)
         if len(price) <= 4:
@@ -213,54 +193,3 @@ def _compress_spikes(ax: Axes, usual: float, extreme: float) -> None:
     limits = ax.get_ylim()
     ax.set(yticks=[*-ticks, 0, *ticks])
     ax.set_ylim(limits)
-
-
-def _over_time(array: xr.DataArray) -> np.ndarray:
-    return array.transpose(..., "time").to_numpy()
-
-
-def _unit_layers(solution: xr.Dataset, by: Any) -> list[Layer]:
-    """The output of each group of units, from the bottom of the stack up."""
-    production = _over_time(solution["production"])
-    names = solution.get_index("generator")
-    active = np.abs(production).max(axis=1) > noise_mw(solution)
-    if by is None and active.sum() > len(_LAYER_COLOURS) and "production_cost" in solution:
-        return _cost_bands(solution, production)
-    groups = names if by is None else _groups(by, names)
-    totals = pd.DataFrame(production[active]).groupby(np.asarray(groups)[active], sort=False).sum()
-    totals = totals.iloc[np.argsort(-totals.abs().sum(axis=1).to_numpy(), kind="stable")]
-    named = len(totals) if len(totals) <= len(_LAYER_COLOURS) else len(_LAYER_COLOURS) - 1
-    layers = [(plain(name), row.to_numpy()) for name, row in totals.iloc[:named].iterrows()]
-    if named < len(totals):
-        layers.append((f"{len(totals) - named:,} others", totals.iloc[named:].sum().to_numpy()))
-    return layers
-
-
-def _groups(by: Any, generators: pd.Index) -> pd.Series:
-    given = by.to_series() if isinstance(by, xr.DataArray) else pd.Series(by)
-    groups = given.reindex(generators)
-    if groups.isna().any():
-        raise InputError(f"by gives no group for generator {groups.index[groups.isna()][0]!r}")
-    return groups
-
-
-def _cost_bands(solution: xr.Dataset, production: np.ndarray) -> list[Layer]:
-    """Units in order of average cost, cut into bands of about equal energy."""
-    energy = np.abs(production) @ hours(solution).to_numpy()
-    active = np.flatnonzero(energy > noise_mw(solution))
-    cost = _over_time(solution["production_cost"]).sum(axis=1)[active] / energy[active]
-    cost = cost.round(0 if np.ptp(cost) > 20 else 2) + 0.0
-    shares = np.linspace(0, 1, _COST_BANDS + 1)[1:-1]
-    cuts = np.quantile(cost, shares, weights=energy[active], method="inverted_cdf")
-    bands = np.searchsorted(cuts, cost)
-    layers = []
-    for band in np.unique(bands):
-        low, high = cost[bands == band].min(), cost[bands == band].max()
-        span = f"{low:,g}" if low == high else f"{low:,g} to {high:,g}"
-        layers.append(
-            (
-                f"{span} {plain(currency(solution))}/MWh",
-                production[active[bands == band]].sum(axis=0),
-            )
-        )
-    return layers

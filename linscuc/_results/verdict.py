@@ -13,6 +13,7 @@ import xarray as xr
 
 from linscuc._instance.scope import Scope
 from linscuc._instance.tolerance import TOLERANCE_MW, tolerance_mw
+from linscuc._results.outcome import Conflict
 from linscuc._results.selection import holds
 
 SCHEDULED = ("optimal", "feasible")
@@ -79,13 +80,6 @@ class Breach(NamedTuple):
     worst_time: str
     periods: int
     total_mwh: float
-
-
-class Conflict(NamedTuple):
-    rule: str
-    item: str
-    time: str
-    mw: float
 
 
 def has_schedule(solution: xr.Dataset) -> bool:
@@ -239,6 +233,25 @@ def _breaches(amount: xr.DataArray, duration: np.ndarray, noise: float) -> list[
     ]
 
 
+def other_breaches(solution: xr.Dataset) -> dict[str, str]:
+    """What a schedule pays a penalty for beside overflow and shed load, each in a few words."""
+    found = {}
+    if holds(solution, "surplus"):
+        surplus = solution["surplus"].where(solution["surplus"] > noise_mw(solution), 0)
+        if mwh := float((surplus * hours(solution)).sum()):
+            found["Excess"] = f"{megawatt_hours(mwh)} of over-generation"
+    if holds(solution, "budget_excess", "budget_used") and solution["budget_used"].ndim == 1:
+        excess = abs(solution["budget_excess"]).to_series()
+        excess = excess[
+            excess > noise_mw(solution) + 1e-9 * abs(solution["budget_used"].to_numpy())
+        ]
+        if len(excess):
+            missed = [f"{label(name)} by {amount:,.6g}" for name, amount in excess.items()]
+            more = f" and {len(missed) - 3:,} more" * (len(missed) > 3)
+            found["Missed"] = f"budget {', '.join(missed[:3])}{more}"
+    return found
+
+
 def not_studied(solution: xr.Dataset) -> list[str]:
     """The outages that were left out. In a study, those left out of any scenario."""
     if "outage_studied" not in solution:
@@ -250,7 +263,7 @@ def not_studied(solution: xr.Dataset) -> list[str]:
 
 def conflicts(solution: xr.Dataset) -> list[Conflict]:
     """Why an instance is infeasible."""
-    names = [f"conflict_{field}" for field in Conflict._fields]
+    names = [f"conflict_{field}" for field in ("rule", "item", "time", "mw")]
     if not holds(solution, *names):
         return []
     columns = (solution[name].to_numpy() for name in names)
@@ -271,6 +284,12 @@ def label(value: Any) -> str:
         return str(pd.Timedelta(value)).removeprefix("0 days ")
     # A study pads whole numbers with NaN, which makes floats of them.
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def short(name: Any, longest: int = 22) -> str:
+    """A name on one line, without its middle if it is too long."""
+    text = "".join(c if c.isprintable() else " " for c in label(name))
+    return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
 
 
 def figure(value: float, form: str = ",.2f", unit: str = "") -> str:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._instance.schema import FORMAT_VERSION
+from linscuc._instance.versions import format_needed
 from linscuc._results.describe import REPEATED
 from linscuc._results.verdict import (
     COUNTS,
@@ -50,7 +50,7 @@ def stack(solutions: Sequence[xr.Dataset], names: pd.Index, weights: np.ndarray)
     study = study.assign(_outcomes([_facts(solution) for solution in solutions], weights))
     statuses = Counter(study["status"].to_numpy().tolist())
     study.attrs = {
-        "linscuc_format": FORMAT_VERSION,
+        "linscuc_format": format_needed(study, "study"),
         "linscuc_kind": "study",
         "status": _overall(set(statuses)),
         "secure": int(study["secure"].all()),

@@ -1,25 +1,32 @@
-"""One self-contained HTML page for a solution or a study."""
+"""One self-contained HTML page for a result.
+
+A kind of page is a function from a result to a `Page` (see `simulation.py`), listed in `_page`.
+"""
 
 from __future__ import annotations
 
 import os
-from importlib import resources
 
 import xarray as xr
 
 from linscuc._errors import InputError, require
 from linscuc._instance.solution_schema import SOLUTION_SCHEMA
 from linscuc._io.files import atomic_path, ensure_writable
+from linscuc._results.report.blocks import Page
+from linscuc._results.report.render import render
+from linscuc._results.report.simulation import simulation_page
+from linscuc._results.report.solution import solution_page
+from linscuc._results.report.study import study_page
 from linscuc._results.selection import as_solution, require_dims
 
 
 def report(solution: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write an HTML page that works offline. Needs the `plot` extra.
+    """Write an interactive HTML page that works offline. Needs the `plot` extra.
 
-    It opens with the verdict, then gives the plots and the binding limits.
+    It opens with the verdict, then gives a map of the network, charts and sortable tables.
 
     Args:
-        solution: A solution, a study, or one scenario selected from a study.
+        solution: A solution, a simulation, a study, or one scenario selected from a study.
         path: The file to write.
     """
     if not isinstance(solution, xr.Dataset):
@@ -30,13 +37,16 @@ def report(solution: xr.Dataset, path: str | os.PathLike[str]) -> None:
     solution = as_solution(solution)
     require_dims(solution, SOLUTION_SCHEMA, "a report")
     ensure_writable(path)
-    require("matplotlib", "plot")
-    jinja2 = require("jinja2", "plot")
-    from linscuc._results.report.solution import solution_page
-    from linscuc._results.report.study import study_page
-
-    page = study_page(solution) if "scenario" in solution.dims else solution_page(solution)
-    template = resources.files(__name__).joinpath("page.html").read_text(encoding="utf-8")
-    html = jinja2.Template(template, autoescape=True, trim_blocks=True).render(page=page)
+    for module in ("jinja2", "plotly"):
+        require(module, "plot")
+    html = render(_page(solution), solution)
     with atomic_path(path) as temporary:
         temporary.write_text(html, encoding="utf-8", errors="backslashreplace")
+
+
+def _page(result: xr.Dataset) -> Page:
+    if "scenario" in result.dims:
+        return study_page(result)
+    if "day" in result.dims:
+        return simulation_page(result)
+    return solution_page(result)

@@ -1,8 +1,8 @@
-"""The page of a study."""
+"""The page of a study: each scenario's outcome, and the spread over them."""
 
 from __future__ import annotations
 
-import math
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -10,65 +10,76 @@ import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._instance.scope import count
-from linscuc._instance.tolerance import TOLERANCE_MW
-from linscuc._results import drawing
-from linscuc._results.drawing import BLUE, INK, RED
-from linscuc._results.report import parts
-from linscuc._results.report.parts import Card, Page, Picture, Table, Tone, picture, table
-from linscuc._results.selection import holds
+from linscuc._results.layers import BLUE, INK, PALETTE, RED, colours
+from linscuc._results.report import charts, tables
+from linscuc._results.report.blocks import Block, Card, Page, Tone, table
+from linscuc._results.report.network import network_map
+from linscuc._results.report.schedule import commitment
+from linscuc._results.report.solution import examined
+from linscuc._results.selection import as_solution, holds
 from linscuc._results.verdict import (
     SCHEDULED,
+    currency,
     expected,
     figure,
-    label,
-    megawatts,
-    sheds_load,
+    hours,
+    least_scope,
+    megawatt_hours,
+    scenario_verdicts,
 )
-
-_NUMBERS = ("objective", "gap", "secure", "overflow_mw", "shed_mw", "weight")
-_NAMED_BARS = 12
 
 
 def study_page(study: xr.Dataset) -> Page:
-    scenarios = _scenarios(study)
-    solved, failed = scenarios[scenarios.solved], scenarios[~scenarios.solved]
-    headline, tone = _headline(scenarios)
-    tables = [
-        *_failures(failed),
-        *_outcomes(solved),
-        *_overloads(study),
-        *parts.binding_limits(study),
-    ]
-    return Page(
-        title="Scenario study",
-        subtitle=" · ".join(parts.sizes(study)),
-        headline=headline,
-        tone=tone,
-        message=None,
-        cards=_cards(scenarios),
-        pictures=_pictures(study, scenarios) if len(solved) else [],
-        tables=[*tables, *parts.outages_left_out(study)],
-    )
-
-
-def _scenarios(study: xr.Dataset) -> pd.DataFrame:
-    """One row for each scenario, without loading any schedule."""
-    names = [label(name) for name in study["scenario"].to_numpy()]
-    held = {n: study[n].to_numpy() for n in ("status", "error", *_NUMBERS) if n in study}
-    if "status" not in held:
+    if "status" not in study:
         raise InputError("this Dataset has scenarios but no 'status' of each, so it is no study")
-    if not names:
+    if not study.sizes["scenario"]:
         raise InputError("the study has no scenarios")
-    frame = pd.DataFrame(held, index=names).reindex(columns=["status", "error", *_NUMBERS])
-    frame = frame.astype(dict.fromkeys(_NUMBERS, float))
-    solved = frame.status.isin(SCHEDULED)
-    return frame.assign(
+    verdicts = scenario_verdicts(study)
+    scenarios = pd.DataFrame(verdicts).assign(name=tables.texts(study["scenario"]))
+    weight = study["weight"].to_numpy() if "weight" in study else np.nan
+    scenarios = scenarios.assign(
         # The attributes are those of the whole study, of which this may be a selection.
-        weight=frame.weight / frame.weight.sum(skipna=False),
-        solved=solved,
-        insecure=solved & (frame.secure != 1),
-        sheds=solved & frame.shed_mw.map(sheds_load),
+        weight=pd.Series(weight, scenarios.index).pipe(lambda w: w / w.sum(skipna=False)),
+        solved=scenarios.status.isin(SCHEDULED),
+        insecure=[each.secure is False for each in verdicts],
+        sheds=scenarios.shed_mw > 0,
+        caveat=[each.caveat for each in verdicts],
     )
+    blocks = [_failures(scenarios[~scenarios.solved])]
+    if len(solved := scenarios[scenarios.solved]):
+        scheduled = study.isel(scenario=solved.index)
+        blocks += [
+            _worst_map(study, solved),
+            *_by_scenario(scenarios, currency(study)),
+            *spread_charts(scheduled, solved.weight.to_numpy()),
+            _outcomes(solved, currency(study)),
+            _overloads(scheduled),
+            tables.binding_limits(scheduled),
+            tables.outages_left_out(scheduled),
+        ]
+    remarks, cards = examined(least_scope(verdicts, study)), _cards(scenarios, currency(study))
+    return Page("Scenario study", *_headline(scenarios), remarks, cards, blocks)
+
+
+def spread_charts(study: xr.Dataset, weights: np.ndarray) -> list[Block]:
+    """Energy, load, price and commitment over scenarios that all have a schedule."""
+    blocks = [_energy(study)]
+    series = {
+        "total_load": ("Load", "MW"),
+        "energy_price": ("Mean price", f"{currency(study)}/MWh"),
+    }
+    for name, (title, unit) in series.items():
+        if name in study and "scenario" in study[name].dims:
+            array = study[name].mean("bus") if "bus" in study[name].dims else study[name]
+            traces = charts.spread(charts.quantiles(array, "scenario"), "scenarios")
+            blocks.append(charts.time_chart(f"{title} over the scenarios", study, traces, unit))
+    if holds(study, "commitment") and weights.sum() > 0:
+        share = (
+            study["commitment"].weighted(xr.DataArray(weights, dims="scenario")).mean("scenario")
+        )
+        note = "The weighted share of the scenarios in which each unit is on."
+        blocks.append(commitment(study.assign(commitment=share.round(6)), note))
+    return blocks
 
 
 def _headline(scenarios: pd.DataFrame) -> tuple[str, Tone]:
@@ -78,143 +89,129 @@ def _headline(scenarios: pd.DataFrame) -> tuple[str, Tone]:
         "shedding load": scenarios.sheds,
     }
     found = [f"{which.sum():,} {words}" for words, which in troubles.items() if which.any()]
-    if not found:
-        return "Every scenario is secure, with all load served", "good"
-    return f"Of {count(len(scenarios), 'scenario')}: {', '.join(found)}", "bad"
+    caveats = Counter(filter(None, scenarios.caveat))
+    doubts = "".join(
+        f"; flows {why}" if number == len(scenarios) else f"; in {number:,}, flows {why}"
+        for why, number in caveats.items()
+    )
+    if found:
+        return f"Of {count(len(scenarios), 'scenario')}: {', '.join(found)}{doubts}", "bad"
+    if doubts:
+        return f"Every scenario serves all load{doubts}", "doubt"
+    return "Every scenario is secure, with all load served", "good"
 
 
 def _expected(scenarios: pd.DataFrame, column: str) -> float:
     return expected(scenarios[column].to_numpy(), scenarios.weight.to_numpy())
 
 
-def _cards(scenarios: pd.DataFrame) -> list[Card]:
-    solved = scenarios[scenarios.solved]
-    secure = len(solved) - solved.insecure.sum()
+def _cards(scenarios: pd.DataFrame, money: str) -> list[Card]:
+    solved, total = scenarios[scenarios.solved], len(scenarios)
     lowest, highest = (figure(cost, ",.0f") for cost in solved.objective.agg(["min", "max"]))
-    optimal = (solved.status == "optimal").sum()
+    within = len(solved) - solved.insecure.sum()
+    security = Card(
+        "No limit exceeded" if solved.caveat.any() else "Secure",
+        f"{within:,} of {total:,}",
+        f"expected overloads: {megawatt_hours(_expected(scenarios, 'overflow_mwh'))}",
+        "bad" if within < total else "doubt" if solved.caveat.any() else "good",
+    )
     return [
         Card(
             "Expected cost",
-            figure(_expected(scenarios, "objective"), ",.0f", "$"),
+            figure(_expected(scenarios, "objective"), ",.0f", money),
             f"from {lowest} to {highest}" if len(solved) else "",
         ),
         Card(
             "Worst gap",
             figure(solved.gap.max(skipna=False), ".3%"),
-            f"{optimal:,} of {len(scenarios):,} optimal",
+            f"{(solved.status == 'optimal').sum():,} of {total:,} optimal",
         ),
-        Card(
-            "Secure",
-            f"{secure:,} of {len(scenarios):,}",
-            f"expected overloads: {megawatts(_expected(scenarios, 'overflow_mw'))}",
-            "good" if secure == len(scenarios) else "bad",
-        ),
+        security,
         Card(
             "Expected load shed",
-            megawatts(_expected(scenarios, "shed_mw")),
+            megawatt_hours(_expected(scenarios, "shed_mwh")),
             f"in {count(solved.sheds.sum(), 'scenario')}",
             "bad" if solved.sheds.any() else "",
         ),
     ]
 
 
-def _pictures(study: xr.Dataset, scenarios: pd.DataFrame) -> list[Picture]:
-    pictures = [_bars(scenarios, "objective", "Cost", r"\$")]
-    if scenarios.sheds.any():
-        pictures.append(_bars(scenarios, "shed_mw", "Load shed", "MW"))
-    if scenarios.insecure.any():
-        pictures.append(_bars(scenarios, "overflow_mw", "Overloads", "MW"))
-    if "total_load" in study and "scenario" in study["total_load"].dims:
-        pictures.append(_load(study))
-    return pictures
+def _worst_first(solved: pd.DataFrame) -> pd.DataFrame:
+    return solved.sort_values(["overflow_mwh", "shed_mwh", "objective"], ascending=False)
 
 
-def _bars(scenarios: pd.DataFrame, column: str, title: str, unit: str) -> Picture:
-    ordered = scenarios[scenarios.solved].sort_values(column, ascending=False, kind="stable")
-    ax = drawing.open_axes(None, f"{title} by scenario")
-    places, troubled = np.arange(len(ordered)), (ordered.insecure | ordered.sheds).to_numpy()
-    named = len(ordered) <= _NAMED_BARS
-    entries: list = []
-    for which, colour, name in (
-        (~troubled, BLUE, "Secure, all served"),
-        (troubled, RED, "Overloaded or shed"),
-    ):
-        if which.any():
-            bars = ax.bar(places[which], ordered[column][which], 0.8 if named else 1, color=colour)
-            entries.append((bars[0], name))
-    if math.isfinite(mean := _expected(scenarios, column)):
-        entries.append((ax.axhline(mean, color=INK, linestyle="--", linewidth=1), "Expected"))
-    if named:
-        ax.set_xticks(
-            places, map(drawing.plain, ordered.index), rotation=30, ha="right", fontsize="small"
+def _worst_map(study: xr.Dataset, solved: pd.DataFrame) -> Block:
+    worst = _worst_first(solved).iloc[:1]
+    title = f"Network in the worst scenario: {worst.name.iloc[0]}"
+    return network_map(as_solution(study.isel(scenario=worst.index[0])), title)
+
+
+def _by_scenario(scenarios: pd.DataFrame, money: str) -> list[Block]:
+    blocks: list[Block] = []
+    for column, title, unit in [
+        ("objective", "Cost", money),
+        *[("shed_mwh", "Load shed", "MWh")] * bool(scenarios.sheds.any()),
+        *[("overflow_mwh", "Overloads", "MWh")] * bool(scenarios.insecure.any()),
+    ]:
+        ordered = scenarios[scenarios.solved].sort_values(column, ascending=False, kind="stable")
+        troubled = ordered.insecure | ordered.sheds
+        kinds = [("No overload or shed", ~troubled, BLUE), ("Overloaded or shed", troubled, RED)]
+        traces = [charts.bars(n, ordered[column].where(of), c) for n, of, c in kinds if of.any()]
+        if np.isfinite(mean := _expected(scenarios, column)):
+            traces.append(charts.line("Expected", np.full(len(ordered), mean), INK, "dash"))
+        blocks.append(charts.bar_chart(f"{title} by scenario", list(ordered.name), traces, unit))
+    return blocks
+
+
+def _energy(study: xr.Dataset) -> Block:
+    if not holds(study, "production", "carrier"):
+        return None
+    energy = (study["production"] * hours(study)).sum("time")
+    if "consumer" in study:
+        energy = energy.where(study["consumer"] != 1, -energy)
+    frame = xr.Dataset({"energy": energy, "carrier": study["carrier"]}).to_dataframe()
+    totals = frame.groupby(["scenario", "carrier"], sort=False)["energy"].sum().unstack()
+    totals = totals[totals.abs().sum().sort_values(ascending=False).index]
+    if len(rest := totals.columns[len(PALETTE) - 1 :]) > 1:
+        totals = totals.drop(columns=rest).assign(
+            **{f"{len(rest)} others": totals[rest].sum(axis=1)}
         )
-    else:
-        ax.set_xlabel("Scenarios, the highest first")
-    ax.set_ylabel(unit)
-    drawing.group_thousands(ax)
-    figure = drawing.figure_of(ax)
-    figure.legend(
-        *zip(*entries, strict=True),
-        loc="outside lower center",
-        ncols=3,
-        frameon=False,
-        fontsize="small",
-    )
-    return picture(f"{title} by scenario", figure)
+    names = [name or "other" for name in tables.texts(totals.columns)]
+    traces = list(map(charts.bars, names, totals.to_numpy().T, colours(names)))
+    return charts.bar_chart("Energy by scenario", list(totals.index), traces, "MWh")
 
 
-def _load(study: xr.Dataset) -> Picture:
-    load = study["total_load"].transpose("scenario", "time").to_pandas()
-    ax = drawing.open_axes(None, "Load over the scenarios")
-    edges = drawing.time_axis(ax, study.drop_vars("duration", errors="ignore"))
-    spread = drawing.band(ax, edges, load.min().to_numpy(), load.max().to_numpy(), color="#b5d0ec")
-    median = drawing.steps(ax, edges, load.median().to_numpy(), color=INK)
-    ax.set_ylabel("MW")
-    drawing.group_thousands(ax)
-    drawing.legend_below(ax, [(spread, "All scenarios"), (median, "Median")])
-    return picture("Load over the scenarios", drawing.figure_of(ax))
+def _failures(failed: pd.DataFrame) -> Block:
+    columns = {"Scenario": failed.name, "Status": failed.status, "Why": failed.message}
+    return table("Scenarios without a schedule", pd.DataFrame(columns))
 
 
-def _failures(failed: pd.DataFrame) -> list[Table]:
-    rows = ([row.Index, label(row.status), label(row.error)] for row in failed.itertuples())
-    return table(
-        "Scenarios without a schedule", rows, len(failed), names=["Scenario", "Status", "Why"]
-    )
+def _outcomes(solved: pd.DataFrame, money: str) -> Block:
+    ordered = _worst_first(solved)
+    flows = ordered.caveat.str.partition(", ")[0].replace("", "secure")
+    columns = {
+        "Scenario": ordered.name,
+        "Flows": flows.mask(ordered.insecure, "overloaded"),
+        f"Cost, {money}": ordered.objective,
+        "Gap, %": (100 * ordered.gap).round(4),
+        "Shed, MWh": ordered.shed_mwh,
+        "Overloads, MWh": ordered.overflow_mwh,
+        "Weight, %": 100 * ordered.weight,
+    }
+    note = "Those with overloads or shed load first, then the dearest."
+    return table("Scenarios", pd.DataFrame(columns), note)
 
 
-def _outcomes(solved: pd.DataFrame) -> list[Table]:
-    ordered = solved.sort_values(["insecure", "sheds", "objective"], ascending=False)
-    rows = (
-        [
-            row.Index,
-            "no" if row.insecure else "yes",
-            figure(row.objective, ",.0f"),
-            figure(row.gap, ".3%"),
-            megawatts(row.shed_mw),
-            megawatts(row.overflow_mw),
-            figure(row.weight, ".3g"),
-        ]
-        for row in ordered.itertuples()
-    )
-    return table(
-        "Scenarios",
-        rows,
-        len(solved),
-        names=["Scenario", "Secure"],
-        numbers=["Cost, $", "Gap", "Shed", "Overloads", "Weight"],
-        note="Those with overloads or shed load first, then the dearest.",
-    )
-
-
-def _overloads(study: xr.Dataset) -> list[Table]:
+def _overloads(study: xr.Dataset) -> Block:
     if not holds(study, "overflow"):
-        return []
+        return None
     worst = study["overflow"].fillna(0).max("time").transpose("scenario", "line").to_pandas()
-    worst = worst.loc[:, worst.max() > TOLERANCE_MW]
-    often = (worst > TOLERANCE_MW).sum().sort_values(ascending=False, kind="stable")
-    rows = (
-        [label(line), label(worst[line].idxmax()), megawatts(worst[line].max()), f"{number:,}"]
-        for line, number in often.items()
-    )
-    names, numbers = ["Line", "Worst in"], ["Worst", "Scenarios"]
-    return table("Overloaded lines", rows, len(often), names=names, numbers=numbers)
+    worst = worst.loc[:, worst.max() > 0]
+    columns = {
+        "Line": tables.texts(worst.columns),
+        "Worst in": tables.texts(worst.idxmax()),
+        "Worst, MW": worst.max().to_numpy(),
+        "Scenarios": (worst > 0).sum().to_numpy(),
+    }
+    frame = pd.DataFrame(columns).sort_values(["Scenarios", "Worst, MW"], ascending=False)
+    return table("Overloaded lines", frame)

@@ -1,0 +1,184 @@
+"""Charts as plotly.js takes them: over time, as bars, and as a heat map."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Sequence
+from datetime import timezone
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from linscuc._results.layers import BLUE, INK, PALE
+from linscuc._results.report.blocks import Chart
+from linscuc._results.verdict import hours, short
+
+# A trace of plotly, with its `y` still an array.
+Trace = dict[str, Any]
+
+_MOST_POINTS = 9000
+_MOST_COLUMNS = 800
+_NAMED_BARS, _NAMED_ROWS = 15, 24
+
+
+def text(name: Any, longest: int = 80) -> str:
+    """A name for plotly, which would read tags in it."""
+    return html.escape(short(name, longest), quote=False)
+
+
+def numbers(values: Any) -> list[Any]:
+    """For JSON: six digits of the largest value, and None for an unknown one."""
+    values = np.asarray(values, float)
+    known = np.isfinite(values)
+    largest = np.abs(values[known]).max(initial=0.0) or 1.0
+    rounded = values.round(max(2, 5 - math.floor(math.log10(largest)))) + 0.0
+    return np.where(known, rounded.astype(object), np.array(None)).tolist()
+
+
+def line(name: Any, y: Any, colour: str = INK, dash: str = "solid") -> Trace:
+    return {"name": text(name, 30), "y": y, "line": {"color": colour, "width": 1.6, "dash": dash}}
+
+
+def areas(name: Any, y: np.ndarray, colour: str) -> list[Trace]:
+    """One layer of a stack: what is positive goes above the axis, and the rest below."""
+    sides = {
+        side: part for side, part in (("up", y.clip(min=0)), ("down", y.clip(max=0))) if part.any()
+    }
+    style = {"name": text(name, 30), "legendgroup": text(name), "fillcolor": colour}
+    style_of_line = {"width": 0, "color": colour}
+    return [
+        {**style, "y": part, "stackgroup": side, "line": style_of_line, "showlegend": not number}
+        for number, (side, part) in enumerate(sides.items())
+    ]
+
+
+def band(names: tuple[str, str, str], low: Any, high: Any, colour: str) -> list[Trace]:
+    """The area between two series. `names` are its own, then those of its edges."""
+    whole, lower, upper = names
+    style = {"legendgroup": whole, "line": {"width": 0, "color": colour}}
+    hover = "%{{y:,.2f}}<extra>{}</extra>".format
+    return [
+        {**style, "y": low, "showlegend": False, "hovertemplate": hover(lower)},
+        {**style, "y": high, "name": whole, "hovertemplate": hover(upper)}
+        | {"fill": "tonexty", "fillcolor": colour},
+    ]
+
+
+def spread(values: np.ndarray, noun: str) -> list[Trace]:
+    """The range, the middle and the median of what `quantiles` gave."""
+    lowest, low, median, high, highest = values
+    return [
+        *band((f"All {noun}", "Lowest", "Highest"), lowest, highest, "#dbe8f6"),
+        *band(("Middle 80%", "10th percentile", "90th percentile"), low, high, "#97bce4"),
+        line("Median", median),
+    ]
+
+
+def quantiles(array: xr.DataArray, dim: str) -> np.ndarray:
+    """Five quantiles over `dim`, by period. A year is loaded a part at a time."""
+    array, length = array.transpose(dim, "time"), max(1, 2**23 // array.sizes[dim])
+    parts = (array[:, start : start + length] for start in range(0, array.shape[1], length))
+    frames = (pd.DataFrame(part.to_numpy()) for part in parts)
+    return np.hstack([frame.quantile([0, 0.1, 0.5, 0.9, 1]).to_numpy() for frame in frames])
+
+
+def time_chart(
+    title: str, result: xr.Dataset, traces: Sequence[Trace], unit: str, note: str = "", **axis: Any
+) -> Chart | None:
+    """Series that hold their value through each period. `axis` is more of plotly's `yaxis`."""
+    if not traces:
+        return None
+    x, xaxis, starts, thinned = _time_axis(result, _MOST_POINTS)
+    data = []
+    for trace in traces:
+        y = numbers(_means(trace["y"], starts))
+        steps = {"mode": "lines", "line": trace["line"] | {"shape": "hv"}}
+        data.append(trace | steps | {"y": [*y, y[-1]]})
+    layout = {"xaxis": xaxis, "yaxis": _value_axis(unit) | axis, "hovermode": "x unified"}
+    return Chart(title, f"{note} {thinned}".strip(), {"data": data, "layout": layout, "x": x})
+
+
+def heat_map(
+    title: str, result: xr.Dataset, names: Sequence[Any], shares: np.ndarray, note: str
+) -> Chart:
+    """Shares from 0 to 1, by name and period."""
+    x, xaxis, starts, thinned = _time_axis(result, _MOST_COLUMNS)
+    x = x[:-1] if xaxis.get("type") == "category" else x
+    rows, yaxis = _category_axis(names, _NAMED_ROWS)
+    trace = {
+        **{"type": "heatmap", "y": rows, "z": numbers(_means(shares, starts).round(2))},
+        **{"zmin": 0, "zmax": 1, "colorscale": [[0, PALE], [1, BLUE]], "showscale": False},
+        "ygap": int(len(rows) <= 2 * _NAMED_ROWS),
+        "hovertemplate": "%{y}<br>%{x}: %{z:.0%} on<extra></extra>",
+    }
+    yaxis |= {"autorange": "reversed", "tickfont": {"size": 10}}
+    layout = {"xaxis": xaxis, "yaxis": yaxis, "showlegend": False}
+    return Chart(title, f"{note} {thinned}".strip(), {"data": [trace], "layout": layout, "x": x})
+
+
+def bars(name: Any, y: Any, colour: str = BLUE) -> Trace:
+    return {"name": text(name, 30), "y": y, "type": "bar", "marker": {"color": colour}}
+
+
+def bar_chart(
+    title: str, names: Sequence[Any], traces: Sequence[Trace], unit: str, note: str = ""
+) -> Chart | None:
+    """Stacked bars, and any lines, over named items."""
+    if not traces:
+        return None
+    x, xaxis = _category_axis(names, _NAMED_BARS)
+    layout: dict[str, Any] = {"xaxis": xaxis, "yaxis": _value_axis(unit), "hovermode": "x unified"}
+    layout |= {"barmode": "relative", "showlegend": len(traces) > 1}
+    data = [trace | {"y": numbers(trace["y"])} for trace in traces]
+    data = [trace | {"mode": "lines"} if "line" in trace else trace for trace in data]
+    return Chart(title, note, {"data": data, "layout": layout, "x": x})
+
+
+def point_chart(title: str, x: Any, x_unit: str, traces: Sequence[Trace], unit: str) -> Chart:
+    """Steps with a marker at each known value."""
+    style = {"mode": "lines+markers", "connectgaps": True}
+    data = [t | style | {"y": numbers(t["y"]), "line": t["line"] | {"shape": "hv"}} for t in traces]
+    layout = {"xaxis": _value_axis(x_unit) | {"rangemode": "tozero"}, "yaxis": _value_axis(unit)}
+    return Chart(title, "", {"data": data, "layout": layout, "x": numbers(x)})
+
+
+def _value_axis(unit: str) -> dict[str, Any]:
+    return {"title": {"text": text(unit)}, "hoverformat": ",.2f"}
+
+
+def _means(values: Any, starts: np.ndarray) -> np.ndarray:
+    values = np.asarray(values, float)
+    return np.add.reduceat(values, starts, axis=-1) / np.diff(starts, append=values.shape[-1])
+
+
+def _time_axis(result: xr.Dataset, most: int) -> tuple[list[Any], dict[str, Any], np.ndarray, str]:
+    """The edges of the steps, the axis, each step's first period, and what was thinned."""
+    times = result.get_index("time")
+    every = math.ceil(len(times) / most)
+    starts = np.arange(0, len(times), every)
+    thinned = f"Each step is the mean of {every} periods." * (every > 1)
+    if isinstance(times, pd.DatetimeIndex) and times.is_monotonic_increasing:
+        axis: dict[str, Any] = {"type": "date"}
+        if times.tz is not None:
+            # plotly knows no zones, and a clock that turns back would fold the chart.
+            times = times.tz_convert(timezone(times[0].utcoffset()))
+            axis["title"] = {"text": str(times.tz)}
+        last = pd.Timedelta(hours=float(np.nanmax(hours(result).isel(time=-1))))
+        edges = times[starts].append(times[-1:] + last)
+        return edges.strftime("%Y-%m-%d %H:%M:%S").tolist(), axis, starts, thinned
+    axis = {"title": {"text": "Period"}}
+    if times.dtype.kind in "iu" and (np.diff(times) == 1).all():
+        axis |= {"dtick": 1} if len(times) < 8 else {}
+        return (np.append(starts, len(times)) + int(times[0])).tolist(), axis, starts, thinned
+    names, named = _category_axis(list(times[starts]), 6)
+    return [*names, "end"], axis | named, starts, thinned
+
+
+def _category_axis(names: Sequence[Any], ticks: int) -> tuple[list[str], dict[str, Any]]:
+    """The names in full, for hover, and an axis that gives a few of them in short."""
+    full, every = [text(name, 200) for name in names], math.ceil(len(names) / ticks)
+    shown = [text(name, 16) for name in names[::every]]
+    return full, {"type": "category", "tickvals": full[::every], "ticktext": shown}

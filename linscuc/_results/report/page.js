@@ -1,0 +1,62 @@
+// Sorts the tables, and draws the maps and charts one after another so that the page stays alive.
+"use strict";
+
+const TOUCH = matchMedia("(pointer: coarse)").matches;
+const AXIS = { automargin: true, gridcolor: "#edf0f4", zerolinecolor: "#c8cfd9" };
+const LAYOUT = {
+  font: { family: "system-ui, sans-serif", size: 12, color: "#1c2430" },
+  margin: { l: 10, r: 10, t: 24, b: 10 },
+  legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom", traceorder: "normal" },
+  hoverlabel: { namelength: -1 },
+  hoverdistance: -1,
+  showlegend: true,
+  // A finger has to be able to scroll past a chart.
+  dragmode: TOUCH ? false : "zoom",
+};
+const CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  showTips: false,
+  modeBarButtons: [["zoomIn2d", "zoomOut2d", "resetScale2d"]],
+};
+
+function drawChart(section, { data, layout, x }) {
+  const axes = { xaxis: { ...AXIS, ...layout.xaxis }, yaxis: { ...AXIS, ...layout.yaxis } };
+  const traces = data.map((trace) => ({ x, ...trace }));
+  return Plotly.newPlot(section.querySelector(".plot"), traces, { ...LAYOUT, ...layout, ...axes }, CONFIG);
+}
+
+function sortBy(header) {
+  const body = header.closest("table").tBodies[0];
+  const numeric = header.classList.contains("number");
+  const was = header.getAttribute("aria-sort");
+  const sign = (was ? was === "ascending" : numeric) ? -1 : 1;
+  for (const other of header.parentNode.children) other.removeAttribute("aria-sort");
+  header.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+  const collator = new Intl.Collator(undefined, { numeric: true });
+  const number = (text) => Number(text.replaceAll(",", ""));
+  const compare = numeric ? (a, b) => number(a) - number(b) : collator.compare;
+  const rows = [...body.rows].map((row) => [row.cells[header.cellIndex].textContent, row]);
+  // Empty cells go last either way.
+  rows.sort(([a], [b]) => !a - !b || sign * compare(a, b));
+  body.append(...rows.map(([, row]) => row));
+}
+
+for (const button of document.querySelectorAll("th button")) {
+  button.addEventListener("click", () => sortBy(button.parentNode));
+}
+for (const button of document.querySelectorAll(".more")) {
+  const more = button.textContent;
+  button.addEventListener("click", () => {
+    button.textContent = button.parentNode.classList.toggle("folded") ? more : "Show fewer";
+  });
+}
+
+(async () => {
+  for (const section of document.querySelectorAll(".map, .chart")) {
+    await new Promise((resolve) => setTimeout(resolve));
+    const data = JSON.parse(section.querySelector("script").textContent);
+    await (section.matches(".map") ? drawMap : drawChart)(section, data);
+  }
+  document.body.dataset.drawn = "";
+})();
