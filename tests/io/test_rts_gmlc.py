@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import linscuc
 from linscuc import InputError, InputWarning, from_rts_gmlc
 from linscuc._instance.validate import validate
 from tests.io.damage import damaged
@@ -125,9 +126,23 @@ def test_real_time_has_its_own_steps_and_products(read):
     assert validate(read(simulation="REAL_TIME", periods=1)).duration.item() == 6
 
 
-def test_without_a_start_the_cut_is_named(read):
-    with pytest.warns(InputWarning, match="the first 2 periods"):
-        assert read(start=None, periods=2).sizes["time"] == 2
+def test_a_cut_that_was_not_asked_for_is_named(shared):
+    with pytest.warns(InputWarning, match="the first 24 periods.*to 2020-07-16 23:00"):
+        assert linscuc.read(shared / "data/prescient/copper-sheet").sizes["time"] == 24
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        (changed("branch.csv", ",80,", ",,"), "'Cont Rating' is empty for 'A'"),
+        (changed("reserves.csv", "Spin_Up", "Spn_Up"), "'Spn_Up_R1' left out"),
+        (FILES | {"branch.csv": "UID,X\n"}, "each bus is an island"),
+    ],
+    ids=["rating", "product", "lines"],
+)
+def test_doubts_are_named(read, files, message):
+    with pytest.warns(InputWarning, match=message):
+        read(files)
 
 
 def test_initial_status(read):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from linscuc._errors import InputError, did_you_mean
-from linscuc._instance.labels import letters
+from linscuc._instance.labels import letters, listed
 from linscuc._io.files import collecting, folder_entries, reading
 from linscuc._io.tables.cells import numbers
 from linscuc._io.tables.sheet import Dialect, Sheet, open_sheet, text
@@ -52,6 +52,7 @@ class Folder:
     path: Path
     dialect: Dialect
     faults: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
 
     @classmethod
@@ -151,6 +152,15 @@ class Table:
         if default is None:
             self.reject(np.isnan(values), column, "is not a number")
         return np.where(np.isnan(values), np.nan if default is None else default, values)
+
+    def assume(self, column: str, default: float) -> np.ndarray:
+        """Where an empty cell has a natural meaning, but may as well be an oversight."""
+        if len(rows := np.flatnonzero(np.isnan(self.number(column, np.nan)))):
+            items = listed(self.text(self.key)[rows])
+            self.folder.warnings.append(
+                f"{self.sheet.name}: {column!r} is empty for {items}, and is taken as {default:g}"
+            )
+        return self.number(column, default)
 
     def names(self) -> list[str]:
         names = self.text(self.key)

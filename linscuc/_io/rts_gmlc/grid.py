@@ -21,7 +21,7 @@ _BASE_MVA = 100.0
 
 def read_buses(bus: Table, series: Series) -> Part:
     area, areas = pd.factorize(bus.text("Area"))
-    weight = bus.number("MW Load", 0.0)
+    weight = bus.assume("MW Load", 0.0)
     total = np.bincount(area, weight)
     by_area = series.take("Area", "MW Load", areas.tolist(), total)
     unshared = (total == 0) & (np.bincount(area) > 1) & by_area.any(axis=1)
@@ -40,8 +40,10 @@ def read_buses(bus: Table, series: Series) -> Part:
 def read_lines(branch: Table, buses: list[str]) -> Part:
     """A rating of 0 is no limit. After an outage, the rating for the shortest time holds."""
     x, tap = branch.number("X"), branch.number("Tr Ratio", 0.0)
+    if len(buses) > 1 and not len(branch):
+        branch.folder.warnings.append("branch.csv has no lines, so each bus is an island")
     branch.reject(x == 0, "X", "gives no DC flow")
-    normal = emergency = branch.number("Cont Rating", inf)
+    normal = emergency = branch.assume("Cont Rating", inf)
     for column in ("LTE Rating", "STE Rating"):
         rating = branch.number(column, nan)
         emergency = np.where(np.isnan(rating), emergency, rating)

@@ -7,14 +7,14 @@ import datetime
 import numpy as np
 import xarray as xr
 
-from linscuc._errors import InputError, did_you_mean
+from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.construct import finish
 from linscuc._instance.labels import letters
 from linscuc._io.files import PathLike, as_path, blamed_on
 from linscuc._io.parts import Part, assemble
 from linscuc._io.rts_gmlc import grid, reserves, units
 from linscuc._io.rts_gmlc.folder import POINTERS, Folder, Table, listed_in
-from linscuc._io.rts_gmlc.series import DAY, Series, horizon, open_files
+from linscuc._io.rts_gmlc.series import DAY, USUAL_PERIODS, Series, horizon, open_files
 from linscuc._io.tables.sheet import Dialect
 
 _SIMULATIONS = ("DAY_AHEAD", "REAL_TIME")
@@ -42,7 +42,7 @@ _WORDS = {
 def from_rts_gmlc(
     folder: PathLike,
     start: str | datetime.date | np.datetime64 | None = None,
-    periods: int | None = 24,
+    periods: int | None = USUAL_PERIODS,
     simulation: str = "DAY_AHEAD",
     *,
     encoding: str | None = None,
@@ -110,6 +110,8 @@ def _read(folder: Folder, start: object, periods: int | None, simulation: str) -
     if not buses:
         folder.faults.append("bus.csv: expected at least one bus")
     folder.raise_faults()
+    for message in folder.warnings:
+        warn(message)
 
     ds = assemble(parts, len(series.time)).assign_coords(time=series.time)
     ds = ds.assign(shed_penalty=_IMBALANCE_PENALTY, surplus_penalty=_IMBALANCE_PENALTY)

@@ -7,7 +7,7 @@ from math import nan
 
 import numpy as np
 
-from linscuc._instance.labels import letters
+from linscuc._instance.labels import letters, listed
 from linscuc._io.parts import Part
 from linscuc._io.rts_gmlc.folder import Table, listed_in
 from linscuc._io.rts_gmlc.series import Series
@@ -30,6 +30,11 @@ def read_reserves(
     used = np.array(
         [bool({letters(n), letters(k)} & wanted) for n, k in zip(names, kinds, strict=True)], bool
     )
+    if not used.all() and wanted - {letters(each) for each in (*names, *kinds)}:
+        reserves.folder.warnings.append(
+            f"reserves.csv: {listed(np.array(names)[~used].tolist())} left out, while "
+            "Reserve_Products names a product that is not there; is one misspelt?"
+        )
     reserves.reject(used & np.isnan(requirement).all(axis=1), "Requirement (MW)", "is not a number")
     direction = reserves.words("Direction")
     reserves.reject(~np.isin(direction, ("", "up", "down")), "Direction", "is neither Up nor Down")

@@ -18,6 +18,7 @@ from linscuc._io.tables.cells import numbers
 from linscuc._io.tables.sheet import Sheet, key
 
 DAY = 86_400
+USUAL_PERIODS = 24
 _DATE = ("year", "month", "day")
 
 
@@ -82,7 +83,7 @@ def horizon(
         raise InputError(
             f"periods is {periods!r}; expected 1 to {left:,} from {begin}, as {covered}"
         )
-    if start is None and periods is not None and periods < left:
+    if start is None and periods == USUAL_PERIODS < left:
         warn(f"read the first {periods} periods; {covered}, and start and periods choose others")
     require_size({"time": periods or left})
     return pd.date_range(begin, periods=periods or left, freq=step, name="time")

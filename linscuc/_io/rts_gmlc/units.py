@@ -81,8 +81,8 @@ def _renewable(units: Table) -> Part:
 
 def _thermal(units: Table) -> Part:
     p_min, price = units.number("PMin MW"), units.number("Fuel Price $/MMBTU")
-    min_up, min_down = units.number("Min Up Time Hr", 0.0), units.number("Min Down Time Hr", 0.0)
-    ramp = 60 * units.number("Ramp Rate MW/Min", inf)[:, None]
+    min_up, min_down = units.assume("Min Up Time Hr", 0.0), units.assume("Min Down Time Hr", 0.0)
+    ramp = 60 * units.assume("Ramp Rate MW/Min", inf)[:, None]
     # The format has no history and no start or stop limits. These are the ones that Egret assumes.
     columns = {
         "min_up": min_up,
@@ -152,6 +152,10 @@ def _history(units: Table, status: np.ndarray, power: np.ndarray) -> Columns:
             if (at := position.get(header, position.get(header.casefold()))) is None:
                 folder.faults.append(f"{sheet.name}: column {header!r} is no thermal unit")
                 continue
+            if table[header].iloc[:1].isna().any():
+                folder.warnings.append(
+                    f"{sheet.name}: {header!r} has no status, and is taken as on"
+                )
             for target, value in zip((status, power), table[header], strict=False):
                 target[at] = target[at] if np.isnan(value) else value
     return {"initial_status": status, "initial_power": np.where(status < 0, 0.0, power)}
@@ -162,7 +166,8 @@ def read_stores(stores: Table, volumes: Table, series: Series) -> Part:
     names = stores.names()
     heads = volumes.subset(volumes.words("position") != "tail")
     mine = np.isin(heads.text("GEN UID"), names)
-    heads.subset(~mine).ignore("Max Volume GWh")
+    if not mine.all():
+        heads.folder.ignored.append(f"{heads.sheet.name}: the reservoirs of generators")
     heads = heads.subset(mine)
     heads.ignore("Start Energy", "Inflow Limit GWh")
     row = {name: at for at, name in enumerate(heads.names())}
