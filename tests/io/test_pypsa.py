@@ -131,11 +131,9 @@ REFUSED = {
     "Generator": {
         "p_nom_extendable": True,
         "p_nom_mod": 10.0,
-        "e_sum_min": 5.0,
-        "e_sum_max": 5.0,
         "marginal_cost_quadratic": 0.1,
         "maintainable": True,
-        "sign": -1.0,
+        "p_min_pu": -1.0,
         "p_max_pu": np.nan,
         "bus": "nowhere",
     },
@@ -144,12 +142,7 @@ REFUSED = {
     "Link": {
         "p_nom_extendable": True,
         "marginal_cost_quadratic": 0.1,
-        "committable": True,
         "maintainable": True,
-        "ramp_limit_up": 0.1,
-        "ramp_limit_down": 0.1,
-        "ramp_limit_start_up": 0.1,
-        "ramp_limit_shut_down": 0.1,
         "delay": 1,
     },
     "StorageUnit": {
@@ -193,9 +186,9 @@ def test_branches_that_give_no_fixed_flow_are_refused(n):
 
 
 def test_all_refusals_come_at_once(n):
-    n.add("GlobalConstraint", "co2", sense="<=", constant=1.0)
+    n.add("GlobalConstraint", "co2", type="growth", sense="<=", constant=1.0)
     n.add("Process", "kiln", bus0="a", bus1="b")
-    n.add("Link", "chp", bus0="a", bus1="b", bus2="c", efficiency2=0.5)
+    n.add("Link", "chp", bus0="a", bus1="b", bus2="c", efficiency2=0.5, delay2=1)
     n.add("Link", "pump", bus0="a", bus1="b", p_nom=1.0, efficiency={0: 0, 0.5: 0.8, 1: 0.9})
     n.add("Store", "heat", bus="a", marginal_cost_storage=[0.0, 2.0, 0.0])
     n.add("Generator", "oil", bus="a", committable=True, start_up_cost=[1.0, 2.0, 1.0])
@@ -204,25 +197,96 @@ def test_all_refusals_come_at_once(n):
     with pytest.raises(InputError) as caught:
         linscuc.from_pypsa(n)
     assert [fault.partition(" is ")[0] for fault in caught.value.faults] == [
-        "GlobalConstraint 'co2': this component",
-        "Link 'chp': bus2",
         "Link 'pump': efficiency",
+        "Link 'chp': delay2",
         "Process 'kiln': this component",
         "Store 'heat': marginal_cost_storage",
         "Generator 'oil': start_up_cost",
         "Generator 'slow': min_up_time",
         "snapshot 2030-01-01 01:00:00: snapshot_weightings.stores",
+        "GlobalConstraint 'co2': type",
     ]
 
 
-def test_scenarios_and_investment_periods_are_refused(n):
-    other = n.copy()
-    n.set_scenarios({"low": 0.5, "high": 0.5})
-    other.investment_periods = [2030, 2040]
-    with pytest.raises(InputError, match="scenarios"):
-        linscuc.from_pypsa(n)
+def test_investment_periods_are_refused(n):
+    n.investment_periods = [2030, 2040]
     with pytest.raises(InputError, match="investment periods"):
-        linscuc.from_pypsa(other)
+        linscuc.from_pypsa(n)
+
+
+def test_scenarios_become_a_dimension_of_what_differs(n, tmp_path):
+    plain = linscuc.from_pypsa(n, branch_outages=["ab"])
+    n.set_scenarios({"usual": 0.75, "cold": 0.25})
+    n.loads_t.p_set[("cold", "town")] *= 2
+    n.generators.loc[("cold", "coal"), "marginal_cost"] = 15.0
+    ds = linscuc.from_pypsa(n, branch_outages=iter(["ab"]))
+    varying = {name for name in ds if "scenario" in ds[name].dims}
+    assert varying == {"load", "marginal_cost", "scenario_weight"}
+    assert ds.scenario_weight.to_series().to_dict() == {"usual": 0.75, "cold": 0.25}
+    assert ds["load"].sel(scenario="cold", bus="b").values.tolist() == [60, 120, 80]
+    xr.testing.assert_equal(ds.sel(scenario="usual", drop=True).drop_vars("scenario_weight"), plain)
+    n.export_to_netcdf(tmp_path / "n.nc")
+    xr.testing.assert_equal(linscuc.read(tmp_path / "n.nc", branch_outages=["ab"]), ds)
+
+
+def test_scenarios_with_other_units_or_lines_are_refused_by_name(n):
+    n.set_scenarios(["usual", "rebuilt", "closed"])
+    n.lines.loc[("rebuilt", "bc"), "x"] = 0.7
+    n.generators.loc[("rebuilt", "coal"), "min_up_time"] = 2
+    n.links.loc[("closed", "cable"), "active"] = False
+    with pytest.raises(InputError) as caught:
+        linscuc.from_pypsa(n)
+    assert [fault.partition(";")[0] for fault in caught.value.faults] == [
+        "scenario 'rebuilt' differs from 'usual' in the min_up_time of generator 'coal'",
+        "scenario 'rebuilt' differs from 'usual' in the 1 / x_pu_eff of line 'bc'",
+        "scenario 'closed' differs from 'usual' in having link 'cable'",
+    ]
+    n.set_risk_preference(alpha=0.9, omega=0.5)
+    with pytest.raises(InputError, match="risk preference"):
+        linscuc.from_pypsa(n)
+
+
+def test_carriers_coordinates_and_countries_are_kept(n):
+    assert not {"carrier", "bus_x", "zone"} & set(linscuc.from_pypsa(n))
+    n.generators["carrier"] = "lignite"
+    n.buses["x"], n.buses["country"] = [0.0, 7.0, 8.0], ["FR", "DE", None]
+    ds = linscuc.from_pypsa(n)
+    assert ds.carrier.values.tolist() == ["lignite"]
+    assert (ds.bus_x.values.tolist(), ds.bus_y.values.tolist()) == ([0, 7, 8], [0, 0, 0])
+    assert ds.zone.values.tolist() == ["FR", "DE", ""]
+
+
+def with_standard_types(n):
+    n.add("LineType", "own", x_per_length=0.2, r_per_length=0.1)
+    types = ["own", "Al/St 240/40 2-bundle 220.0"]
+    n.add("Line", ["1", "2"], bus0="a", bus1="c", type=types, length=7.0, num_parallel=[1.0, 3.0])
+    n.add("Transformer", "3", bus0="a", bus1="b", type="63 MVA 110/20 kV", tap_position=2)
+    n.add("Transformer", "4", bus0="a", bus1="b", x=0.2, s_nom=30.0, tap_ratio=1.1, b=0.1)
+    n.transformers.loc["3", "num_parallel"] = 2.0
+    return n
+
+
+def test_impedances_are_those_that_pypsa_works_out(n):
+    ds = linscuc.validate(linscuc.from_pypsa(with_standard_types(n))).isel(time=0)
+    n.calculate_dependent_values()
+    theirs = pd.concat([n.lines, n.transformers])
+    np.testing.assert_allclose(1 / ds.susceptance, theirs["x_pu_eff"])
+    np.testing.assert_allclose(ds.normal_limit, theirs["s_nom"])
+    np.testing.assert_allclose(np.degrees(ds.phase_shift), theirs["phase_shift"].fillna(0))
+    n.lines.loc["1", "type"] = "owm"
+    with pytest.raises(InputError, match="Line '1': type is owm; no such LineType"):
+        linscuc.from_pypsa(n)
+
+
+def test_a_plain_netcdf_file_is_read_without_pypsa_and_as_by_pypsa(n, tmp_path, monkeypatch):
+    n.add("Carrier", "gas", co2_emissions=0.2)
+    n.add("Generator", "7", bus="b", carrier="gas", p_nom=9.0, efficiency=[0.3, 0.4, 0.5])
+    n.add("Generator", "Süd", bus="b", p_nom=9.0, ramp_limit_up=0.1, active=False)
+    n.add("GlobalConstraint", "cap", sense="<=", constant=3.0)
+    with_standard_types(n).export_to_netcdf(tmp_path / "n.nc")
+    ds = linscuc.from_pypsa(n)
+    monkeypatch.delattr(pypsa, "Network")
+    xr.testing.assert_identical(linscuc.read(tmp_path / "n.nc").drop_attrs(), ds.drop_attrs())
 
 
 def test_faults_are_told_in_pypsas_words(n):

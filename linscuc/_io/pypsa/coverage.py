@@ -7,25 +7,25 @@ refused as soon as it leaves its default.
 from __future__ import annotations
 
 import re
-from typing import Any
 
 import pandas as pd
 
 from linscuc._errors import warn
 from linscuc._instance.labels import listed, near_miss
-from linscuc._io.pypsa.network import Assets, assets
+from linscuc._io.pypsa.generators import ports
+from linscuc._io.pypsa.tables import Assets, Tables
 
+_UNIT = """p_nom p_nom_mod p_min_pu p_max_pu p_set p_init marginal_cost committable start_up_cost
+    shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before
+    ramp_limit_up ramp_limit_down ramp_limit_start_up ramp_limit_shut_down"""
 _READ = {
     "Bus": "v_nom carrier",
     "Load": "bus p_set sign",
-    "Generator": """bus p_nom p_nom_mod p_min_pu p_max_pu p_set p_init sign marginal_cost
-        committable start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time
-        up_time_before down_time_before ramp_limit_up ramp_limit_down ramp_limit_start_up
-        ramp_limit_shut_down""",
+    "Generator": f"bus sign e_sum_min e_sum_max {_UNIT}",
     "Line": "bus0 bus1 x r s_nom s_max_pu length num_parallel v_ang_max",
     "Transformer": """bus0 bus1 x r s_nom s_max_pu num_parallel tap_ratio tap_position
         phase_shift phase_shift_min phase_shift_max v_ang_max""",
-    "Link": "bus0 bus1 efficiency p_nom p_set p_min_pu p_max_pu marginal_cost",
+    "Link": f"bus0 bus1 efficiency {_UNIT}",
     "StorageUnit": """bus p_nom p_min_pu p_max_pu marginal_cost max_hours state_of_charge_initial
         state_of_charge_set cyclic_state_of_charge efficiency_store efficiency_dispatch
         standing_loss inflow""",
@@ -38,55 +38,55 @@ _INERT = re.compile(
     | q_set | v_mag_pu_\w+ | v_ang_min | g | b | model | tap_side                     # power flow
     | [pse]_nom_(mod|min|max|set) | (capital|overnight|fom)_cost | discount_rate      # expansion
     | length | terrain_factor | build_year | lifetime | \w+_per_period
-    | maintenance_\w+ | cyclic_delay\d* | (efficiency|delay)\d+ | efficiency          # see below
-    | p_init | (start_up|shut_down|stand_by)_cost | min_(up|down)_time | (up|down)_time_before
+    | maintenance_\w+ | cyclic_delay\d*                                              # if refused
+    | efficiency | (bus|efficiency|delay)\d+                                          # see below
     """,
     re.VERBOSE,
 )
-# The last two lines serve maintenance, delays, further ports, emission limits, and the ramps and
-# commitment of links.
+# The last line matters only under an emission limit or at a port in use, and is examined there.
 
 _INERT_KINDS = {"Carrier", "LineType", "TransformerType", "ShuntImpedance", "Shape", "SubNetwork"}
 
 _REASONS = {
-    r"\w_nom_extendable": "capacity expansion is not modelled; fix the capacity",
+    r"\w_nom_extendable": (
+        "capacity expansion is not modelled; optimise the network first, and then read it with "
+        "optimal_capacities=True or call its optimize.fix_optimal_capacities()"
+    ),
     "marginal_cost_quadratic": "quadratic costs are not modelled; give a piecewise marginal_cost",
-    r"e_sum_\w+": "limits on total energy are not read; add them through solve(extend=...)",
-    r"bus\d+": "a link has two ends only",
 }
 
 
-def structure_faults(network: Any) -> list[str]:
-    """What keeps the network from being one deterministic horizon."""
+def structure_faults(tables: Tables) -> list[str]:
+    """What keeps the network from being one horizon."""
     faults = []
-    if network.has_scenarios:
-        faults.append("the network has scenarios; take one with get_scenario()")
-    if isinstance(network.snapshots, pd.MultiIndex):
+    if tables.is_risk_averse:
+        faults.append("the network has a risk preference; only the expected cost is modelled")
+    if isinstance(tables.snapshots, pd.MultiIndex):
         faults.append("the network has investment periods; expected one horizon of snapshots")
-    if network.components["Bus"].static.empty:
+    if tables.components["Bus"].static.empty:
         faults.append("the network has no buses")
     return faults
 
 
-def unsupported(network: Any) -> list[str]:
+def unsupported(tables: Tables) -> list[str]:
     """Every active component and attribute that could change the optimum and is not read."""
     faults = []
-    for kind in sorted(network.all_components - _INERT_KINDS):
-        items = assets(network, kind)
+    for kind in sorted(tables.components.keys() - _INERT_KINDS - {"GlobalConstraint"}):
+        items = tables.assets(kind)
         if kind not in _READ:
             faults += [f"{kind} {name!r}: this component is not modelled" for name in items.names]
         elif len(items):
-            component = network.components[kind]
+            component = tables.components[kind]
             faults += _attribute_faults(items, component.defaults)
             faults += _piecewise_faults(items, component.piecewise)
-            faults += _bus_faults(items, network.components["Bus"].static.index)
+            faults += _bus_faults(items, tables.components["Bus"].static.index)
     return faults
 
 
-def warn_of_unread(network: Any) -> None:
+def warn_of_unread(tables: Tables) -> None:
     """Name the data that PyPSA keeps but never uses, and that seems meant to take effect."""
     for kind, read in _READ.items():
-        component = network.components[kind]
+        component = tables.components[kind]
         static, defaults = component.static, component.defaults["default"]
         unset = [
             name
@@ -140,9 +140,13 @@ def _piecewise_faults(items: Assets, curves: dict[str, pd.DataFrame]) -> list[st
 
 
 def _bus_faults(items: Assets, buses: pd.Index) -> list[str]:
-    return [
-        fault
-        for end in ("bus", "bus0", "bus1")
-        if end in items.static
-        for fault in items.faults(~items.at(buses, end), end, "no such Bus")
-    ]
+    faults = []
+    for end in items.static.columns.intersection(["bus", "bus0", "bus1"]):
+        faults += items.faults(~items.at(buses, end), end, "no such Bus")
+    for port in ports(items)[1:] if items.kind == "Link" else ():
+        bus, delay = f"bus{port}", f"delay{port}"
+        used = items[bus] != ""
+        faults += items.faults(used & ~items.at(buses, bus), bus, "no such Bus")
+        if delay in items.static:
+            faults += items.faults(used & (items[delay] != 0), delay, _reason("Link", delay))
+    return faults

@@ -1,6 +1,9 @@
-"""PyPSA's generators as units."""
+"""PyPSA's generators as units, and the links that are more than a flow between two buses."""
 
 from __future__ import annotations
+
+import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,16 +11,72 @@ import xarray as xr
 
 from linscuc._errors import warn
 from linscuc._instance.labels import listed
-from linscuc._io.pypsa.network import Assets
+from linscuc._io.pypsa.tables import Assets, Tables
 
 Arrays = dict[str, np.ndarray]
+_RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
+
+
+def units_and_links(tables: Tables) -> tuple[Assets, Assets, Assets]:
+    """The generators, the links that are units, and the other links.
+
+    Units gain a `scale`: their production for each MW of PyPSA's `p`.
+    """
+    generators, links = tables.assets("Generator"), tables.assets("Link")
+    is_unit = links["committable"][:, 0] | _is_ramped(links)[:, 0]
+    is_unit |= (links["efficiency"] <= 0).any(axis=1)
+    for port in ports(links)[1:]:
+        is_unit |= (links.static[f"bus{port}"] != "").to_numpy()
+    units = links.only(is_unit)
+    clashes = units.names.isin(tables.components["Generator"].static.index)
+    units = replace(
+        units, dim="generator", labels=units.names.where(~clashes, units.names.map("Link {}".format))
+    )
+    units = units.assign(bus=units.static["bus0"], sign=-1.0, scale=_direction(units)[:, 0])
+    # What is committed cannot produce less than nothing, so a consumer's production is its demand.
+    sign = generators["sign"]
+    scale = np.where(generators["committable"], _direction(generators) * np.abs(sign), sign)
+    return generators.assign(scale=scale[:, 0]), units, links.only(~is_unit)
+
+
+def ports(links: Assets) -> list[int]:
+    """The numbers of the links' buses, from 1."""
+    return sorted(int(name[3:]) for name in links.static if re.fullmatch(r"bus[1-9]\d*", str(name)))
+
+
+def efficiency(links: Assets, port: int) -> np.ndarray:
+    """Zero for a link that has no such bus."""
+    name = "efficiency" if port == 1 else f"efficiency{port}"
+    return np.where(links[f"bus{port}"] == "", 0.0, links[name] if name in links.static else 1.0)
+
+
+def _direction(units: Assets) -> np.ndarray:
+    """-1 for a committable unit whose `p` is never positive."""
+    draws = (units["p_min_pu"] < 0).any(axis=1) & (units["p_max_pu"] <= 0).all(axis=1)
+    return np.where(units["committable"] & draws[:, None], -1.0, 1.0)
+
+
+def _is_ramped(units: Assets) -> np.ndarray:
+    return np.any([pd.notna(units[name]).any(axis=1, keepdims=True) for name in _RAMPS], axis=0)
 
 
 def generator_faults(units: Assets, curves: pd.DataFrame, hours: np.ndarray) -> list[str]:
     on_off, sign = units["committable"], units["sign"]
     curved = units.names.isin(curves.columns.unique(0))[:, None]
     faults = units.faults(sign == 0, "sign", "expected another number")
-    faults += units.faults(on_off & (sign < 0), "sign", "a committable unit must produce")
+    backwards = units["scale"] < 0
+    faults += units.faults(
+        on_off & ~backwards & (units["p_min_pu"] < 0),
+        "p_min_pu",
+        "what is committable must run one way; give each direction its own",
+    )
+    faults += units.faults(
+        on_off & backwards & _is_ramped(units),
+        "p_min_pu",
+        "with ramp limits, PyPSA's commitment needs a positive p; reverse the sign or the buses",
+    )
+    faults += units.faults(on_off & np.isinf(units["p_nom"]), "p_nom", "commitment needs a limit")
+    faults += units.faults(curved & backwards & on_off, "p_min_pu", "a piecewise cost starts at 0")
     faults += units.faults(curved & (sign != 1), "sign", "a piecewise cost needs a sign of 1")
     faults += units.faults(
         on_off & (units["p_nom_mod"] > 0), "p_nom_mod", "give each committable module its own unit"
@@ -34,7 +93,6 @@ def generator_faults(units: Assets, curves: pd.DataFrame, hours: np.ndarray) -> 
 
 
 def read_generators(units: Assets, curves: pd.DataFrame, hours: np.ndarray) -> xr.Dataset:
-    """Production is what reaches the bus: PyPSA's `sign * p`."""
     curve = _cost_curves(units, curves)
     reach = curve["curve_mw"].max("point").to_numpy()[:, None]
     limits = _output_limits(units, reach)
@@ -42,19 +100,36 @@ def read_generators(units: Assets, curves: pd.DataFrame, hours: np.ndarray) -> x
     _warn_of_ramp_side_effects(units, least_while_on)
     return units.dataset(
         generator_bus=units["bus"],
+        output_factor=units["sign"] / units["scale"],
+        carrier=units["carrier"],
         committable=units["committable"],
-        marginal_cost=np.where(np.isnan(reach), units["marginal_cost"] / units["sign"], 0.0),
+        marginal_cost=np.where(np.isnan(reach), units["marginal_cost"] / units["scale"], 0.0),
         **limits,
         **_commitment(units, hours[0]),
         **_ramps(units, hours),
     ).assign(curve)
 
 
+def read_ports(links: Assets, generators: int) -> xr.Dataset:
+    """For all units: first so many generators, which have none, and then the links."""
+    used = [port for port in ports(links) if (links[f"bus{port}"] != "").any()]
+    bus = np.hstack([links[f"bus{port}"] for port in used]).astype(object)
+    factor = np.stack(np.broadcast_arrays(*(efficiency(links, port) for port in used)), axis=1)
+    factor = np.where((bus == "")[..., None], np.nan, factor / links["scale"][:, None])
+    bus = np.vstack([np.full((generators, len(used)), "", object), bus])
+    factor = np.pad(factor, [(generators, 0), (0, 0), (0, 0)], constant_values=np.nan)
+    factors = xr.Variable(("generator", "port", "time"), factor)
+    factors = factors if factor.shape[2] > 1 else factors.isel(time=0)
+    return xr.Dataset({"port_bus": (("generator", "port"), bus), "port_factor": factors})
+
+
 def _output_limits(units: Assets, reach: np.ndarray) -> Arrays:
     """Bounds, narrowed by a set point and by the reach of the cost curve."""
     low, high = units.times("p_min_pu", "p_nom"), units.times("p_max_pu", "p_nom")
     low = np.where(np.isnan(reach), low, np.maximum(low, 0))
-    target, on_off, sign = units["p_set"], units["committable"], units["sign"]
+    on_off, direction = units["committable"], _direction(units)
+    low, high = np.where(direction > 0, low, -high), np.where(direction > 0, high, -low)
+    target, sign = direction * units["p_set"], direction * units["scale"]
     low, high = np.fmax(low, target), np.fmin(np.fmin(high, reach), target)
     # PyPSA has no other way to keep a unit off than to leave it no room to run.
     on = on_off & (target > 0)
@@ -85,7 +160,7 @@ def _commitment(units: Assets, step: float) -> Arrays:
 
 
 def _ramps(units: Assets, hours: np.ndarray) -> Arrays:
-    on_off, sign = units["committable"], units["sign"]
+    on_off, sign = units["committable"], units["scale"]
     up, start = _ramp_row(units, "ramp_limit_up", "ramp_limit_start_up")
     down, stop = _ramp_row(units, "ramp_limit_down", "ramp_limit_shut_down")
     was_on = ~on_off | ((units["up_time_before"] > 0) & (units["down_time_before"] <= 0))
@@ -104,11 +179,12 @@ def _ramp_row(units: Assets, running: str, switching: str) -> tuple[np.ndarray, 
 
     The row is left out if both are unset. If only one is, it counts as the unit's rating.
     """
-    rating = np.abs(units["sign"]) * units["p_nom"]
+    rating = np.abs(units["scale"]) * units["p_nom"]
     absent = np.isnan(units[running]) & np.isnan(units[switching])
     ramp, jump = (np.where(np.isnan(units[a]), 1.0, units[a]) for a in (running, switching))
     never = absent.all(axis=1, keepdims=True)
-    return np.where(absent, np.inf, ramp * rating), np.where(never, np.inf, jump * rating)
+    ramp, jump = (share * np.where(share == 0, 0.0, rating) for share in (ramp, jump))
+    return np.where(absent, np.inf, ramp), np.where(never, np.inf, jump)
 
 
 def _warn_of_ramp_side_effects(units: Assets, p_min: np.ndarray) -> None:
@@ -121,9 +197,9 @@ def _warn_of_ramp_side_effects(units: Assets, p_min: np.ndarray) -> None:
         floored = units["committable"] & np.isfinite(ramp) & (jump > ramp + p_min + 1e-9)
         if len(names := units.names[floored.any(axis=1)]):
             warn(
-                f"Generator {listed(names)}: PyPSA's ramp rows also demand an output of at least "
-                f"{switching} - {running} {moment}. linscuc does not, so it may find a cheaper "
-                f"schedule; with {switching} at most {running} + p_min_pu the two agree"
+                f"{units.kind} {listed(names)}: PyPSA's ramp rows also demand an output of at "
+                f"least {switching} - {running} {moment}. linscuc does not, so it may find a "
+                f"cheaper schedule; with {switching} at most {running} + p_min_pu the two agree"
             )
 
 

@@ -11,18 +11,30 @@ import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean
 from linscuc._instance.islands import components
-from linscuc._io.pypsa.network import Assets
+from linscuc._instance.labels import as_text
+from linscuc._io.pypsa.tables import Assets
 
 
 def read_loads(buses: Assets, loads: Assets) -> xr.Dataset:
     demand = -loads["sign"] * loads["p_set"]
     load = np.zeros((len(buses), demand.shape[1]))
     np.add.at(load, buses.names.get_indexer(loads.static["bus"]), demand.astype(float))
-    return buses.dataset(load=load).assign(shed_penalty=np.inf)
+    return buses.dataset(load=load, **_places(buses)).assign(shed_penalty=np.inf)
+
+
+def _places(buses: Assets) -> dict[str, np.ndarray]:
+    """PyPSA puts a bus without coordinates at the origin. It has no zones, but users add them."""
+    placed = (buses["x"] != 0).any() or (buses["y"] != 0).any()
+    places = {f"bus_{axis}": np.where(placed, buses[axis], np.nan) for axis in "xy"}
+    for column in buses.static.columns.intersection(["zone", "country"]).sort_values():
+        places["zone"] = np.array([[as_text(zone)] for zone in buses.static[column]], object)
+    return places
 
 
 def alternating_buses(buses: Assets, branches: list[Assets]) -> pd.Index:
     """Buses whose flows follow reactance. PyPSA goes by the carrier of an island's first bus."""
+    if not branches:
+        return buses.names
     ends = pd.concat([kind.static[["bus0", "bus1"]] for kind in branches])
     island = components(len(buses), *(buses.names.get_indexer(ends[end]) for end in ends))
     return buses.names[buses.static["carrier"].groupby(island).transform("first") == "AC"]

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
-from linscuc._io.pypsa.network import Assets
+from linscuc._io.pypsa.tables import Assets, Tables
 
 
-def weighting_faults(network: Any, storage: list[Assets]) -> list[str]:
+def weighting_faults(tables: Tables, storage: list[Assets]) -> list[str]:
     """A period has one length, for its costs and for its storage balance."""
-    weights = network.snapshot_weightings
+    weights = tables.weightings
     differing = weights[~np.isclose(weights["stores"], weights["objective"], rtol=1e-12, atol=0)]
     if differing.empty or not any(len(kind) for kind in storage):
         return []
@@ -29,7 +27,7 @@ def read_storage_units(units: Assets, periods: int) -> xr.Dataset:
         storage_bus=units["bus"],
         level_min=np.fmax(0.0, target),
         level_max=np.fmin(units.times("max_hours", "p_nom"), target),
-        initial_level=np.where(cyclic, 0.0, units["state_of_charge_initial"]),
+        initial_level=units["state_of_charge_initial"],
         cyclic=cyclic,
         charge_max=0.0 - units.times("p_min_pu", "p_nom"),
         discharge_max=units.times("p_max_pu", "p_nom"),
@@ -45,7 +43,7 @@ def read_storage_units(units: Assets, periods: int) -> xr.Dataset:
 def read_stores(stores: Assets, hours: np.ndarray) -> xr.Dataset:
     cyclic, target = stores["e_cyclic"], stores["e_set"]
     low, high = stores.times("e_min_pu", "e_nom"), stores.times("e_max_pu", "e_nom")
-    initial = np.where(cyclic, 0.0, stores["e_initial"])
+    initial = stores["e_initial"]
     # A store has no power limit. This one is out of reach, so it cannot touch the prices either.
     farthest = np.abs(np.hstack([low, high, initial])).max(axis=1, keepdims=True)
     power = 3 * farthest / hours.min()

@@ -11,10 +11,10 @@ import xarray as xr
 from linscuc._errors import InputError, require, warn
 from linscuc._instance.tolerance import TOLERANCE_MW
 from linscuc._io.pypsa.coverage import structure_faults
-from linscuc._io.pypsa.network import DIMENSIONS, Assets, assets, time_labels
+from linscuc._io.pypsa.generators import efficiency, ports, units_and_links
+from linscuc._io.pypsa.tables import DIMENSIONS, RATINGS, Assets, Tables
 
 Results = dict[str, np.ndarray]
-_RATINGS = {"Line": "s_nom", "Transformer": "s_nom", "Store": "e_nom"}
 
 
 def to_pypsa(solution: xr.Dataset, network: Any) -> Any:
@@ -24,13 +24,18 @@ def to_pypsa(solution: xr.Dataset, network: Any) -> Any:
     Snapshots that the solution does not cover hold NaN.
     """
     _refuse_misuse(solution, network)
-    kinds = {kind: assets(network, kind) for kind in (*DIMENSIONS, "Load")}
-    solution = _align(solution, kinds, time_labels(network))
-    results = {kind: _results(items, solution) for kind, items in kinds.items() if len(items)}
-    results["Bus"]["p"] = _bus_power(kinds, results)
+    tables = Tables.of(network)
+    parts = [*units_and_links(tables)]
+    parts += map(tables.assets, ("Bus", "Load", "Line", "Transformer", "StorageUnit", "Store"))
+    solution = _align(solution, parts, tables.time)
+    results = [(items, _results(items, solution)) for items in parts if len(items)]
+    results.append((buses := tables.assets("Bus"), {"p": _bus_power(buses.names, results)}))
     network.calculate_dependent_values()  # As `optimize` does: typed ratings, and carriers.
-    for kind, items in kinds.items():
-        _store(network, items, results.get(kind, {}))
+    for kind in (*DIMENSIONS, "Load"):
+        _store(network, kind, [part for part in results if part[0].kind == kind])
+    limits = network.components["GlobalConstraint"].static
+    price = solution["budget_price"].to_series() if "budget_price" in solution else pd.Series()
+    limits["mu"] = 0.0 - price.reindex(limits.index, fill_value=0.0).astype(float)
     # `Network.objective` has no setter; PyPSA's own readers fill these two.
     network._objective, network._objective_constant = float(solution.attrs["objective"]), 0.0
     _warn_of_unplaced_power(solution)
@@ -47,7 +52,9 @@ def _refuse_misuse(solution: xr.Dataset, network: Any) -> None:
         raise InputError(f"the solution has no schedule: its status is {status}")
     for name in ("time", "duration", "objective"):
         _require(solution, name)
-    if faults := structure_faults(network):
+    if network.has_scenarios:
+        raise InputError("the network has scenarios; write into one, taken with get_scenario()")
+    if faults := structure_faults(Tables.of(network)):
         raise InputError(faults)
 
 
@@ -59,11 +66,11 @@ def _require(solution: xr.Dataset, name: str) -> None:
         )
 
 
-def _align(solution: xr.Dataset, kinds: dict[str, Assets], time: pd.Index) -> xr.Dataset:
+def _align(solution: xr.Dataset, parts: list[Assets], time: pd.Index) -> xr.Dataset:
     """The solution over all snapshots, provided that it has the network's items and no others."""
     faults = []
     for dim in dict.fromkeys(DIMENSIONS.values()):
-        sharing = [kinds[kind] for kind in DIMENSIONS if DIMENSIONS[kind] == dim]
+        sharing = [items for items in parts if items.dim == dim]
         ours = pd.Index(solution.indexes.get(dim, []))
         for items in sharing:
             absent = items.names[~items.labels.isin(ours)]
@@ -80,9 +87,14 @@ def _align(solution: xr.Dataset, kinds: dict[str, Assets], time: pd.Index) -> xr
 def _results(items: Assets, solution: xr.Dataset) -> Results:
     def ours(variable: str) -> np.ndarray:
         _require(solution, variable)
-        dim = DIMENSIONS[items.kind]
+        dim = items.dim
         values = solution[variable].sel({dim: items.labels.to_numpy(dtype=object)})
         return values.transpose(dim, "time").to_numpy().astype(float)
+
+    def as_unit() -> Results:
+        states = {"status": "commitment", "start_up": "start", "shut_down": "stop"}
+        p = ours("production") / items["scale"]
+        return {"p": p} | {name: ours(variable) for name, variable in states.items()}
 
     match items.kind:
         case "Bus":
@@ -90,10 +102,7 @@ def _results(items: Assets, solution: xr.Dataset) -> Results:
         case "Load":
             return {"p": items["p_set"] * _covered(solution)}
         case "Generator":
-            p = ours("production") / items["sign"]
-            states = {"status": "commitment", "start_up": "start", "shut_down": "stop"}
-            results = {"p": p} | {name: ours(variable) for name, variable in states.items()}
-            running = ours("production_cost") / solution["duration"].to_numpy()
+            results, running = as_unit(), ours("production_cost") / solution["duration"].to_numpy()
             return results | _piecewise_cost(items, results, running)
         case "Line":
             return {"p0": ours("flow"), "p1": -ours("flow")}
@@ -101,8 +110,9 @@ def _results(items: Assets, solution: xr.Dataset) -> Results:
             shift = items["phase_shift"] * _covered(solution)
             return {"p0": ours("flow"), "p1": -ours("flow"), "phase_shift_opt": shift}
         case "Link":
-            flow = ours("link_flow")
-            return {"p": flow, "p0": flow, "p1": -flow * items["efficiency"]}
+            results = {"p": ours("link_flow")} if items.dim == "link" else as_unit()
+            given = {f"p{port}": -results["p"] * efficiency(items, port) for port in ports(items)}
+            return results | {"p0": results["p"]} | given
         case "StorageUnit":
             return {
                 "p": ours("discharge") - ours("charge"),
@@ -131,37 +141,43 @@ def _piecewise_cost(units: Assets, results: Results, running: np.ndarray) -> Res
     return {"marginal_cost_piecewise_opt": np.divide(rest, p, out=0 * p, where=p != 0)}
 
 
-def _bus_power(kinds: dict[str, Assets], results: dict[str, Results]) -> np.ndarray:
+def _bus_power(buses: pd.Index, results: list[tuple[Assets, Results]]) -> np.ndarray:
     """What each bus gives to its lines and transformers."""
-    buses = kinds["Bus"].names
-    ports = [(kind, "bus", "p") for kind in ("Generator", "Load", "StorageUnit", "Store")]
-    ports += [("Link", "bus0", "p0"), ("Link", "bus1", "p1")]
-    total: np.ndarray | float = 0.0
-    for kind, end, attribute in ports:
-        if len(items := kinds[kind]):
-            power = results[kind][attribute] * (-1 if kind == "Link" else items["sign"])
-            at_bus = np.zeros((len(buses), power.shape[1]))
-            np.add.at(at_bus, buses.get_indexer(items.static[end]), power)
-            total = total + at_bus
-    return np.asarray(total)
+    terms = []
+    for items, found in results:
+        if items.kind == "Link":
+            terms += [(items.static[f"bus{i}"], -found[f"p{i}"]) for i in (0, *ports(items))]
+        elif "bus" in items.static and "p" in found:
+            terms.append((items.static["bus"], found["p"] * items["sign"]))
+    total = np.zeros((len(buses), max((power.shape[1] for _, power in terms), default=1)))
+    for bus, power in terms:
+        used = (bus != "").to_numpy()
+        np.add.at(total, buses.get_indexer(bus[used]), power[used])
+    return total
 
 
-def _store(network: Any, items: Assets, results: Results) -> None:
+def _store(network: Any, kind: str, parts: list[tuple[Assets, Results]]) -> None:
     """Replace every result of this kind. Inactive items get zeros."""
-    component = network.components[items.kind]
+    component = network.components[kind]
     attributes, static = component.defaults, component.static
     for name in attributes.index[attributes["varying"] & (attributes["status"] == "Output")]:
         frame = pd.DataFrame(index=network.snapshots, columns=static.index[:0], dtype=float)
-        if name in results:
-            frame = pd.DataFrame(results[name].T + 0.0, network.snapshots, items.names)
-            frame = frame.reindex(columns=static.index, fill_value=0.0)
+        if frames := [
+            pd.DataFrame(found[name].T + 0.0, network.snapshots, items.names)
+            for items, found in parts
+            if name in found
+        ]:
+            frame = pd.concat(frames, axis=1).reindex(columns=static.index, fill_value=0.0)
+            if name == "status":
+                frame[[n for items, found in parts if name not in found for n in items.names]] = 1.0
         component.dynamic[name] = frame
-    if (rating := _RATINGS.get(items.kind, "p_nom")) in static:
-        static[f"{rating}_opt"] = static[rating]
+    if rating := RATINGS.get(kind):
+        fixed = ~static[f"{rating}_extendable"].astype(bool)
+        static.loc[fixed, f"{rating}_opt"] = static[rating]
 
 
 def _warn_of_unplaced_power(solution: xr.Dataset) -> None:
-    for variable in ("shed", "bid_served"):
+    for variable in ("shed", "surplus", "bid_served"):
         if variable in solution and (most := float(abs(solution[variable]).max())) > TOLERANCE_MW:
             warn(
                 f"the solution's {variable} (up to {most:g} MW) has no place in a PyPSA network, "
