@@ -38,12 +38,12 @@ def shift_factors(ds: xr.Dataset, *, line: Any = None, time: Any = None) -> xr.D
         A dask-backed array by `line` and `bus`. A single label drops its dimension.
     """
     ds = validate(ds)
-    network, lines = Network(ds), _chosen(ds, "line", line)
+    network, lines = Network(ds), selected(ds, "line", line)
     if time is not None:
-        if (period := _chosen(ds, "time", time)).size != 1:
+        if (period := selected(ds, "time", time)).size != 1:
             raise InputError(f"time is {show(time)}; expected one period")
         network = network.without(np.flatnonzero(~ds.line_active.values[:, period.item()]))
-    buses = _chosen(ds, "bus", None)
+    buses = selected(ds, "bus", None)
     rows = _positions(lines, min(_CHUNK_LINES, _CHUNK_VALUES // buses.size))
     values = _lazily(partial(_shift_factors, network), "lb", rows, "l", new_axes={"b": buses.size})
     return _labelled(values, [lines, buses], "shift_factor", "MW/MW")
@@ -72,9 +72,9 @@ def outage_flows(
     """
     ds = validate(ds)
     chosen = [
-        _chosen(ds, "contingency", contingency),
-        _chosen(ds, "line", line),
-        _chosen(ds, "time", time),
+        selected(ds, "contingency", contingency),
+        selected(ds, "line", line),
+        selected(ds, "time", time),
     ]
     outages, lines, periods = (np.atleast_1d(each.values) for each in chosen)
     ds = ds.isel(contingency=outages, time=periods)
@@ -169,7 +169,7 @@ def _outage_flows(
     return result
 
 
-def _chosen(ds: xr.Dataset, dim: str, selection: Any) -> xr.DataArray:
+def selected(ds: xr.Dataset, dim: str, selection: Any) -> xr.DataArray:
     """The positions that a selection stands for, with their labels."""
     labels = ds.indexes[dim]
     everything = xr.DataArray(np.arange(len(labels)), {dim: labels}, dim)

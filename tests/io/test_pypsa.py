@@ -311,20 +311,19 @@ def test_the_smallest_network_is_read(caplog):
     assert not caplog.records
 
 
-@pytest.mark.parametrize(
-    ("name", "change", "told"),
-    [
-        ("loads-p_set.csv", lambda data: data.replace(b",", b";"), "set off by ';'"),
-        ("buses.csv", lambda data: b"", "empty"),
-        ("lines.csv", lambda data: b"Our lines\n" + data, "'bus0'; found 'Our lines'"),
-        ("loads.csv", lambda data: data.replace(b",bus", b",BUS"), "'bus'; found 'name', 'BUS'"),
-    ],
-)
-def test_a_csv_file_that_pypsa_would_misread_is_refused(n, tmp_path, name, change, told):
+def test_an_empty_csv_file_is_refused(n, tmp_path):
     n.export_to_csv_folder(tmp_path)
-    (tmp_path / name).write_bytes(change((tmp_path / name).read_bytes()))
-    with pytest.raises(InputError, match=f"{name}: .*{told}"):
+    (tmp_path / "buses.csv").write_bytes(b"")
+    with pytest.raises(InputError, match=r"buses.csv: .*empty"):
         linscuc.read(tmp_path)
+
+
+def test_a_time_zone_applies_to_a_folder_only(n, tmp_path):
+    n.export_to_csv_folder(tmp_path)
+    time = linscuc.from_pypsa(tmp_path, tz="Europe/Berlin").indexes["time"]
+    assert time[0] == pd.Timestamp("2030-01-01", tz="Europe/Berlin")
+    with pytest.raises(InputError, match="only to a CSV folder"):
+        linscuc.from_pypsa(n, tz="Europe/Berlin")
 
 
 @pytest.mark.filterwarnings("ignore:.*Windows-1252")

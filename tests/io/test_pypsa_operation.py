@@ -190,6 +190,7 @@ def test_an_extendable_network_is_read_at_its_optimal_capacities_on_request():
 
 def test_a_global_constraint_on_nothing_is_named():
     n = one_bus([1.0])
+    n.add("Generator", "A", bus="a", p_nom=1.0)
     n.add("GlobalConstraint", "cap", carrier_attribute="co2_emission", sense="<=")
     with pytest.raises(InputError, match=r"'cap'.*no Carrier has.*did you mean 'co2_emissions'"):
         linscuc.from_pypsa(n)

@@ -116,7 +116,7 @@ def _global_constraints(tables: Tables, units: Assets, stores: list[Assets]) -> 
 def _energy_limits(units: Assets, stores: list[Assets]) -> Iterator[_Budget]:
     low, high = units["e_sum_min"][:, 0], units["e_sum_max"][:, 0]
     no_levels = np.zeros(sum(map(len, stores)))
-    for i in np.flatnonzero((low > -np.inf) | (high < np.inf)):
+    for i in np.flatnonzero((low > -np.inf) | (high < np.inf)).tolist():
         weight = np.eye(len(units), 1, -i)
         yield _Budget(f"e_sum {units.names[i]}", weight, no_levels, low[i], high[i])
 

@@ -30,7 +30,9 @@ def units_and_links(tables: Tables) -> tuple[Assets, Assets, Assets]:
     units = links.only(is_unit)
     clashes = units.names.isin(tables.components["Generator"].static.index)
     units = replace(
-        units, dim="generator", labels=units.names.where(~clashes, units.names.map("Link {}".format))
+        units,
+        dim="generator",
+        labels=units.names.where(~clashes, units.names.map("Link {}".format)),
     )
     units = units.assign(bus=units.static["bus0"], sign=-1.0, scale=_direction(units)[:, 0])
     # What is committed cannot produce less than nothing, so a consumer's production is its demand.
@@ -52,12 +54,13 @@ def efficiency(links: Assets, port: int) -> np.ndarray:
 
 def _direction(units: Assets) -> np.ndarray:
     """-1 for a committable unit whose `p` is never positive."""
-    draws = (units["p_min_pu"] < 0).any(axis=1) & (units["p_max_pu"] <= 0).all(axis=1)
+    draws = (units["p_min_pu"].min(axis=1) < 0) & (units["p_max_pu"].max(axis=1) <= 0)
     return np.where(units["committable"] & draws[:, None], -1.0, 1.0)
 
 
 def _is_ramped(units: Assets) -> np.ndarray:
-    return np.any([pd.notna(units[name]).any(axis=1, keepdims=True) for name in _RAMPS], axis=0)
+    limits = np.hstack([units[name] for name in _RAMPS]).astype(float)
+    return np.sum(~np.isnan(limits), axis=1, keepdims=True) > 0
 
 
 def generator_faults(units: Assets, curves: pd.DataFrame, hours: np.ndarray) -> list[str]:

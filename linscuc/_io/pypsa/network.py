@@ -14,14 +14,18 @@ from linscuc._io.netcdf import LIBRARY_LOCK, require_modest_size
 from linscuc._io.pypsa.folder import importable
 from linscuc._io.pypsa.netcdf import plain_tables
 from linscuc._io.pypsa.tables import Tables
+from linscuc._io.tables.sheet import Dialect
 
 # No search for updates on the web, and no notice about how PyPSA will keep strings in future.
 _OPTIONS = ("general.allow_network_requests", False, "api.legacy_string_dtype", True)
 
 
-def open_network(given: Any) -> tuple[Tables, str | None]:
+def open_network(given: Any, dialect: Dialect) -> tuple[Tables, str | None]:
     """The network's tables, and the path that it came from, if any."""
-    if not isinstance(given, str | os.PathLike):
+    is_path = isinstance(given, str | os.PathLike)
+    if dialect != Dialect() and not (is_path and as_path(given).is_dir()):
+        raise InputError("encoding, decimal, dayfirst, tz and columns apply only to a CSV folder")
+    if not is_path:
         if isinstance(given, require("pypsa", "pypsa").Network):
             return Tables.of(given), None
         raise InputError(
@@ -36,7 +40,10 @@ def open_network(given: Any) -> tuple[Tables, str | None]:
         require_modest_size(path)
         if (tables := plain_tables(path)) is not None:
             return tables, source
-    with importable(path) if path.is_dir() else nullcontext(path) as ready, _contained() as pypsa:
+    with (
+        importable(path, dialect) if path.is_dir() else nullcontext(path) as ready,
+        _contained() as pypsa,
+    ):
         network = pypsa.Network()
         load = network.import_from_csv_folder if path.is_dir() else network.import_from_netcdf
         try:

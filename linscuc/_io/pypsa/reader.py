@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from linscuc._io.pypsa.network import open_network
 from linscuc._io.pypsa.scenarios import stacked
 from linscuc._io.pypsa.tables import Tables
 from linscuc._io.pypsa.unlimited import bounded
+from linscuc._io.tables.sheet import Dialect
 
 _NOT_OPTIMISED = "optimal_capacities is set, but the network has not been optimised"
 _WORDS = {
@@ -69,7 +70,15 @@ _WORDS = {
 
 
 def from_pypsa(
-    network: Any, *, branch_outages: Iterable[Any] | None = None, optimal_capacities: bool = False
+    network: Any,
+    *,
+    branch_outages: Iterable[Any] | None = None,
+    optimal_capacities: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    tz: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
     """The instance that a PyPSA network stands for. The network is not changed.
 
@@ -83,8 +92,10 @@ def from_pypsa(
             `("Transformer", name)`. None by default; `n_minus_1` adds them all.
         optimal_capacities: Read the extendable components of an optimised network at their
             `p_nom_opt`, `s_nom_opt` or `e_nom_opt`. Otherwise they are refused.
+        encoding: For a CSV folder, as in `from_tables`; so are `decimal`, `dayfirst`, `tz` and
+            `columns`.
     """
-    tables, source = open_network(network)
+    tables, source = open_network(network, Dialect(encoding, decimal, dayfirst, tz, columns or {}))
     outages = () if branch_outages is None else branch_outages
     # Every scenario goes through them.
     outages = list(outages) if isinstance(outages, Iterator) else outages
@@ -99,6 +110,8 @@ def from_pypsa(
         else:
             ds = _translate(tables, outages)
     ds = ds.drop_vars([name for name in ds.data_vars if _is_default(ds[name])])
+    if tz and isinstance(time := ds.indexes["time"], pd.DatetimeIndex):
+        ds = ds.assign_coords(time=time.tz_localize("UTC").tz_convert(tz))
     return finish(ds, source=source, words=_WORDS)
 
 
@@ -166,6 +179,6 @@ def _join(parts: list[xr.Dataset], dim: str) -> xr.Dataset:
 
 def _is_default(variable: xr.DataArray) -> bool:
     field = SCHEMA.get(str(variable.name))
-    if field is None or (default := field.default) is None:
+    if field is None or variable.name == "duration" or (default := field.default) is None:
         return False
     return bool((variable.isnull() if pd.isna(default) else variable == default).all())
