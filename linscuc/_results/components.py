@@ -12,7 +12,7 @@ from linscuc._errors import InputError
 from linscuc._instance.islands import period_islands
 from linscuc._instance.labels import listed
 from linscuc._instance.validate import validate
-from linscuc._network.sensitivities import _chosen, pair_factors
+from linscuc._network.sensitivities import pair_factors, selected
 from linscuc._results.selection import as_solution, holds
 
 _MOST_VALUES = 2**27
@@ -38,7 +38,7 @@ def price_components(
         the first have a load-weighted mean of 0 in each island.
     """
     ds = validate(ds)
-    buses, times = _chosen(ds, "bus", bus), _chosen(ds, "time", time)
+    buses, times = selected(ds, "bus", bus), selected(ds, "time", time)
     periods, places = np.unique(times.values, return_inverse=True)
     ds = ds.isel(time=periods)
     solution = _on_labels(ds, solution)
