@@ -1,5 +1,6 @@
 """PyPSA's CSV folders after a person or a spreadsheet has been at them."""
 
+import re
 import shutil
 
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 import xarray as xr
 
 import linscuc
-from linscuc import InputError
+from linscuc import InputError, InputWarning
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +52,7 @@ def dated_backwards(text):
         (lambda text: text.replace("False", "no").replace("True", "yes"), "generators.csv"),
         (lambda text: text.replace("2030-02-01", "01.02.2030"), "snapshots.csv"),
         (lambda text: text.replace("town", "007"), "loads*.csv"),
+        (lambda text: re.sub(r"(.*),(.*)", r"\2,\1", text), "loads-p_set.csv"),
         (dated_backwards, "loads-p_set.csv"),
     ],
 )
@@ -71,3 +73,8 @@ def test_a_folder_reads_the_same(read, exported, change, files):
 def test_what_pypsa_would_misread_is_refused(read, old, new, files, message):
     with pytest.raises(InputError, match=f"{files}.*{message}"):
         read(lambda text: text.replace(old, new), files)
+
+
+def test_an_empty_cost_is_named(read):
+    with pytest.warns(InputWarning, match="marginal_cost is empty for 'coal', so 0"):
+        read(lambda text: text.replace("20.0", ""), "generators.csv")

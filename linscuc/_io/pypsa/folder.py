@@ -21,6 +21,7 @@ from linscuc._instance.limits import require_size
 from linscuc._io.files import blamed_on, collecting, folder_entries, read_bytes, read_text
 from linscuc._io.tables.cells import flags
 from linscuc._io.tables.columns import in_units, respell, unit_faults
+from linscuc._io.tables.series import is_remark
 from linscuc._io.tables.sheet import Dialect, Sheet, key, open_sheet
 from linscuc._io.tables.times import TIME_HEADERS, time_columns, time_labels
 from linscuc._io.tables.units import split_unit
@@ -164,7 +165,9 @@ class _Copy:
         labels = pd.Index(sheet.texts(first), name="name", dtype=object)
         if len(bad := np.flatnonzero(labels.duplicated() | (labels == ""))):
             raise InputError(sheet.fault(row, first, "is no name of its own") for row in bad)
-        return pd.DataFrame({names[header]: columns[header] for header in names}, labels)
+        static = pd.DataFrame({names[header]: columns[header] for header in names}, labels)
+        _warn_of_blanks(sheet, static, attributes["default"])
+        return static
 
     def _series(self, path: Path, table: str, attribute: str) -> pd.DataFrame:
         names = self.names.get(table, pd.Series([], dtype=object))
@@ -182,6 +185,7 @@ class _Copy:
         faults = [
             f"column {header!r} is not in {table}.csv{did_you_mean(header, names.index)}"
             for header in others.drop([*when, ""], errors="ignore")[:100]
+            if not is_remark(sheet, header, names.index)
         ]
         items = items.drop(others)
         faults += [f"column {h!r} repeats an item" for h in items.index[items.duplicated()]]
@@ -207,6 +211,13 @@ class _Copy:
         if time.dtype.kind == "i" and time.is_monotonic_increasing:
             return np.arange(len(time))
         raise sheet.refuse(f"its times, {listed(time)}, are not the snapshots")
+
+
+def _warn_of_blanks(sheet: Sheet, static: pd.DataFrame, defaults: pd.Series) -> None:
+    """PyPSA writes no empty cell for these, and would take one for its default."""
+    for name in static.columns.intersection(defaults.index):
+        if name.endswith(("_nom", "_cost")) and len(blank := static.index[static[name].isna()]):
+            sheet.warn(f"{name} is empty for {listed(blank)}, so {defaults[name]}")
 
 
 def _name_column(sheet: Sheet) -> str:

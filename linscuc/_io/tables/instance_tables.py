@@ -36,6 +36,8 @@ def writable(ds: xr.Dataset) -> xr.Dataset:
         warn("tables have dates or whole numbers for times, so the periods are numbered from 0")
         duration = ds.variables.get("duration", ("time", default_duration(time)))
         ds = ds.assign(duration=duration).assign_coords(time=range(len(time)))
+    fractional = [dim for dim, index in ds.indexes.items() if index.dtype.kind == "f"]
+    ds = ds.assign_coords({dim: ds.indexes[dim].map(as_text) for dim in fractional})
     names = (label for index in ds.indexes.values() for label in index if isinstance(label, str))
     if padded := [name for name in names if name != name.strip() or not text(name)]:
         raise InputError(f"a table would lose the spaces around {listed(padded)}; write .nc")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
@@ -53,6 +54,9 @@ def by_scenario(
         for name, variable in other.data_vars.variables.items():
             if not variable.equals(first.variables[name]):
                 differing.setdefault(str(name), {})[number] = variable
+    if columns and all(sheets[name].cells[h].dtype.kind in "iu" for name, h in columns.items()):
+        with contextlib.suppress(ValueError):
+            frame = frame.assign_coords(scenario=names.astype(int))
     return _joined(first, differing, len(names)).assign(frame.variables)
 
 

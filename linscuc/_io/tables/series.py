@@ -129,7 +129,8 @@ def read_series(
     when = time_columns(free)
     which = [header for header in free if key(header) in _item_headers(dim)]
     headers = list(sheet.cells.columns.difference(["", *when, *which], sort=False))
-    headers = [header for header in headers if not _is_remark(sheet, header, variable, items)]
+    if SCHEMA[variable].dtype is not bool:
+        headers = [header for header in headers if not is_remark(sheet, header, items)]
     if not headers or sheet.cells.empty:
         raise sheet.refuse("it holds no values")
     if not when:
@@ -162,9 +163,9 @@ def read_series(
     return table
 
 
-def _is_remark(sheet: Sheet, header: str, variable: str, items: set[str]) -> bool:
+def is_remark(sheet: Sheet, header: str, items: Collection[str]) -> bool:
     """Whether a column of numbers holds only words, under a header that is like no item's."""
-    if header in items or SCHEMA[variable].dtype is bool or sheet.cells.shape[1] == 1:
+    if header in items or sheet.cells.shape[1] == 1:
         return False
     words = map(text, sheet.cells[header])
     if any(re.match(r"\W*(\d|inf)", word, re.I) for word in words) or did_you_mean(header, items):

@@ -298,10 +298,16 @@ def _renamed(sheet: Sheet) -> Sheet:
     return replace(sheet, cells=cells, renamed=renamed, ignored=left_out)
 
 
+def _says_more(column: pd.Series, position: int) -> bool:
+    """Whether a column with no header is neither empty nor pandas' row numbers, moved aside."""
+    words = list(map(text, column))
+    return any(words) and not (position and words == list(map(str, range(max(len(words), 2)))))
+
+
 def _trimmed(sheet: Sheet) -> Sheet:
     """Without the empty columns that spreadsheets leave around a table."""
     frame = sheet.cells
-    used = [h != "" or any(map(text, frame.iloc[:, at])) for at, h in enumerate(frame.columns)]
+    used = [h != "" or _says_more(frame.iloc[:, at], at) for at, h in enumerate(frame.columns)]
     frame = frame if all(used) else frame.loc[:, used]
     if "" in frame.columns[1:]:
         raise sheet.refuse("a column holds values but has no header")
