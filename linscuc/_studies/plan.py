@@ -62,11 +62,13 @@ class Guide(NamedTuple):
 
     def priced(self, solution: xr.Dataset) -> xr.Dataset:
         """The solution, with what the plan charged as part of each budget's price."""
-        if "dual_plan" in solution and len(self.budgets):
+        if "dual_plan" not in solution:
+            return solution
+        if len(self.budgets):
             price = solution["budget_price"].values.copy()
             price[self.budgets] -= solution["dual_plan"].values[: len(self.budgets)]
             solution = solution.assign(budget_price=solution["budget_price"].copy(data=price))
-        return solution.drop_dims("plan_item", errors="ignore")
+        return solution.drop_dims(solution["dual_plan"].dims)
 
     def _add(self, model: linopy.Model, ds: xr.Dataset) -> None:
         labels = {
