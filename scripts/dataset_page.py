@@ -61,9 +61,14 @@ Write `ds["load"]`, because `ds.load` is a method of xarray's own.
 - Give only what differs from the default. A required variable is needed once its first dimension
   has items.
 - With no `bus` dimension there is one bus, `b1`. `reserve_requirement` with no `product` dimension
-  is one product, `r1`. A dimension without labels is numbered from 0.
+  is one product, `r1`, and `budget_weight` with no `budget` dimension is `budget1`. A dimension without labels is numbered from 0.
 - Ragged data is padded at the end of `point` and `start_category` with NaN, and of `lost_line` and
-  `lost_generator` with `''`.
+  `lost_generator` with `''`. Along `port`, buses are padded with `''` and factors with NaN.
+- A `p_max` of 0 below `p_min` means that the unit is not `available`.
+- Items whose `in_service` is false are left out, with their outages; a bus takes its load and items
+  along. The flag lies along one dimension. For several, use `line_in_service`, `generator_in_service`
+  and so on.
+- Dropping a line or a unit also drops the outage that `n_minus_1` named after it.
 - Any variable may have a `scenario` dimension, with an optional `scenario_weight`, for a
   [study](studies.md).
 - `linscuc.validate(ds)` returns the instance with every variable and default filled in.
@@ -83,6 +88,13 @@ Each keyword of `make_instance` is a variable, or a dimension with its labels.
 | A Series or a DataFrame | An axis is known by its name, its datetimes or its labels; else a table has one row a period | `load=table` |
 | A DataArray | By its dimensions and labels | `p_max=wind * capacity` |
 
+## Variables of your own
+
+They have no effect, are kept in netCDF, and reach `extend`. One may bear a name that came with format 2,
+marked † below, if its dimensions differ or it was read from a file of format 1. A warning then says
+that it has no effect. A file is written in format 2 only if it uses one of these variables, downward
+reserve or `in_service`.
+
 ## Instance variables
 """
 
@@ -90,7 +102,8 @@ SOLUTION_INTRODUCTION = """\
 ## Solution variables
 
 A solution has the variables of the features that its instance uses. With no schedule it has only
-the trace and the conflicts. [Results](results.md) lists its attributes.
+the trace and the conflicts. It also repeats parts of its instance, and holds `dual_<name>` for each
+constraint of your own. [Results](results.md) lists those, and its attributes.
 """
 
 
@@ -121,7 +134,7 @@ def _tables(
         if name in sections:
             yield from ("", f"### {sections[name]}", "", _row(["Variable", *columns]))
             yield "|---" * (len(columns) + 1) + "|"
-        yield _row([f"`{name}`", *cells])
+        yield _row([f"`{name}`" + " †" * (name in SCHEMA and SCHEMA[name].since > 1), *cells])
 
 
 def _row(cells: Iterable[str]) -> str:

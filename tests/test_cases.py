@@ -71,6 +71,22 @@ LONG_UP = unit(10, 100, off=99, min_up=5)
 LONG_DOWN = system([0, 0, 50, 50, 50, 50], unit(10, 100, min_down=4))
 SLOW = system([100] * 4, unit(0, 100, must_run=True, initial_power=100, ramp_up=10, ramp_down=10))
 LATE_START = system([150, 110], unit(0, 100), unit(20, 100, 50, off=99, start_cost=100))
+GT = ("generator", "time")
+CAPPED = system([100, 100], unit(0, 100), budget_weight=("generator", [1, 0.4]), budget_max=140)
+
+
+def on_maintenance(load, lines, **keywords):
+    """Two hours, in the second of which the first line is out."""
+    ds = network(load, [1] * lines, normal_limit=60, **keywords).isel(time=[0, 0])
+    return ds.assign(line_active=(("line", "time"), [[1, 0]] + [[1, 1]] * (lines - 1)))
+
+
+def reserve_from_a_store(level):
+    store = dict.fromkeys(["level_max", "charge_max", "discharge_max"], 30)
+    store |= {"initial_level": ("storage", [level]), "end_level_min": level}
+    reserve = {"reserve_requirement": 30, "storage_reserve_eligible": True}
+    return system([100], unit(0, 100), unit(10, 100, 50, off=99), **store, **reserve)
+
 
 COSTS = {
     "start limit in the first period": (
@@ -105,6 +121,21 @@ COSTS = {
         system([0, 80], unit(20, 100, off=99, start_limit=80, ramp_up=10)),
         800,
     ),
+    "a line out for maintenance": (on_maintenance(100, lines=2, outages=[]), 3600),
+    "maintenance under N-1": (on_maintenance(150, lines=3), 7800),
+    "a unit out": (system([80, 80], unit(40, 100), available=(GT, [[1, 0], [1, 1]])), 4800),
+    "a unit with no capacity": (
+        system([80, 80], unit(40, 100), p_max=(GT, [[100, 0], [200] * 2])),
+        4800,
+    ),
+    "emission cap": (CAPPED, 6000),
+    "over-generation": (system([50], unit(60, 100, must_run=True), surplus_penalty=200), 2600),
+    "reserve from a store": (reserve_from_a_store(30), 1000),
+    "reserve from an empty store": (reserve_from_a_store(0), 1400),
+    "downward reserve": (
+        system([100], unit(80, 100), reserve_requirement=30, reserve_kind="down"),
+        5000,
+    ),
 }
 
 
@@ -123,6 +154,36 @@ def test_the_textbook_model_and_the_check_give_the_same_cost(case):
     report = linscuc.check(ds, textbook.solve(ds))
     assert report.ok, report
     assert report.cost == pytest.approx(cost)
+
+
+def test_a_cap_has_a_price_that_is_part_of_the_price_of_energy():
+    solution = linscuc.solve(CAPPED)
+    assert solution.budget_used.item() == pytest.approx(140)
+    assert solution.budget_price.item() == pytest.approx(200 / 3)
+    assert solution.price.values == pytest.approx(10 + 200 / 3)
+
+
+@pytest.mark.parametrize("method", ["relax-and-cut", "rolling"])
+def test_a_window_does_not_spend_the_budget_of_later_ones(method):
+    ds = system([100] * 4, unit(100, 100), budget_weight=("generator", [1, 0]), budget_max=100)
+    ds["marginal_cost"] = GT, [[10] * 4, [50, 50, 100, 50]]
+    solution = linscuc.solve(ds, method=method, integer_window=1, relaxed_window=1)
+    assert solution.attrs["objective"] == pytest.approx(16000)
+
+
+def test_a_budget_that_cannot_be_met_is_named():
+    ds = CAPPED.assign(budget_max=("budget", [50]), shed_penalty=inf).assign_coords(budget=["co2"])
+    solution = linscuc.solve(ds)
+    assert solution.attrs["status"] == "infeasible"
+    assert "budget_max of co2, by 30" in solution.attrs["message"]
+
+
+def test_a_unit_earns_at_each_of_its_buses():
+    heat = {"port_bus": ("generator", ["heat", ""]), "port_factor": ("generator", [0.5, 0])}
+    ds = system([0], unit(0, 100), **heat).assign_coords(bus=["power", "heat"])
+    ds = ds.assign(load=(("bus", "time"), [[150], [80]]), generator_bus="power")
+    solution = linscuc.solve(ds.assign(shed_penalty=("bus", [1000, 70])))
+    assert solution.revenue.sel(generator="A") == pytest.approx(100 * 50 + 50 * 70)
 
 
 def test_a_unit_that_can_never_start(solve):

@@ -85,6 +85,18 @@ def test_the_default_method_brackets_the_optimum(case):
     assert solution.attrs["status"] != "feasible"
 
 
+@cases(
+    [
+        (200 + i, (name,))
+        for i, name in enumerate(FEATURES)
+        if i >= list(FEATURES).index("consumers")
+    ]
+)
+def test_the_default_method_brackets_the_optimum_with_one_feature_alone(case):
+    ds, optimum = problem(case)
+    assert_sound(ds, linscuc.solve(ds), optimum)
+
+
 @cases(MIXED[3:4])
 @pytest.mark.parametrize("extension", EXTENSIONS)
 def test_the_bound_holds_with_a_users_rows_and_variables(case, extension):

@@ -11,6 +11,7 @@ import xarray as xr
 from linscuc._check.audit import Audit
 from linscuc._check.network import Flows
 from linscuc._check.report import Fault
+from linscuc._check.resources import budget_use
 from linscuc._check.schedule import Schedule, aligned, shape_problem
 from linscuc._instance.solution_schema import SOLUTION_SCHEMA
 from linscuc._instance.tolerance import TOLERANCE_MW
@@ -31,6 +32,7 @@ def _check_arrays(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows:
     loose = audit.tolerance + flows.imbalance
     weights = np.maximum(np.abs(audit["interface_weight"]).sum(axis=1, keepdims=True), 1)
     for name, truth, tolerance in [
+        ("budget_used", *budget_use(audit, schedule)),
         ("start", schedule.start, _INTEGRALITY),
         ("stop", schedule.stop, _INTEGRALITY),
         ("flow", flows.base, loose),

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._errors import InputError
-from linscuc._instance.labels import NONE, UNKNOWN, as_text, locate, show
+from linscuc._errors import InputError, warn
+from linscuc._instance.labels import NONE, UNKNOWN, as_text, listed, locate, show
+from linscuc._instance.schema import SCHEMA
 
 _ITEMS = ("generator", "line", "storage", "link", "bid", "interface", "contingency", "bus")
 # Each flag, and the dimensions along one of which it may lie.
@@ -23,10 +24,21 @@ def in_service_only(ds: xr.Dataset, source: str | None) -> xr.Dataset:
     dropped: dict[Hashable, pd.Index] = {}
     for name in SERVICE_FLAGS:
         if name in ds.variables and not (keep := _flags(ds, name, source)).all():
-            dim = ds.variables[name].dims[0]
-            dropped[dim] = ds.indexes[dim][~keep].append(dropped.get(dim, []))
-            ds = ds.isel({dim: keep})
+            ds = _keep(ds, ds.variables[name].dims[0], keep, dropped)
+    if "bus" in dropped:
+        warn(f"bus {listed(dropped['bus'])}: out of service, and left out with any load and items")
+        for name, field in SCHEMA.items():
+            if field.refers_to == "bus" and name in ds.variables and field.dims[0] in ds[name].dims:
+                at = locate(ds[name].transpose(field.dims[0], ...).values, dropped["bus"]) >= 0
+                ds = _keep(ds, field.dims[0], ~at.any(axis=tuple(range(1, at.ndim))), dropped)
     return _without_lost_outages(ds, dropped) if ds.sizes.get("contingency") else ds
+
+
+def _keep(
+    ds: xr.Dataset, dim: Hashable, keep: np.ndarray, dropped: dict[Hashable, pd.Index]
+) -> xr.Dataset:
+    dropped[dim] = ds.indexes[dim][~keep].append(dropped.get(dim, []))
+    return ds.isel({dim: keep})
 
 
 def _flags(ds: xr.Dataset, name: str, source: str | None) -> np.ndarray:

@@ -37,7 +37,6 @@ class Timeline:
         self._arrays: dict[Hashable, tuple[xr.Variable, set[Path]]] = {}
         self._columns: dict[Hashable, list[xr.Variable]] = {}
         self._summaries: dict[Hashable, xr.Variable] = {}
-        self._budget_prices: list[xr.Variable] = []
 
     def add(self, day: xr.Dataset, path: Path, reused: bool) -> None:
         summaries = self._summarise(day)
@@ -46,8 +45,6 @@ class Timeline:
                 self._arrays.setdefault(name, (variable, set()))[1].add(path)
             elif variable.dims in (("time",), ("binding",)):
                 self._columns.setdefault(name, []).append(_shared_text(variable))
-        if "budget_price" in day:
-            self._budget_prices.append(day.variables["budget_price"])
         self._summaries = summaries
         self._labels |= day.coords.variables
         self._files.append((path, day.sizes["time"]))
@@ -70,9 +67,6 @@ class Timeline:
             values = np.array([facts[fact] for facts in self.facts])
             values = values.astype(object) if values.dtype.kind == "U" else values
             variables[name] = xr.Variable("day", values, {"units": unit, "long_name": description})
-        if prices := self._budget_prices:
-            mean = xr.Variable.concat(prices, "day").mean("day", keep_attrs=True)
-            variables["budget_price"] = mean
         labels = self._labels | {"time": time.variable[: self.periods]}
         days = np.arange(1, len(self.facts) + 1)
         return xr.Dataset(variables | self._summaries, coords=labels | {"day": days})
@@ -87,7 +81,7 @@ class Timeline:
 
     def _summarise(self, day: xr.Dataset) -> dict[Hashable, xr.Variable]:
         """What is said of the whole horizon, brought up to the end of this day."""
-        names = (*_SUMMED, "loading", "worst_outage", "outage_studied")
+        names = (*_SUMMED, "loading", "worst_outage", "outage_studied", "budget_price")
         names += tuple(name for name in REPEATED if name in day and "time" not in day[name].dims)
         new: dict[Hashable, xr.Variable] = {
             name: day.variables[name] for name in names if name in day
@@ -100,6 +94,8 @@ class Timeline:
         }
         for name in both.keys() & _SUMMED:
             both[name] = old[name].copy(data=old[name].values + day[name].values)
+        if "budget_price" in both:
+            both["budget_price"] = old["budget_price"].fillna(new["budget_price"])
         if "outage_studied" in both:
             both["outage_studied"] = old["outage_studied"] & new["outage_studied"]
         if "loading" in both:

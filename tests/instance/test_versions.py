@@ -133,6 +133,12 @@ def test_items_out_of_service_are_left_out_of_outages_too():
         linscuc.validate(ds.assign(in_service=("generator", [np.nan, 1])))
 
 
+def test_a_bus_out_of_service_takes_its_items_along():
+    with pytest.warns(InputWarning, match="bus 'x': out of service"):
+        complete = linscuc.validate(triangle().assign(in_service=("bus", [False, True, True])))
+    assert [*complete.indexes["generator"], *complete.indexes["line"]] == ["b", "yz"]
+
+
 def test_dropping_an_item_after_n_minus_1_drops_its_outage():
     ds, _ = linscuc.n_minus_1(triangle(), generators=True)
     left = linscuc.validate(ds.drop_sel(line="yz", generator="a")).indexes["contingency"]
