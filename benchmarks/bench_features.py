@@ -2,8 +2,8 @@
 
     python benchmarks/bench_features.py INSTANCE [--seed 0] [--cases plain cap maintenance]
 
-Cheaper units emit more, and the cap is 5% below what the plain schedule emits. The plan takes twenty
-running units and ten lines out, each for its own stretch of 4 to 12 periods.
+Cheaper units emit more, and the cap is 5% below what the plain schedule emits. The plan takes
+twenty running units and ten lines out, each for its own stretch of 4 to 12 periods.
 """
 
 import argparse

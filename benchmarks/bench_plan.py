@@ -59,8 +59,8 @@ def main():
         whole, solving = timed(linscuc.solve, ds, gap=0.005)
         cost, bound = simulated.attrs["objective"], whole.attrs["bound"]
         print(
-            f"| {seed} | {whole.attrs['objective']:,.0f} | {whole.attrs['gap']:.2%} | {solving:.0f} "
-            f"| {cost:,.0f} | {cost / bound - 1:.2%} | {simulating:.0f} |",
+            f"| {seed} | {whole.attrs['objective']:,.0f} | {whole.attrs['gap']:.2%} "
+            f"| {solving:.0f} | {cost:,.0f} | {cost / bound - 1:.2%} | {simulating:.0f} |",
             flush=True,
         )
 

@@ -31,7 +31,7 @@ def _check_arrays(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows:
     # Flows are known only up to the imbalance, which another tool may put on another bus.
     loose = audit.tolerance + flows.imbalance
     weights = np.maximum(np.abs(audit["interface_weight"]).sum(axis=1, keepdims=True), 1)
-    for name, truth, tolerance in [
+    claims: list[tuple[str, np.ndarray, np.ndarray | float]] = [
         ("budget_used", *budget_use(audit, schedule)),
         ("start", schedule.start, _INTEGRALITY),
         ("stop", schedule.stop, _INTEGRALITY),
@@ -39,7 +39,8 @@ def _check_arrays(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows:
         ("overflow", flows.worst.overflow, loose),
         ("interface_flow", flows.interface, loose * weights),
         ("interface_overflow", flows.interface_overflow, loose * weights),
-    ]:
+    ]
+    for name, truth, tolerance in claims:
         if name not in solution.variables or not truth.size:
             continue
         if problem := shape_problem(audit, solution, name):
@@ -61,7 +62,7 @@ def _check_totals(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows:
         _false_claim(audit, "secure", "the schedule is said not to be secure, but it is")
 
     for kind, mw in [("overflow", overflow), ("shed", np.abs(schedule.shed))]:
-        for name, weight in [(f"{kind}_mw", 1.0), (f"{kind}_mwh", audit["duration"])]:
+        for name, weight in [(f"{kind}_mw", np.ones(1)), (f"{kind}_mwh", audit["duration"])]:
             stated, total = _stated(audit, solution, name), float((mw * weight).sum())
             tolerance = audit.tolerance * (1 + np.count_nonzero(mw)) * np.max(weight)
             if (error := abs(stated - total)) > tolerance:

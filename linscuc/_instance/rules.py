@@ -220,7 +220,7 @@ def _budgets(draft: Draft) -> None:
     if draft.labels["budget"].empty or "budget_weight" in draft.faulty:
         return
     weighted = draft["budget_weight"].any(axis=(1, 2)) | draft["budget_level_weight"].any(axis=1)
-    if budgets := _names(draft, "budget", ~weighted):
+    if budgets := _names(draft, "budget", np.asarray(~weighted)):
         draft.warnings.append(f"{budgets}: nothing counts, as every weight is 0")
 
 

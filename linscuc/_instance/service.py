@@ -30,7 +30,7 @@ def in_service_only(ds: xr.Dataset, source: str | None) -> xr.Dataset:
         for name, field in SCHEMA.items():
             if field.refers_to == "bus" and name in ds.variables and field.dims[0] in ds[name].dims:
                 at = locate(ds[name].transpose(field.dims[0], ...).values, dropped["bus"]) >= 0
-                ds = _keep(ds, field.dims[0], ~at.any(axis=tuple(range(1, at.ndim))), dropped)
+                ds = _keep(ds, field.dims[0], ~np.c_[at].any(axis=1), dropped)
     return _without_lost_outages(ds, dropped) if ds.sizes.get("contingency") else ds
 
 

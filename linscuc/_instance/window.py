@@ -81,7 +81,7 @@ def _budget_limits(
     for name in ("budget_min", "budget_max"):
         left = value_of(ds, name) - used
         # A budget that is used up may have been passed by a solver's tolerance.
-        left = left.where(abs(left) > 1e-7 * abs(used), 0.0)
+        left = left.where(abs(left) > 1e-7 * np.abs(used), 0.0)
         limits[name] = left.where(hold, SCHEMA[name].default)
     return limits
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from linscuc._model.terms import ABSENT, Builder, Measure, Role
+from linscuc._model.terms import ABSENT, Builder, Measure, Role, Term
 
 _DIMS = ("budget",)
 
@@ -51,7 +51,7 @@ def add_budgets(builder: Builder) -> None:
             lazy=False,
             measure=Measure.OTHER,
         )
-        terms = [(sign, beyond), (weights, labels)]
+        terms: list[Term] = [(sign, beyond), (weights, labels)]
         builder.constrain(
             name, Role.DUALISED, _DIMS, terms, "<=" if sign < 0 else ">=", limit, where
         )

@@ -26,8 +26,9 @@ from linscuc._results.verdict import SCHEDULED
 from linscuc._search.problem.pairs import NetworkMemory
 from linscuc._studies.day import keep_day
 from linscuc._studies.fingerprint import fingerprints, settings_digests
+from linscuc._studies.guide import Guide
 from linscuc._studies.inputs import Source, load, open_instance, source_name
-from linscuc._studies.plan import Guide, Planner
+from linscuc._studies.plan import Planner
 from linscuc._studies.progress import Progress, track
 from linscuc._studies.store import Store
 from linscuc._studies.timeline import Timeline
@@ -185,7 +186,7 @@ def _open_horizon(ds: xr.Dataset, source: str | None) -> xr.Dataset:
 
 def _with_caps(ds: xr.Dataset, rest: xr.Dataset, day_length: int) -> xr.Dataset:
     """The window, with the maximum of each budget that begins in its look-ahead and only grows."""
-    if not has_budgets(ds) or "budget_level_weight" in ds and ds["budget_level_weight"].any():
+    if not has_budgets(ds) or ("budget_level_weight" in ds and ds["budget_level_weight"].any()):
         return ds
     active = value_of(ds, "budget_active").astype(bool)
     if "time" not in active.dims:

@@ -81,8 +81,8 @@ class Timeline:
 
     def _summarise(self, day: xr.Dataset) -> dict[Hashable, xr.Variable]:
         """What is said of the whole horizon, brought up to the end of this day."""
-        names = (*_SUMMED, "loading", "worst_outage", "outage_studied", "budget_price")
-        names += tuple(name for name in REPEATED if name in day and "time" not in day[name].dims)
+        names = [*_SUMMED, "loading", "worst_outage", "outage_studied", "budget_price"]
+        names += [name for name in REPEATED if name in day and "time" not in day[name].dims]
         new: dict[Hashable, xr.Variable] = {
             name: day.variables[name] for name in names if name in day
         }

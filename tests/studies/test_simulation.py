@@ -122,15 +122,10 @@ def test_a_dead_end_keeps_the_days_before_and_proves_nothing():
 
 
 def test_a_solver_that_fails_keeps_the_days_before():
-    def steep_row(model, ds):
-        if ds["load"].max() > 50:
-            model.add_constraints(
-                model["production"].sum() + 1e5 * model["commitment"].sum() >= 1e5, name="steep"
-            )
-
-    # HiGHS then refuses to load that row.
-    options = {"extend": steep_row, "solver_options": {"large_matrix_value": 1e4}}
-    cut = linscuc.simulate(one_bus([10, 80]), day_length=1, look_ahead=0, method="full", **options)
+    # HiGHS refuses to load the second day's capacity.
+    ds = one_bus([10, 80], p_max=[100, [200, 5000]])
+    options = {"method": "full", "solver_options": {"large_matrix_value": 1000}}
+    cut = linscuc.simulate(ds, day_length=1, look_ahead=0, **options)
     assert (cut.attrs["status"], cut.attrs["periods_solved"]) == ("no_solution", 1)
     assert "day 2" in cut.attrs["message"] and "the solve failed" in cut.attrs["message"]
     assert cut.production.sum().compute() == 10
