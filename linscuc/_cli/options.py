@@ -136,6 +136,12 @@ _READING_OPTIONS = {
     "simulation": click.option(
         "--simulation", metavar="DAY_AHEAD|REAL_TIME", help="The series of an RTS-GMLC folder."
     ),
+    "optimal_capacities": click.option(
+        "--optimal-capacities",
+        is_flag=True,
+        default=None,
+        help="Take a PyPSA network's extendable components at their optimised sizes.",
+    ),
     "encoding": click.option(
         "--encoding", metavar="NAME", help="Of text that is neither Unicode nor Windows-1252."
     ),

@@ -78,3 +78,13 @@ def test_what_pypsa_would_misread_is_refused(read, old, new, files, message):
 def test_an_empty_cost_is_named(read):
     with pytest.warns(InputWarning, match="marginal_cost is empty for 'coal', so 0"):
         read(lambda text: text.replace("20.0", ""), "generators.csv")
+
+
+def test_options_settle_dates_and_their_zone(read):
+    def autumn(text):
+        text = text.replace("2030-02-01 02", "2030-02-01 01")
+        return text.replace("2030-02-01", "03/11/2030")
+
+    ds = read(autumn, "snapshots.csv", dayfirst=True, tz="America/New_York")
+    expected = pd.date_range("2030-11-03", periods=3, freq="h", tz="America/New_York")
+    assert ds.indexes["time"].tolist() == expected.tolist()

@@ -15,6 +15,7 @@ import xarray as xr
 import linscuc
 from linscuc import InputError, InputWarning
 from linscuc._instance.schema import SCHEMA
+from tests.io.damage import damaged
 from tests.results.systems import infeasible, strained
 
 TIME = pd.date_range("2030-10-27 01:00", periods=3, freq="h", tz="Europe/Berlin")
@@ -247,3 +248,19 @@ def test_what_tables_cannot_hold_is_named(target):
     assert linscuc.read(target)["load"].values.tolist() == [[1, 2]]
     with pytest.raises(InputError, match="spaces around ' g'"):
         linscuc.write(ds.drop_vars("time").assign_coords(generator=[" g"]), target)
+
+
+@pytest.mark.filterwarnings("ignore::linscuc.InputWarning")
+@pytest.mark.parametrize("make", [everything, lambda: result("solution")])
+def test_a_damaged_table_is_read_or_refused_but_never_crashes(tmp_path, make):
+    linscuc.write(make(), tmp_path)
+    rng, files, refused = np.random.default_rng(0), sorted(tmp_path.iterdir()), 0
+    for path in rng.choice(files, 8):
+        whole = path.read_bytes()
+        path.write_text(damaged(whole.decode(), rng), "utf-8")
+        try:
+            linscuc.read(tmp_path)
+        except InputError:
+            refused += 1
+        path.write_bytes(whole)
+    assert refused

@@ -19,11 +19,8 @@ from linscuc._io.tables.vocabulary import (
     SHARES,
     UNUSED,
     ZERO_IS_NONE,
-    item_columns,
     spellings,
 )
-
-__all__ = ["item_columns", "locate", "match_headers", "read_columns", "respell", "spellings"]
 
 _OF_CAPACITY = ("p_min", "ramp", "ramp_up", "ramp_down", "start_limit", "stop_limit")
 _IN_ANY_UNIT = ("bus_x", "bus_y", "budget_min", "budget_max", "budget_penalty")
