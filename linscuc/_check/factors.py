@@ -15,10 +15,11 @@ from linscuc._check.kernels import BLOCK, Triangle
 _BLOCKS_PER_TASK = 8
 
 
-def _triangle(matrix: sparse.sparray) -> Triangle:
-    below = sparse.tril(matrix, -1, format="csc")
+def _triangle(matrix: sparse.sparray, columns: np.ndarray) -> Triangle:
+    beside = sparse.csc_array(sparse.tril(matrix, -1) + sparse.triu(matrix, 1))[:, columns]
     # Unsigned, so that the kernels need not allow for negative indices.
-    return Triangle(below.indptr.astype(np.uint64), below.indices.astype(np.uint32), below.data)
+    indices = (index.astype(np.uint32) for index in (columns, beside.indptr, beside.indices))
+    return Triangle._make([*indices, beside.data])
 
 
 class Factors:
@@ -26,11 +27,12 @@ class Factors:
 
     def __init__(self, grid: Grid, threads: int, tiny: bool) -> None:
         self.grid, self.threads, self.ground = grid, threads, len(grid.free)
-        self._forward, self._backward = kernels.forward.choose(tiny), kernels.backward.choose(tiny)
+        self._eliminate = kernels.eliminate.choose(tiny)
         lu = grid.lu
         self._pivots = lu.U.diagonal()
-        self._left = _triangle(lu.L)
-        self._right = _triangle(lu.U.T @ sparse.diags_array(1 / self._pivots))
+        right, rising = lu.U.T @ sparse.diags_array(1 / self._pivots), np.arange(self.ground)
+        self._left, self._right = _triangle(lu.L, rising), _triangle(right, rising)
+        self._back = _triangle(right.T, rising[::-1])
         self._row, self.node = np.full((2, grid.buses), self.ground, np.int64)
         self._row[grid.free], self.node[grid.free] = lu.perm_r, lu.perm_c
 
@@ -57,8 +59,9 @@ class Factors:
         def work(blocks: list[np.ndarray]) -> None:
             x, y = np.zeros((2, self.ground + 1, len(blocks[0])))
             for block in blocks:
-                rows = self._solve_forward(self._left, self._row, block, x)
-                rows = np.flatnonzero(rows | self._solve_forward(self._right, self.node, block, y))
+                reached = self._solve_forward(self._left, self._row, block, x)
+                reached |= self._solve_forward(self._right, self.node, block, y)
+                rows = np.flatnonzero(reached[:-1])
                 product = np.einsum("ij,ij,i->j", x[rows], y[rows], 1 / self._pivots[rows])
                 reactance[block] = product[: len(block)]
                 x[rows] = y[rows] = 0
@@ -72,8 +75,10 @@ class Factors:
         The matrix is symmetric, so these also tell how any transfer moves that line's flow.
         """
         angle.fill(0)
-        self._solve_forward(self._left, self._row, block, angle)
-        self._backward(*self._right, self._pivots, angle)
+        reached = self._solve_forward(self._left, self._row, block, angle)
+        rows = np.flatnonzero(reached[:-1])
+        angle[rows] /= self._pivots[rows, None]
+        self._eliminate(*self._back, angle, reached)
 
     def _solve_forward(
         self, triangle: Triangle, row: np.ndarray, block: np.ndarray, x: np.ndarray
@@ -84,5 +89,5 @@ class Factors:
             x[row[ends[block]], np.arange(len(block))] += sign
             reached[row[ends[block]]] = True
         x[self.ground] = 0
-        self._forward(*triangle, x, reached)
-        return reached[:-1]
+        self._eliminate(*triangle, x, reached)
+        return reached

@@ -19,8 +19,9 @@ _TIE = 1e-3
 
 
 class Triangle(NamedTuple):
-    """The entries below the diagonal, by column."""
+    """The entries beside a unit diagonal, by column, in the order in which `columns` are solved."""
 
+    columns: np.ndarray
     starts: np.ndarray
     rows: np.ndarray
     values: np.ndarray
@@ -43,33 +44,24 @@ class Transfers(NamedTuple):
 
 
 @kernel()
-def forward(
-    starts: np.ndarray, rows: np.ndarray, values: np.ndarray, x: np.ndarray, reached: np.ndarray
+def eliminate(
+    columns: np.ndarray,
+    starts: np.ndarray,
+    rows: np.ndarray,
+    values: np.ndarray,
+    x: np.ndarray,
+    reached: np.ndarray,
 ) -> None:
-    """Solve a triangle in place. Only the few rows that are `reached` are not zero."""
-    for column in range(len(starts) - 1):
-        if reached[column]:
-            known = x[column]
-            for entry in range(starts[column], starts[column + 1]):
+    """Solve a `Triangle` in place. Only the rows that are `reached` are not zero."""
+    width = x.shape[1]
+    for i in range(len(columns)):
+        if reached[columns[i]]:
+            known = x[columns[i]]
+            for entry in range(starts[i], starts[i + 1]):
                 row, value = x[rows[entry]], values[entry]
                 reached[rows[entry]] = True
-                for j in range(len(row)):
+                for j in range(width):
                     row[j] -= value * known[j]
-
-
-@kernel()
-def backward(
-    starts: np.ndarray, rows: np.ndarray, values: np.ndarray, pivots: np.ndarray, x: np.ndarray
-) -> None:
-    """Solve D V' in place."""
-    for column in range(len(pivots) - 1, -1, -1):
-        total, inverse = x[column], 1.0 / pivots[column]
-        for j in range(len(total)):
-            total[j] *= inverse
-        for entry in range(starts[column], starts[column + 1]):
-            known, value = x[rows[entry]], values[entry]
-            for j in range(len(total)):
-                total[j] -= value * known[j]
 
 
 @kernel()

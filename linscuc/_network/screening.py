@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,9 @@ _CHUNK_FACTORS = 4_000_000
 _FLOAT32_ERROR = 2.0**-23
 # Post-contingency flows, up to which a screening takes less time than loading its compiled loop.
 _TINY_FLOWS = 2000
+# The kernel's tasks: mark the lines that some transfer could overload at its peak; mark those that
+# an outage does overload, or might but for rounding; or raise the overloads found so far.
+_SUSPECT, _DOUBT, _RAISE = range(3)
 
 
 class Overloads(NamedTuple):
@@ -37,7 +39,7 @@ class Limits:
         normal = np.where(active, ds.normal_limit.values, np.inf)
         self.upper = np.vstack([normal, ds.interface_max.values])
         self.lower = np.vstack([-normal, ds.interface_min.values])
-        self.emergency = np.where(active, ds.emergency_limit.values, np.inf)
+        self.emergency = np.ascontiguousarray(np.where(active, ds.emergency_limit.values, np.inf))
         watched = np.isfinite(self.emergency).any(axis=1) & (ds.sizes["contingency"] > 0)
         self.watched = np.flatnonzero(watched)
         self.exist = bool(watched.any() or np.isfinite([self.upper, self.lower]).any())
@@ -73,77 +75,99 @@ def screen(
     for network, periods in plan.groups:
         if network.applies.any():
             network.transfers.self_factors(threads)
-            group = _Periods(network, periods, state, limits)
-            sharing.setdefault(network.transfers, []).append(group)
-    for transfers, groups in sharing.items():
-        judge = partial(_judge, groups, limits.watched, found, exact)
-        in_chunks(judge, len(limits.watched), max(1, _CHUNK_FACTORS // len(transfers)), threads)
+            sharing.setdefault(network.transfers, []).append(_Periods.of(network, periods, state))
+    for groups in sharing.values():
+        size = max(1, _CHUNK_FACTORS // len(groups[0].reach))
+        judge = _Screening(groups, flow, limits, found, exact).judge
+        in_chunks(judge, len(limits.watched), size, threads)
     return found
 
 
-def _judge(
-    groups: list[_Periods], watched: np.ndarray, found: Overloads, exact: bool, chunk: slice
-) -> None:
-    network, lines = groups[0].network, watched[chunk]
-    rough = network.rough_factors(lines)
-    fine = np.zeros((0, 0))
-    if exact:
-        doubt = np.zeros(len(lines), bool)
-        for group in groups:
-            doubt |= group.worst(lines, rough, fine, _FLOAT32_ERROR, found)[0]
-        if not doubt.any():
-            return
-        lines, rough = lines[doubt], rough[doubt]
-        fine = network.transfers.factors(lines)
-    for group in groups:
-        raised, worst = group.worst(lines, rough, fine, 0.0, found)
-        for array, part in zip(found, worst, strict=True):
-            array[np.ix_(lines[raised], group.periods)] = part[raised]
-
-
-class _Periods:
+class _Periods(NamedTuple):
     """The periods that have one network, and what its outages transfer in them."""
 
-    def __init__(
-        self, network: Network, periods: np.ndarray, state: np.ndarray, limits: Limits
-    ) -> None:
-        self.network, self.periods = network, periods
-        transfers = network.transfers
-        self._state, self._limit = state.take(periods, 1), limits.emergency.take(periods, 1)
-        self._amount = np.ascontiguousarray(network.amounts @ self._state)
-        # A sum of n terms passes a threshold only if one of them passes an n-th of it.
-        self._reach = np.abs(self._amount).max(axis=1) * transfers.together
-        # The most that the lines out of service add to any term.
-        self._added = np.abs(network.spread) @ (np.abs(network.on_opened) * self._reach).max(axis=1)
-        self._worst = _worst.choose(limits.emergency.size * len(transfers) <= _TINY_FLOWS)
+    network: Network
+    periods: np.ndarray
+    amount: np.ndarray
+    # By transfer. A sum of n terms passes a threshold only if one of them passes an n-th of it.
+    reach: np.ndarray
+    # By line: the most that the lines out of service add to any such term.
+    added: np.ndarray
 
-    def worst(
-        self, lines: np.ndarray, rough: np.ndarray, fine: np.ndarray, error: float, found: Overloads
-    ) -> tuple[np.ndarray, Overloads]:
-        """Which lines an outage overloads by more than was `found`, and the worst of each."""
-        network, transfers = self.network, self.network.transfers
-        worst = Overloads(*(array[lines].take(self.periods, 1) for array in found))
-        raised = np.zeros(len(lines), bool)
-        self._worst(
-            *(lines, rough, fine, error, network.spread, network.on_opened, self._added),
-            *(self._state, self._limit, self._amount, self._reach, network.applies),
-            *(transfers.start, transfers.outage, transfers.lost),
-            *(*worst, raised, np.empty(len(self.periods))),
+    @classmethod
+    def of(cls, network: Network, periods: np.ndarray, state: np.ndarray) -> _Periods:
+        amount = np.ascontiguousarray(network.amounts @ state.take(periods, 1))
+        reach = np.abs(amount).max(axis=1) * network.transfers.together
+        added = np.abs(network.spread) @ (np.abs(network.on_opened) * reach).max(axis=1)
+        return cls(network, periods, amount, reach, added)
+
+
+class _Screening:
+    """Raises `found` by the outages of networks that share their transfers."""
+
+    def __init__(
+        self,
+        groups: list[_Periods],
+        flow: np.ndarray,
+        limits: Limits,
+        found: Overloads,
+        exact: bool,
+    ) -> None:
+        self._groups, self._flow, self._limits, self._found = groups, flow, limits, found
+        self._exact, self._network = exact, groups[0].network
+        self._kernel = _worst.choose(limits.emergency.size * len(groups[0].reach) <= _TINY_FLOWS)
+        # One pass with the extremes of all the networks clears most lines for each of them.
+        self._extremes = groups[0]._replace(
+            periods=np.concatenate([group.periods for group in groups]),
+            reach=np.max([group.reach for group in groups], axis=0),
+            added=np.max([group.added for group in groups], axis=0),
         )
-        return raised, worst
+
+    def judge(self, chunk: slice) -> None:
+        lines = self._limits.watched[chunk]
+        rough, rows = self._network.rough_factors(lines), np.arange(len(lines))
+        fine = np.zeros((0, 0))
+        if len(self._groups) > 1:
+            rows = self._marked([self._extremes], _SUSPECT, lines, rows, rough, fine)
+        if self._exact:
+            rows = self._marked(self._groups, _DOUBT, lines, rows, rough, fine)
+            fine = self._network.transfers.factors(lines[rows])
+        if len(rows):
+            self._marked(self._groups, _RAISE, lines, rows, rough, fine)
+
+    def _marked(
+        self,
+        groups: list[_Periods],
+        task: int,
+        lines: np.ndarray,
+        rows: np.ndarray,
+        rough: np.ndarray,
+        fine: np.ndarray,
+    ) -> np.ndarray:
+        transfers, marked = self._network.transfers, np.zeros(len(rows), bool)
+        for network, periods, amount, reach, added in groups:
+            self._kernel(
+                *(task, lines, rows, rough, fine, network.spread, network.on_opened, added),
+                *(periods, self._flow, self._limits.emergency, amount, reach, network.applies),
+                *(transfers.start, transfers.outage, transfers.lost),
+                *(*self._found, marked, np.empty((3, len(periods)))),
+            )
+        return rows[marked]
 
 
 @kernel("contract", "reassoc", "nsz")
 def _worst(
+    task: int,
     lines: np.ndarray,
+    rows: np.ndarray,
     rough: np.ndarray,
     fine: np.ndarray,
-    error: float,
     spread: np.ndarray,
     on_opened: np.ndarray,
     added: np.ndarray,
-    flow: np.ndarray,
-    limit: np.ndarray,
+    periods: np.ndarray,
+    flows: np.ndarray,
+    limits: np.ndarray,
     amount: np.ndarray,
     reach: np.ndarray,
     applies: np.ndarray,
@@ -153,53 +177,63 @@ def _worst(
     mw: np.ndarray,
     outage: np.ndarray,
     direction: np.ndarray,
-    raised: np.ndarray,
-    after: np.ndarray,
+    marked: np.ndarray,
+    space: np.ndarray,
 ) -> None:
-    """Raise `mw` to each line's worst overload, and mark the lines that it was `raised` for.
+    """Do a `task` for some `rows` of `lines` and of their `rough` factors.
 
-    The `rough` factors pick the outages to judge; `fine` ones, if given, then take their place.
-    `error` is the relative error of the factors, by which overloads are overstated.
+    Those pick the outages to judge. `fine` factors, one row for each of `rows`, then take their
+    place if they are given.
     """
-    periods, transfers = len(after), len(reach)
-    for i in range(len(lines)):
-        line, first = lines[i], 0
-        while True:
+    count, transfers = len(periods), len(reach)
+    flow, bar, after = space[0], space[1], space[2]
+    for i in range(len(rows)):
+        if marked[i]:
+            continue
+        line, row, first = lines[rows[i]], rough[rows[i]], 0
+        while first < transfers:
             slack = np.inf
-            for t in range(periods):
-                room = limit[line, t] + mw[i, t] - abs(flow[line, t])
+            for t in range(count):
+                flow[t] = flows[line, periods[t]]
+                bar[t] = limits[line, periods[t]] + mw[line, periods[t]]
+                room = bar[t] - abs(flow[t])
                 slack = room if room < slack else slack
             slack = (slack - added[line]) / (1 + _FLOAT32_ERROR)
             if first == 0:
                 suspects = 0
                 for j in range(transfers):
-                    suspects += abs(rough[i, j]) * reach[j] > slack
-                if not suspects:
+                    suspects += abs(row[j]) * reach[j] > slack
+                if not suspects or task == _SUSPECT:
+                    marked[i] = suspects > 0
                     break
             # Go on until an outage is worse, which leaves more slack for the rest.
             passed = 0
             while first < transfers and not passed:
-                judged = outage_of[first]
-                if abs(rough[i, first]) * reach[first] <= slack or not applies[judged]:
+                if abs(row[first]) * reach[first] <= slack or not applies[outage_of[first]]:
                     first += 1
                     continue
-                first, margin = start[judged + 1], 0.0
-                for t in range(periods):
-                    after[t] = flow[line, t]
+                judged, margin = outage_of[first], 0.0
+                first = start[judged + 1]
+                for t in range(count):
+                    after[t] = flow[t]
                 for k in range(start[judged], first):
-                    factor = fine[i, k] if len(fine) else np.float64(rough[i, k])
-                    margin += -np.inf if lost[k] == line else error * abs(factor) * reach[k]
+                    factor = fine[i, k] if len(fine) else np.float64(row[k])
+                    if lost[k] == line:
+                        margin = -np.inf
+                    elif task == _DOUBT:
+                        margin += _FLOAT32_ERROR * abs(factor) * reach[k]
                     for j in range(len(on_opened)):
                         factor += spread[line, j] * on_opened[j, k]
-                    for t in range(periods):
+                    for t in range(count):
                         after[t] += factor * amount[k, t]
-                for t in range(periods):
-                    passed += abs(after[t]) + margin - limit[line, t] > mw[i, t]
-            if not passed:
+                for t in range(count):
+                    passed += abs(after[t]) + margin > bar[t]
+            if not passed or task == _DOUBT:
+                marked[i] = passed > 0
                 break
-            raised[i] = True
-            for t in range(periods):
-                overload = abs(after[t]) + margin - limit[line, t]
-                if overload > mw[i, t]:
-                    mw[i, t], outage[i, t] = overload, judged
-                    direction[i, t] = 1 if after[t] > 0 else -1
+            for t in range(count):
+                if abs(after[t]) > bar[t]:
+                    period = periods[t]
+                    mw[line, period] = abs(after[t]) - limits[line, period]
+                    outage[line, period] = judged
+                    direction[line, period] = 1 if after[t] > 0 else -1
