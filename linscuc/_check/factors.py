@@ -16,7 +16,9 @@ _BLOCKS_PER_TASK = 8
 
 
 def _triangle(matrix: sparse.sparray, columns: np.ndarray) -> Triangle:
-    beside = sparse.csc_array(sparse.tril(matrix, -1) + sparse.triu(matrix, 1))[:, columns]
+    beside = sparse.csc_array(matrix)[:, columns]
+    beside.data[beside.indices == np.repeat(columns, np.diff(beside.indptr))] = 0
+    beside.eliminate_zeros()
     # Unsigned, so that the kernels need not allow for negative indices.
     indices = (index.astype(np.uint32) for index in (columns, beside.indptr, beside.indices))
     return Triangle._make([*indices, beside.data])
@@ -31,8 +33,10 @@ class Factors:
         lu = grid.lu
         self._pivots = lu.U.diagonal()
         right, rising = lu.U.T @ sparse.diags_array(1 / self._pivots), np.arange(self.ground)
-        self._left, self._right = _triangle(lu.L, rising), _triangle(right, rising)
-        self._back = _triangle(right.T, rising[::-1])
+        # Unless rows were swapped for the sake of a pivot, V is L.
+        self._is_symmetric = np.array_equal(lu.perm_r, lu.perm_c)
+        self._left, self._back = _triangle(lu.L, rising), _triangle(right.T, rising[::-1])
+        self._right = self._left if self._is_symmetric else _triangle(right, rising)
         self._row, self.node = np.full((2, grid.buses), self.ground, np.int64)
         self._row[grid.free], self.node[grid.free] = lu.perm_r, lu.perm_c
 
@@ -57,12 +61,15 @@ class Factors:
         reactance = np.zeros(len(self.grid.tail))
 
         def work(blocks: list[np.ndarray]) -> None:
-            x, y = np.zeros((2, self.ground + 1, len(blocks[0])))
+            x = y = np.zeros((self.ground + 1, len(blocks[0])))
+            if not self._is_symmetric:
+                y = np.zeros(x.shape)
             for block in blocks:
                 reached = self._solve_forward(self._left, self._row, block, x)
-                reached |= self._solve_forward(self._right, self.node, block, y)
+                if not self._is_symmetric:
+                    reached |= self._solve_forward(self._right, self.node, block, y)
                 rows = np.flatnonzero(reached[:-1])
-                product = np.einsum("ij,ij,i->j", x[rows], y[rows], 1 / self._pivots[rows])
+                product = np.einsum("ij,i->j", x[rows] * y[rows], 1 / self._pivots[rows])
                 reactance[block] = product[: len(block)]
                 x[rows] = y[rows] = 0
 

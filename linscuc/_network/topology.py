@@ -67,30 +67,34 @@ class Topology:
 
 def _bridges(buses: int, source: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Lines on no cycle, by Tarjan's depth-first search."""
-    neighbours: list[list[tuple[int, int]]] = [[] for _ in range(buses)]
-    for line, (a, b) in enumerate(zip(source.tolist(), target.tolist(), strict=True)):
-        neighbours[a].append((b, line))
-        neighbours[b].append((a, line))
+    # Flat lists: one for each bus would set off the garbage collector.
+    near, far = np.append(source, target), np.append(target, source)
+    order = np.argsort(near, kind="stable")
+    others, lines = far[order].tolist(), np.tile(np.arange(len(source)), 2)[order].tolist()
+    start = np.searchsorted(near[order], np.arange(buses + 1))
+    onward, end = start[:-1].tolist(), start[1:].tolist()
     bridge = np.zeros(len(source), bool)
-    depth, low = [0] * buses, [0] * buses
+    depth, low, entry = [0] * buses, [0] * buses, [-1] * buses
     for root in range(buses):
         if depth[root]:
             continue
         depth[root] = low[root] = 1
-        path = [(root, -1, iter(neighbours[root]))]
+        path = [root]
         while path:
-            bus, entry, onward = path[-1]
-            for other, line in onward:
+            bus = path[-1]
+            for at in range(onward[bus], end[bus]):
+                other = others[at]
                 if not depth[other]:
                     depth[other] = low[other] = depth[bus] + 1
-                    path.append((other, line, iter(neighbours[other])))
+                    onward[bus], entry[other] = at + 1, lines[at]
+                    path.append(other)
                     break
-                if line != entry:
-                    low[bus] = min(low[bus], depth[other])
+                if depth[other] < low[bus] and lines[at] != entry[bus]:
+                    low[bus] = depth[other]
             else:
                 path.pop()
-                if path:
-                    parent = path[-1][0]
-                    low[parent] = min(low[parent], low[bus])
-                    bridge[entry] = low[bus] > depth[parent]
+                if path and low[bus] > depth[path[-1]]:
+                    bridge[entry[bus]] = True
+                elif path:
+                    low[path[-1]] = min(low[path[-1]], low[bus])
     return bridge
