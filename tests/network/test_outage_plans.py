@@ -147,3 +147,31 @@ assert linscuc.check(ds, xr.Dataset({"commitment": 1, "production": 10})).ok
 assert "numba" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_line_out_for_maintenance():
+    solution = linscuc.solve(with_lines_out(corridor(2, [100.0, 100.0]), 0, 1))
+    assert solution.attrs["objective"] == pytest.approx(3600)
+    np.testing.assert_allclose(solution.flow, [[50, 0], [50, 60]], atol=1e-6)
+
+
+def test_maintenance_under_n_minus_1():
+    ds = linscuc.n_minus_1(corridor(3, [150.0, 150.0]))[0]
+    solution = linscuc.solve(with_lines_out(ds, 0, 1))
+    assert solution.attrs["objective"] == pytest.approx(7800)
+    assert solution.outage_studied.all()
+
+
+def test_a_period_that_splits_has_islands_with_their_own_prices():
+    ds = with_lines_out(linscuc.n_minus_1(corridor(2, [50.0] * 3))[0], 0, 1, 2)
+    ds["load"].loc["a"] = 10.0
+    for solution in (linscuc.solve(ds), linscuc.simulate(ds, day_length=1, look_ahead=0)):
+        assert solution.attrs["objective"] == pytest.approx(300 + 500 + 500 + 2500)
+        np.testing.assert_allclose(solution.price, [[10, 10, 10], [10, 10, 50]])
+        np.testing.assert_allclose(solution.congestion_price, 0, atol=1e-9)
+        assert solution.outage_studied.values.tolist() == [True, False]
+
+
+def test_a_line_can_be_dropped_after_n_minus_1():
+    ds = linscuc.n_minus_1(corridor(3, [150.0]))[0].drop_sel(line="l1")
+    assert linscuc.solve(ds).attrs["objective"] == pytest.approx(600 + 90 * 50)
