@@ -36,8 +36,10 @@ def measure(browser, result, path):
     page.goto(path.as_uri())
     page.wait_for_selector("body[data-drawn]")
     drawn = time.perf_counter()
-    page.locator("input[type=range]").press("Home")
-    page.wait_for_selector("[data-shown^='0 ']")
+    slider = page.locator("input[type=range]")
+    other = "1" if slider.input_value() == "0" else "0"
+    slider.fill(other)
+    page.wait_for_selector(f"[data-shown^='{other} ']")
     moved = time.perf_counter()
     page.context.close()
     print(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -19,12 +20,16 @@ PALETTE = (
     *("#23507f", "#3f7fbf", "#7db4dc", "#4fa58b", "#a3c96c"),
     *("#ecd062", "#e69f45", "#b8703f", "#7d5a50", "#b9c0ca"),
 )
-# The colours that readers expect, by a word in the carrier's name.
+# The colours that readers expect of the first two carriers whose names hold one of these words.
 _CUSTOMARY = {
-    **dict.fromkeys(("solar", "pv"), "#ecd062"),
-    **dict.fromkeys(("gas", "ccgt"), "#e69f45"),
-    **{"wind": "#7db4dc", "hydro": "#3f7fbf", "coal": "#5b6270", "lignite": "#b8703f"},
-    **{"oil": "#7d5a50", "nuclear": "#c9709b", "bio": "#a3c96c"},
+    "solar|pv": ("#ecd062", "#f5e7ad"),
+    "wind": ("#7db4dc", "#b9d8ee"),
+    "hydro(?!gen)": ("#3f7fbf", "#23507f"),
+    "bio": ("#a3c96c", "#4fa58b"),
+    "gas|cgt": ("#e69f45", "#f2c58c"),
+    "coal|lignite": ("#5b6270", "#b9c0ca"),
+    "oil": ("#7d5a50", "#b8703f"),
+    "nuclear": ("#c9709b", "#e3b3cb"),
 }
 _COST_BANDS = 6
 # Which way each variable counts in the stack, its name there, and its colour.
@@ -61,10 +66,9 @@ def dispatch_layers(solution: xr.Dataset, by: Any = None) -> list[Layer]:
 def colours(names: list[str]) -> Iterator[str]:
     """A colour for each carrier: the customary one, unless another has taken it."""
     chosen: dict[str, str] = {}
-    for word, colour in _CUSTOMARY.items():
-        name = next((n for n in names if word in n.lower() and n not in chosen), None)
-        if name is not None and colour not in chosen.values():
-            chosen[name] = colour
+    for words, shades in _CUSTOMARY.items():
+        found = [name for name in names if re.search(words, name.lower()) and name not in chosen]
+        chosen.update(zip(found, shades, strict=False))
     spare = [colour for colour in PALETTE if colour not in chosen.values()]
     return (chosen.get(name) or (spare.pop(0) if spare else GREY) for name in names)
 

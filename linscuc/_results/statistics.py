@@ -8,7 +8,7 @@ import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._results.selection import as_solution, require_dims
-from linscuc._results.verdict import hours
+from linscuc._results.verdict import hours, noise_mw
 
 _NO_CARRIER = "other"
 _USED = ("production", "start", "production_cost", "switching_cost", "revenue")
@@ -68,4 +68,5 @@ def _by_unit(solution: xr.Dataset) -> pd.DataFrame:
         "cost": total(held("production_cost") + held("switching_cost")),
         "revenue": total(held("revenue")),
     }
-    return xr.Dataset(columns).reset_coords(drop=True).compute().to_dataframe()
+    frame = xr.Dataset(columns).reset_coords(drop=True).compute().to_dataframe()
+    return frame.mask(frame.abs() < noise_mw(solution) / 1000, 0)

@@ -141,7 +141,7 @@ def test_the_verdict_comes_first_and_names_stay_text(show, solution):
     dispatch.locator(".nsewdrag").hover(force=True)
     dispatch.locator(".hoverlayer").get_by_text(HOSTILE).wait_for()
     choose(page, 2, "spur out")
-    assert "cannot be studied" in page.inner_text("[role=status]")
+    assert "cannot be studied" in page.inner_text(".map [role=status]")
     choose(page, 2, "east out")
     assert rows(page.locator(".map"))[0] == [ODD_LINE, "east out", "100.0", "125.0%"]
     assert len(traces(page.locator(".map"))["Overloaded"]["x"]) == 4
@@ -214,6 +214,12 @@ def test_a_year_is_shown_by_month_and_says_what_it_thinned(show, simulation, tmp
     assert "The slider has 399 of 8,760 periods" in page.inner_text(".map")
     assert "mean of 11 periods" in section(page, "Commitment").inner_text()
     assert page.inner_text("output").endswith("02:00")
+    dispatch = section(page, "Dispatch")
+    assert traces(dispatch)["Load"]["y"] == pytest.approx([140] * 366)
+    zoom = "plot => Plotly.relayout(plot, {'xaxis.range': ['2025-03-01', '2025-03-03']})"
+    dispatch.locator(".plot").evaluate(zoom)
+    dispatch.get_by_text("Each step is the mean of 24 periods").wait_for(state="hidden")
+    assert traces(dispatch)["Load"]["y"][:4] == [90, 150, 180, 90]
 
 
 def test_long_tables_are_folded_and_a_selection_has_no_map(show, solution):

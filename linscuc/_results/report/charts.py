@@ -91,32 +91,31 @@ def time_chart(
     """Series that hold their value through each period. `axis` is more of plotly's `yaxis`."""
     if not traces:
         return None
-    x, xaxis, starts, thinned = _time_axis(result, _MOST_POINTS)
-    data = []
-    for trace in traces:
-        y = numbers(_means(trace["y"], starts))
-        steps = {"mode": "lines", "line": trace["line"] | {"shape": "hv"}}
-        data.append(trace | steps | {"y": [*y, y[-1]]})
+    x, xaxis, every = _time_axis(result, _MOST_POINTS)
+    data = [_stepped(trace, _means(trace["y"], every)) | {"mode": "lines"} for trace in traces]
     layout = {"xaxis": xaxis, "yaxis": _value_axis(unit) | axis, "hovermode": "x unified"}
-    return Chart(title, f"{note} {thinned}".strip(), {"data": data, "layout": layout, "x": x})
+    per_day = max(1, round(24 / every / float(np.nanmedian(hours(result)))))
+    steps = {"x": x, "periodsPerStep": every, "stepsPerDay": per_day}
+    return Chart(title, note, {"data": data, "layout": layout} | steps)
 
 
 def heat_map(
     title: str, result: xr.Dataset, names: Sequence[Any], shares: np.ndarray, note: str
 ) -> Chart:
     """Shares from 0 to 1, by name and period."""
-    x, xaxis, starts, thinned = _time_axis(result, _MOST_COLUMNS)
+    x, xaxis, every = _time_axis(result, _MOST_COLUMNS)
+    note += f" Each column is the mean of {every} periods." * (every > 1)
     x = x[:-1] if xaxis.get("type") == "category" else x
     rows, yaxis = _category_axis(names, _NAMED_ROWS)
     trace = {
-        **{"type": "heatmap", "y": rows, "z": numbers(_means(shares, starts).round(2))},
+        **{"type": "heatmap", "y": rows, "z": numbers(_means(shares, every).round(2))},
         **{"zmin": 0, "zmax": 1, "colorscale": [[0, PALE], [1, BLUE]], "showscale": False},
         "ygap": int(len(rows) <= 2 * _NAMED_ROWS),
         "hovertemplate": "%{y}<br>%{x}: %{z:.0%} on<extra></extra>",
     }
     yaxis |= {"autorange": "reversed", "tickfont": {"size": 10}}
     layout = {"xaxis": xaxis, "yaxis": yaxis, "showlegend": False}
-    return Chart(title, f"{note} {thinned}".strip(), {"data": [trace], "layout": layout, "x": x})
+    return Chart(title, note, {"data": [trace], "layout": layout, "x": x})
 
 
 def bars(name: Any, y: Any, colour: str = BLUE) -> Trace:
@@ -140,7 +139,7 @@ def bar_chart(
 def point_chart(title: str, x: Any, x_unit: str, traces: Sequence[Trace], unit: str) -> Chart:
     """Steps with a marker at each known value."""
     style = {"mode": "lines+markers", "connectgaps": True}
-    data = [t | style | {"y": numbers(t["y"]), "line": t["line"] | {"shape": "hv"}} for t in traces]
+    data = [_stepped(trace, trace["y"]) | style for trace in traces]
     layout = {"xaxis": _value_axis(x_unit) | {"rangemode": "tozero"}, "yaxis": _value_axis(unit)}
     return Chart(title, "", {"data": data, "layout": layout, "x": numbers(x)})
 
@@ -149,17 +148,21 @@ def _value_axis(unit: str) -> dict[str, Any]:
     return {"title": {"text": text(unit)}, "hoverformat": ",.2f"}
 
 
-def _means(values: Any, starts: np.ndarray) -> np.ndarray:
+def _stepped(trace: Trace, y: Any) -> Trace:
+    return trace | {"y": numbers(y), "line": trace["line"] | {"shape": "hv"}}
+
+
+def _means(values: Any, every: int) -> np.ndarray:
     values = np.asarray(values, float)
+    starts = np.arange(0, values.shape[-1], every)
     return np.add.reduceat(values, starts, axis=-1) / np.diff(starts, append=values.shape[-1])
 
 
-def _time_axis(result: xr.Dataset, most: int) -> tuple[list[Any], dict[str, Any], np.ndarray, str]:
-    """The edges of the steps, the axis, each step's first period, and what was thinned."""
+def _time_axis(result: xr.Dataset, most: int) -> tuple[list[Any], dict[str, Any], int]:
+    """The edges of the steps, the axis, and the number of periods in a step."""
     times = result.get_index("time")
     every = math.ceil(len(times) / most)
     starts = np.arange(0, len(times), every)
-    thinned = f"Each step is the mean of {every} periods." * (every > 1)
     if isinstance(times, pd.DatetimeIndex) and times.is_monotonic_increasing:
         axis: dict[str, Any] = {"type": "date"}
         if times.tz is not None:
@@ -168,13 +171,13 @@ def _time_axis(result: xr.Dataset, most: int) -> tuple[list[Any], dict[str, Any]
             axis["title"] = {"text": str(times.tz)}
         last = pd.Timedelta(hours=float(np.nanmax(hours(result).isel(time=-1))))
         edges = times[starts].append(times[-1:] + last)
-        return edges.strftime("%Y-%m-%d %H:%M:%S").tolist(), axis, starts, thinned
+        return edges.strftime("%Y-%m-%d %H:%M:%S").tolist(), axis, every
     axis = {"title": {"text": "Period"}}
     if times.dtype.kind in "iu" and (np.diff(times) == 1).all():
         axis |= {"dtick": 1} if len(times) < 8 else {}
-        return (np.append(starts, len(times)) + int(times[0])).tolist(), axis, starts, thinned
+        return (np.append(starts, len(times)) + int(times[0])).tolist(), axis, every
     names, named = _category_axis(list(times[starts]), 6)
-    return [*names, "end"], axis | named, starts, thinned
+    return [*names, "end"], axis | named, every
 
 
 def _category_axis(names: Sequence[Any], ticks: int) -> tuple[list[str], dict[str, Any]]:

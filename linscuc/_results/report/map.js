@@ -11,9 +11,9 @@ const CLASSES = [
   { name: "Overloaded", color: "#a3009c", width: 5.5 },
   { name: "Out", color: "#1c2430", width: 3, dash: "dot" },
 ];
-const [UNLIMITED, OVERLOADED, OUT] = [0, 5, 6];
-const PRICE_COLOURS = [[0, "#e3f4fb"], [0.5, "#4d9bd6"], [1, "#101f63"]];
-const LISTED_LINES = 12;
+const [UNLIMITED, STRAINED, OVERLOADED, OUT] = [0, 3, 5, 6];
+const PRICE_COLOURS = [[0, "#c9e9f7"], [0.5, "#4d9bd6"], [1, "#101f63"]];
+const [LISTED_LINES, CROWD] = [12, 200];
 
 async function unpack({ step, data }) {
   const bytes = Uint8Array.from(atob(data), (character) => character.charCodeAt(0));
@@ -38,11 +38,12 @@ async function drawMap(section, data) {
   const megawatts = (value) => fixed(value, Math.max(1, decimals(data.flow) - 1));
   const money = (value) => fixed(value, decimals(data.price));
   const { x, y } = data.places;
-  const path = (pairs) => pairs.map(([a, b]) => `M${x[a]},${y[a]}L${x[b]},${y[b]}`).join("");
-  const shapes = [
-    { path: path(data.others), line: { color: "#e3e7ed", width: 0.7 } },
-    { path: path(data.links), line: { color: "#9467bd", width: 2, dash: "dash" }, name: "Link", showlegend: true },
-  ].filter((shape) => shape.path).map((shape) => ({ type: "path", layer: "below", ...shape }));
+  // As one shape, the lines that show no flow cost nothing to draw again.
+  const path = data.others.map(([a, b]) => `M${x[a]},${y[a]}L${x[b]},${y[b]}`).join("");
+  const shapes = path ? [{ type: "path", path, layer: "below", line: { color: "#dde2e9", width: 0.7 } }] : [];
+  const along = (values) => data.links.flatMap(([a, b]) => [values[a], values[b], null]);
+  const dashed = { color: "#9467bd", width: 2, dash: "dash" };
+  const links = { name: "Link", x: along(x), y: along(y), mode: "lines", hoverinfo: "skip", line: dashed };
   const range = (values) => [values.reduce((a, b) => Math.min(a, b)) - 30, values.reduce((a, b) => Math.max(a, b)) + 30];
   const layout = {
     ...LAYOUT,
@@ -161,7 +162,10 @@ async function drawMap(section, data) {
     section.querySelector("output").textContent = data.times[period];
     slider.setAttribute("aria-valuetext", data.times[period]);
     list(states, prices);
-    await Plotly.react(plot, [...lineTraces(states), busTrace(prices)], layout, { ...CONFIG, displayModeBar: true });
+    const traces = lineTraces(states);
+    // Crowded buses would hide the lines that matter.
+    traces.splice(prices.length > CROWD ? STRAINED : traces.length, 0, busTrace(prices));
+    await Plotly.react(plot, [links, ...traces], layout, { ...CONFIG, displayModeBar: true });
     section.dataset.shown = `${period} ${choice.value}`;
   }
 

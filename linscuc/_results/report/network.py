@@ -26,6 +26,8 @@ from linscuc._results.verdict import currency, noise_mw
 _MOST_LINES, _MOST_BUSES = 1500, 2000
 _MOST_PERIODS, _LINE_PERIODS = 400, 75_000
 _OUTAGE_VALUES, _OUTAGE_BYTES = 12_000_000, 4_000_000
+# With more flows than this, an outage changes them by tenths of a MW, not hundredths.
+_FINE_VALUES = 10_000
 _NO_NETWORK = (
     "There is no map, as this result does not hold its whole network: "
     "it is a selection, or comes from another format or an earlier version."
@@ -53,9 +55,11 @@ def network_map(solution: xr.Dataset, title: str = "Network") -> Map | None:
 
     loading, worst = worst_loading(ds, shown, lines)
     named = np.union1d(worst, -1)  # so that the base case is number 0
+    strain = (np.nan_to_num(loading).clip(max=2) ** 4).sum(axis=0)
     data: dict[str, Any] = {
         "times": texts(shown["time"]),
-        "start": int(np.nan_to_num(loading).clip(max=10).sum(axis=0).argmax()),
+        "start": int(np.lexsort((np.abs(flow).sum(axis=0), strain))[-1]),
+        "monitored": bool(len(outages) and np.isfinite(ds["emergency_limit"].values).any()),
         "priceUnit": f"{currency(solution)}/MWh",
         "lines": texts(shown["line"][lines]),
         "flow": _packed(flow[lines], step),
@@ -80,8 +84,9 @@ def network_map(solution: xr.Dataset, title: str = "Network") -> Map | None:
         )
     if len(data["outages"]) < ds.sizes["contingency"]:
         notes.append(
-            f"{len(data['outages']):,} of {ds.sizes['contingency']:,} outages can be chosen; "
-            "the worst case is that of all that were studied."
+            f"{len(data['outages']):,} of {ds.sizes['contingency']:,} outages can be chosen"
+            + "; each line's worst is that of all that were studied" * data["monitored"]
+            + "."
         )
     return Map(title, " ".join(notes), data | geometry)
 
@@ -126,9 +131,10 @@ def _after_outages(
     chosen = {"contingency": ds["contingency"][outages], "line": ds["line"][lines]}
     flows = outage_flows(ds, solution, **chosen).to_numpy()
     before, lost = over_time(solution["flow"])[lines], positions(ds, "outage_line")
+    step *= 10 if before.size > _FINE_VALUES else 1
     found, room = {}, _OUTAGE_BYTES
     for outage, name, after in zip(outages, texts(chosen["contingency"]), flows, strict=True):
-        change = _packed(np.round(after / step) - np.round(before / step), 1) | {"step": step}
+        change = _packed(after - before, step)
         if (room := room - len(change["data"])) < 0:
             break
         its_lines = np.flatnonzero(np.isin(lines, lost[outage])).tolist()
@@ -187,12 +193,19 @@ def _geometry(
         "busNames": {str(bus): names[bus] for bus in wanted},
         "buses": buses.tolist(),
         "price": _packed(price[buses], _price_step(price)),
-        "priceRange": numbers(np.percentile(filled[buses], [1, 99])),
+        "priceRange": numbers(_price_range(filled[buses])),
         "ends": ends[:, lines].T.tolist(),
         "others": np.delete(ends, lines, axis=1).T.tolist(),
         "links": links.T.tolist(),
     }
     return geometry, notes
+
+
+def _price_range(price: np.ndarray) -> np.ndarray:
+    """The ends of the colour scale, which a few buses at a penalty price must not stretch."""
+    lowest, low, median, high, highest = np.percentile(price, [1, 10, 50, 90, 99])
+    reach = 3 * max(abs(median), high - low) or np.inf
+    return np.clip([lowest, highest], median - reach, median + reach)
 
 
 def _price_step(price: np.ndarray) -> float:

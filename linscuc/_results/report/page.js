@@ -20,10 +20,43 @@ const CONFIG = {
   modeBarButtons: [["zoomIn2d", "zoomOut2d", "resetScale2d"]],
 };
 
-function drawChart(section, { data, layout, x }) {
+// More steps than this blur into a block.
+const MOST_STEPS = 400;
+
+async function drawChart(section, { data, layout, x, periodsPerStep, stepsPerDay }) {
+  const plot = section.querySelector(".plot");
   const axes = { xaxis: { ...AXIS, ...layout.xaxis }, yaxis: { ...AXIS, ...layout.yaxis } };
-  const traces = data.map((trace) => ({ x, ...trace }));
-  return Plotly.newPlot(section.querySelector(".plot"), traces, { ...LAYOUT, ...layout, ...axes }, CONFIG);
+  const whole = { ...LAYOUT, ...layout, ...axes };
+  if (!stepsPerDay) return Plotly.newPlot(plot, data.map((trace) => ({ x, ...trace })), whole, CONFIG);
+
+  // A chart over time shows means over whole days, until it is zoomed in far enough.
+  const named = layout.xaxis.type === "category";
+  if (named) whole.xaxis.categoryarray = x;
+  let drawn;
+  function draw() {
+    const [from, to] = drawn ? plot.layout.xaxis.range : [];
+    const visible = drawn ? x.filter((at, i) => (named ? i : at) >= from && (named ? i : at) <= to).length : x.length;
+    const size = visible <= MOST_STEPS ? 1 : stepsPerDay * Math.ceil(visible / MOST_STEPS / stepsPerDay);
+    if (size === drawn) return;
+    drawn = size;
+    const starts = x.slice(1).map((_, i) => i).filter((i) => i % size === 0);
+    const edges = [...starts.map((i) => x[i]), x.at(-1)];
+    const traces = data.map((trace) => {
+      const y = starts.map((i) => mean(trace.y.slice(i, i + size)));
+      return { ...trace, x: edges, y: [...y, y.at(-1)] };
+    });
+    const periods = size * periodsPerStep;
+    section.querySelector("[role=status]").textContent =
+      periods > 1 ? `Each step is the mean of ${periods} periods${size > 1 ? "; zoom in for more" : ""}.` : "";
+    return Plotly.react(plot, traces, plot.layout ?? whole, CONFIG);
+  }
+  await draw();
+  plot.on("plotly_relayout", draw);
+}
+
+function mean(values) {
+  const known = values.filter((value) => value !== null);
+  return known.length ? known.reduce((a, b) => a + b) / known.length : null;
 }
 
 function sortBy(header) {

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from itertools import cycle
-
 import numpy as np
 import xarray as xr
 
 from linscuc._instance.scope import count
-from linscuc._results.layers import AMBER, BLUE, INK, PALETTE, dispatch_layers, over_time
+from linscuc._results.layers import AMBER, BLUE, GREY, PALETTE, dispatch_layers, over_time
 from linscuc._results.report import charts
 from linscuc._results.report.blocks import Block
 from linscuc._results.report.charts import line, time_chart
 from linscuc._results.selection import holds
 from linscuc._results.verdict import currency, label
 
-_MOST_UNITS, _MOST_SERIES = 120, 6
-_COLOURS = (BLUE, AMBER, PALETTE[3], "#9467bd", PALETTE[8], INK)
+_MOST_UNITS, _MOST_SERIES = 120, 8
+_COLOURS = (BLUE, AMBER, PALETTE[3], "#9467bd", PALETTE[8], PALETTE[4], "#c9709b", GREY)
 
 
 def schedule_charts(solution: xr.Dataset) -> list[Block]:
@@ -45,7 +43,7 @@ def prices(solution: xr.Dataset) -> Block:
     if not np.nanmax(np.abs(values), initial=0) > 10 * np.abs(usual).max() > 0:
         return time_chart("Bus prices", solution, traces, unit)
     # One bus at a penalty price would flatten all the others.
-    extremes = f"{np.nanmin(values):,.2f} to {np.nanmax(values):,.2f} {unit}"
+    extremes = f"{np.nanmin(values):z,.2f} to {np.nanmax(values):z,.2f} {unit}"
     note = f"The axis is cut: prices run from {extremes}. Double-click to see them all."
     shown = [2 * min(usual.min(), 0), 2 * max(usual.max(), 0)]
     return time_chart("Bus prices", solution, traces, unit, note, range=shown)
@@ -96,11 +94,14 @@ def reserves(solution: xr.Dataset) -> Block:
         series[", required"] = over_time(shown["reserve_requirement"]), "dot"
     traces = [
         line(label(products[i]) + words, mw[i], colour, dash)
-        for i, colour in zip(range(shown.sizes["product"]), cycle(_COLOURS))
+        | {"legendgroup": str(i), "showlegend": not words}
+        for i, colour in enumerate(_COLOURS[: len(products)])
         for words, (mw, dash) in series.items()
         if mw[i].any() or not words
     ]
     note = "What units and stores provide to each product."
+    note += " Dashed: downward." * ("reserve_down" in shown)
+    note += " Dotted: required." * ("reserve_requirement" in shown)
     note += f" The first {_MOST_SERIES} of {len(products)}." * (len(products) > _MOST_SERIES)
     return time_chart("Reserves", solution, traces, "MW", note, rangemode="tozero")
 

@@ -135,15 +135,15 @@ def _statistics(solution: xr.Dataset, by: str) -> pd.DataFrame:
     frame, money = statistics(solution, by), currency(solution)
     columns = {
         "Capacity, MW": frame["capacity"],
-        "Energy, MWh": _without_noise(solution, frame["energy"]),
-        "Capacity factor, %": _without_noise(solution, 100 * frame["capacity_factor"]),
-        "Curtailed, MWh": _without_noise(solution, frame["curtailment"]),
+        "Energy, MWh": frame["energy"],
+        "Capacity factor, %": 100 * frame["capacity_factor"],
+        "Curtailed, MWh": frame["curtailment"],
         "Starts": frame["starts"] if frame["starts"].isna().any() else frame["starts"].astype(int),
-        f"Cost, {money}": _without_noise(solution, frame["cost"]),
-        f"Revenue, {money}": _without_noise(solution, frame["revenue"]),
+        f"Cost, {money}": frame["cost"],
+        f"Revenue, {money}": frame["revenue"],
     }
     return pd.DataFrame(columns, frame.index)
 
 
-def _without_noise(solution: xr.Dataset, amounts: np.ndarray | pd.Series) -> np.ndarray:
+def _without_noise(solution: xr.Dataset, amounts: np.ndarray) -> np.ndarray:
     return np.where(np.abs(amounts) < noise_mw(solution), 0.0, amounts)
