@@ -18,7 +18,8 @@ FUNCTIONS = {
     "build": "(ds)",
     "check": "(ds, solution, *, threads=None)",
     "from_matpower": "(path, *, load_profile=None, units=None, cost_segments=8)",
-    "from_pypsa": "(network, *, branch_outages=None)",
+    "from_pypsa": "(network, *, branch_outages=None, optimal_capacities=False, encoding=None, "
+    "decimal=None, dayfirst=None, tz=None, columns=None)",
     "from_rts_gmlc": "(folder, start=None, periods=24, simulation='DAY_AHEAD', *, encoding=None, "
     "decimal=None)",
     "from_tables": "(folder=None, *, generators=None, buses=None, lines=None, load=None, "
