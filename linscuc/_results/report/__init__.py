@@ -19,6 +19,8 @@ from linscuc._results.report.solution import solution_page
 from linscuc._results.report.study import study_page
 from linscuc._results.selection import as_solution, require_dims
 
+_LOADED_BYTES = 2**29
+
 
 def report(solution: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write an interactive HTML page that works offline. Needs the `plot` extra.
@@ -39,6 +41,8 @@ def report(solution: xr.Dataset, path: str | os.PathLike[str]) -> None:
     ensure_writable(path)
     for module in ("jinja2", "plotly"):
         require(module, "plot")
+    if solution.nbytes <= _LOADED_BYTES:  # so that a simulation's files are read only once
+        solution = solution.compute()
     html = render(_page(solution), solution)
     with atomic_path(path) as temporary:
         temporary.write_text(html, encoding="utf-8", errors="backslashreplace")
