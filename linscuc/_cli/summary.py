@@ -27,6 +27,7 @@ from linscuc._results.verdict import (
     megawatts,
     not_studied,
     other_breaches,
+    other_breaches_by_scenario,
     scenario_verdicts,
     verdict,
 )
@@ -118,6 +119,9 @@ def study_summary(study: xr.Dataset) -> Summary:
         ],
         "Not secure": _largest("overflow_mwh", scenarios),
         "Shedding load": _largest("shed_mwh", scenarios),
+        "Paying other penalties": [
+            f"{name}: {words}" for name, words in other_breaches_by_scenario(study).items()
+        ],
     }
     return Summary(fields, _text(study, rows | _examined(examined), lists))
 

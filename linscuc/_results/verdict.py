@@ -246,10 +246,25 @@ def other_breaches(solution: xr.Dataset) -> dict[str, str]:
             excess > noise_mw(solution) + 1e-9 * abs(solution["budget_used"].to_numpy())
         ]
         if len(excess):
-            missed = [f"{label(name)} by {amount:,.6g}" for name, amount in excess.items()]
+            missed = [
+                f"{label(name)} is missed by {amount:,.6g}" for name, amount in excess.items()
+            ]
             more = f" and {len(missed) - 3:,} more" * (len(missed) > 3)
-            found["Missed"] = f"budget {', '.join(missed[:3])}{more}"
+            found["Budget"] = f"{', '.join(missed[:3])}{more}"
     return found
+
+
+def other_breaches_by_scenario(study: xr.Dataset) -> dict[str, str]:
+    """The same for each scenario of a study that has any."""
+    names = [name for name in ("surplus", "budget_excess", "budget_used") if name in study]
+    if not names:
+        return {}
+    arrays = study[[*names, "total_load", "duration"]]
+    found = {
+        label(name): other_breaches(arrays.isel(scenario=i))
+        for i, name in enumerate(study["scenario"].to_numpy())
+    }
+    return {name: "; ".join(words.values()) for name, words in found.items() if words}
 
 
 def not_studied(solution: xr.Dataset) -> list[str]:

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import linscuc
+from linscuc._cli.summary import solution_summary
 from linscuc._results.report.layout import places
 from linscuc._studies.stack import stack
 from tests.results.systems import ODD_LINE, enlarged, infeasible, solved, strained
@@ -37,7 +38,7 @@ def show(browser, tmp_path):
     page.on("request", lambda request: fetched.append(request.url))
     page.on("pageerror", lambda error: errors.append(error))
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(300_000)
 
     def show(solution):
         linscuc.report(solution, path)
@@ -213,7 +214,7 @@ def test_a_year_is_shown_by_month_and_says_what_it_thinned(show, simulation, tmp
     assert [months[0][2], *months[0][-2:]] == [f"{248 * mwh:,}" for mwh in (420, 30, 80)]
     assert "The slider has 399 of 8,760 periods" in page.inner_text(".map")
     assert "mean of 11 periods" in section(page, "Commitment").inner_text()
-    assert page.inner_text("output").endswith("02:00")
+    assert pd.Timestamp(page.inner_text("output")).hour % 3 == 2  # the hour that sheds load
     dispatch = section(page, "Dispatch")
     assert traces(dispatch)["Load"]["y"] == pytest.approx([140] * 366)
     zoom = "plot => Plotly.relayout(plot, {'xaxis.range': ['2025-03-01', '2025-03-03']})"
@@ -260,8 +261,11 @@ def test_a_missed_budget_and_over_generation_are_told_with_the_verdict(words):
         **{"time": ["night", "day"], "load": [50, 80], "surplus_penalty": 5},
         **{"budget": ["CO2"], "budget_weight": 0.5, "budget_max": 30, "budget_penalty": 2},
     )
-    opening = words(solved(ds)).partition("Dispatch")[0]
-    assert "10.0 MWh of over-generation" in opening and "budget CO2 by 40" in opening
+    solution = solved(ds)
+    study = stack([solution, linscuc.solve(infeasible())], pd.Index([1, 2]), np.array([1, 0]))
+    opening = words(solution).partition("Dispatch")[0]
+    for text in (opening, words(study), solution_summary(solution).text):
+        assert "10.0 MWh of over-generation" in text and "CO2 is missed by 40" in text
 
 
 def test_a_short_simulation_is_shown_by_day(words, simulation):

@@ -17,7 +17,7 @@ const CONFIG = {
   responsive: true,
   displaylogo: false,
   showTips: false,
-  modeBarButtons: [["zoomIn2d", "zoomOut2d", "resetScale2d"]],
+  modeBarButtons: [["zoomIn2d", "zoomOut2d", "autoScale2d", "resetScale2d"]],
 };
 
 // More steps than this blur into a block.

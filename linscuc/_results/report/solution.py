@@ -39,7 +39,7 @@ def verdict_page(title: str, solution: xr.Dataset, blocks: Sequence[Block]) -> P
     headline, tone = _headline(outcome, scheduled)
     remarks = [outcome.message] if outcome.message else []
     if paid := other_breaches(solution) if scheduled else {}:
-        remarks += [f"{title}, and paid for: {words}." for title, words in paid.items()]
+        remarks += [f"{title}: {words}, at a penalty." for title, words in paid.items()]
         tone = "doubt" if tone == "good" else tone
     cards = _cards(outcome, currency(solution)) if scheduled else []
     blocks = [conflict_table(solution), *blocks]

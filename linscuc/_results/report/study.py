@@ -25,6 +25,7 @@ from linscuc._results.verdict import (
     hours,
     least_scope,
     megawatt_hours,
+    other_breaches_by_scenario,
     scenario_verdicts,
 )
 
@@ -57,8 +58,14 @@ def study_page(study: xr.Dataset) -> Page:
             tables.binding_limits(scheduled),
             tables.outages_left_out(scheduled),
         ]
-    remarks, cards = examined(least_scope(verdicts, study)), _cards(scenarios, currency(study))
-    return Page("Scenario study", *_headline(scenarios), remarks, cards, blocks)
+    (headline, tone), remarks = _headline(scenarios), examined(least_scope(verdicts, study))
+    if paid := other_breaches_by_scenario(study):
+        title = "Over-generation and missed budgets"
+        blocks.insert(1, table(title, pd.DataFrame(paid.items(), columns=["Scenario", "What"])))
+        remarks.insert(0, f"{title} are paid for in {count(len(paid), 'scenario')}.")
+        tone = "doubt" if tone == "good" else tone
+    cards = _cards(scenarios, currency(study))
+    return Page("Scenario study", headline, tone, remarks, cards, blocks)
 
 
 def spread_charts(study: xr.Dataset, weights: np.ndarray) -> list[Block]:
