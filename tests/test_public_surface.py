@@ -32,8 +32,8 @@ FUNCTIONS = {
     "refine": "(ds, solution, *, extend=None, progress=None, **options)",
     "report": "(solution, path)",
     "shift_factors": "(ds, *, line=None, time=None)",
-    "simulate": "(instance, *, day_length=24, look_ahead=12, directory=None, progress=None, "
-    "extend=None, **options)",
+    "simulate": "(instance, *, day_length=24, look_ahead=12, plan_storage=False, directory=None, "
+    "progress=None, extend=None, **options)",
     "solve": "(ds, *, extend=None, progress=None, **options)",
     "solve_study": "(scenarios, *, weights=None, directory=None, client=None, workers=None, "
     "progress=None, extend=None, **options)",
@@ -72,6 +72,7 @@ SOLVE_FLAGS = (
     "-o --output --json --quiet"
 )
 READING_FLAGS = "--n-1 --start --periods --column --dayfirst --decimal --tz --simulation --encoding"
+READING_FLAGS += " --optimal-capacities"
 COMMANDS = {
     "solve": f"instance {READING_FLAGS} {SOLVE_FLAGS}",
     "example": f"--buses --periods --seed --save-instance {SOLVE_FLAGS}",
@@ -80,7 +81,8 @@ COMMANDS = {
     "template": "target",
     "report": "solution -o --output",
     "study": f"inputs --directory --weights --scheduler --workers {READING_FLAGS} {SOLVE_FLAGS}",
-    "simulate": f"instance --directory --day-length --look-ahead {READING_FLAGS} {SOLVE_FLAGS}",
+    "simulate": "instance --directory --day-length --look-ahead --plan-storage "
+    f"{READING_FLAGS} {SOLVE_FLAGS}",
     "bench": "instances -o --output --method --solver --threads --time-limit --cap-factor "
     f"--memory-limit --reference --quiet {READING_FLAGS}",
 }

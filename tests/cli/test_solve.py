@@ -121,7 +121,7 @@ def test_bad_data_is_named_with_its_file_however_late_it_is_read(run, command):
         ("solve case.nc --solver-option a=1 --solver-option a=2", "twice"),
         ("solve case.nc --solver-option no_such_option=1", "no_such_option"),
         ("solve case.nc -o nowhere/out.nc", "cannot be written"),
-        ("solve case.nc -o out.xlsx", ".nc"),
+        ("solve case.nc -o out.pdf", ".nc"),
         ("solve case.nc -o ./case.nc", "also the input"),
         ("example --buses 0", "buses"),
         ("example --save-instance same.nc -o same.nc", "also the input"),
