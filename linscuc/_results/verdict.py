@@ -129,11 +129,6 @@ def scope(solution: xr.Dataset) -> Scope:
     return Scope(studied, skipped, lines, lines, interfaces, ignored)
 
 
-def sheds_load(shed_mw: float) -> bool:
-    """Totals leave out amounts within the tolerance."""
-    return shed_mw > 0
-
-
 def expected(values: np.ndarray, weights: np.ndarray) -> float:
     """The weighted mean over scenarios; NaN if any that has weight has no value."""
     counts = weights != 0
