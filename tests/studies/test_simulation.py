@@ -123,7 +123,7 @@ def test_a_dead_end_keeps_the_days_before_and_proves_nothing():
 
 def test_a_solver_that_fails_keeps_the_days_before():
     # HiGHS refuses to load the second day's capacity.
-    ds = one_bus([10, 80], p_max=[100, [200, 5000]])
+    ds = one_bus([10, 150], p_max=[100, [200, 5000]])
     options = {"method": "full", "solver_options": {"large_matrix_value": 1000}}
     cut = linscuc.simulate(ds, day_length=1, look_ahead=0, **options)
     assert (cut.attrs["status"], cut.attrs["periods_solved"]) == ("no_solution", 1)
