@@ -107,7 +107,7 @@ def _varying_items(ds: xr.Dataset, name: str) -> np.ndarray:
     others = tuple(range(1, values.ndim))
     if name != "load":
         return _changes(values, others)
-    loaded = values.any(axis=others)
+    loaded = np.asarray(values.any(axis=others))
     return loaded if loaded.any() else ~loaded
 
 
