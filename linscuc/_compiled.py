@@ -15,14 +15,18 @@ class Kernel:
     It then needs no reference counts, which would double the time to compile it.
     """
 
-    def __init__(self, function: Callable[..., None], fastmath: set[str] | bool) -> None:
-        self._function, self._fastmath = function, fastmath
+    def __init__(
+        self, function: Callable[..., None], fastmath: set[str] | bool, calls: tuple[Callable, ...]
+    ) -> None:
+        self._function, self._fastmath, self._calls = function, fastmath, calls
 
     @cached_property
     def compiled(self) -> Callable[..., None]:
-        import numba
+        import numba.extending
 
         options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+        for function in self._calls:
+            numba.extending.register_jitable(**options)(function)
         return numba.jit(cache=True, nogil=True, fastmath=self._fastmath, **options)(self._function)
 
     def interpreted(self, *arguments: Any) -> None:
@@ -30,9 +34,16 @@ class Kernel:
             self._function(*arguments)
 
     def choose(self, tiny: bool) -> Callable[..., None]:
-        return self.interpreted if tiny else self.compiled
+        # Once loaded, the compiled loop is always faster, and without liberties it rounds alike.
+        loaded = "compiled" in vars(self) and not self._fastmath
+        return self.interpreted if tiny and not loaded else self.compiled
 
 
-def kernel(*fastmath: str) -> Callable[[Callable[..., None]], Kernel]:
-    """Decorate a loop; `fastmath` names the liberties that the compiler may take with rounding."""
-    return partial(Kernel, fastmath=set(fastmath) or False)
+def kernel(
+    *fastmath: str, calls: tuple[Callable, ...] = ()
+) -> Callable[[Callable[..., None]], Kernel]:
+    """Decorate a loop that `calls` plain functions of its own file.
+
+    `fastmath` names the liberties that the compiler may take with rounding.
+    """
+    return partial(Kernel, fastmath=set(fastmath) or False, calls=calls)

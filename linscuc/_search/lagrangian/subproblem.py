@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from linscuc._parallel import in_chunks
-from linscuc._search.lagrangian.dynamic_programme import schedule_units
+from linscuc._search.lagrangian.dynamic_programme import DISCOUNT, TRAIL, schedule_units
 from linscuc._search.problem.problem import Bounds, Problem
 from linscuc._search.settings import SETTINGS
 
@@ -29,9 +29,12 @@ def solve_units(
     chosen = np.arange(len(least)) if chosen is None else chosen
     size = max(SETTINGS.chunk_cells // units.on.shape[1] // (1 if regret is None else 10), 1)
     results = values, least, np.zeros((0, 0)) if regret is None else regret
+    periods, schedule = units.on.shape[1], schedule_units.choose(units.on.size <= SETTINGS.tiny)
 
     def work(chunk: slice) -> None:
-        schedule_units(chosen[chunk], units, cost, *bounds, ramp_limits_reserve, *results)
+        scratch = np.empty((periods + 1, DISCOUNT + units.match.shape[2]))
+        trail = np.empty((periods, TRAIL), np.int64)
+        schedule(chosen[chunk], units, cost, *bounds, ramp_limits_reserve, *results, scratch, trail)
 
     in_chunks(work, len(chosen), size, problem.context.options.thread_count)
     return least

@@ -1,10 +1,13 @@
 """The single-unit subproblem against brute force: every commitment, dispatched by an LP."""
 
 import itertools
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
+from linscuc._search.lagrangian.dynamic_programme import schedule_units
 from linscuc._search.lagrangian.subproblem import regrets, solve_units
 from linscuc._search.problem.rows import restrict, room, select
 from linscuc._solvers.interface import Program, Status
@@ -32,7 +35,9 @@ def cost_of_each_pattern(problem, unit, cost):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_subproblem_equals_brute_force(seed):
+def test_the_subproblem_equals_brute_force(seed, monkeypatch):
+    loop = schedule_units.compiled if seed % 2 else schedule_units.interpreted
+    monkeypatch.setattr(schedule_units, "choose", lambda tiny: loop)
     problem = problem_of(tiny(seed, periods=6, units=3))
     units, rng = problem.units, np.random.default_rng(seed)
     cost = problem.cost.copy()
@@ -57,3 +62,12 @@ def test_the_subproblem_equals_brute_force(seed):
             assert regret[unit] + least[unit] == pytest.approx(reversed_, abs=1e-5)
     if np.isfinite(least).all():
         assert room(problem.rows, values)[problem.is_unit_row].min() > -1e-7
+
+
+def test_a_tiny_solve_compiles_nothing():
+    program = (
+        "import sys, linscuc; from tests.tiny import tiny; "
+        "linscuc.solve(tiny(0, periods=6, units=3)); print('numba' in sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.strip() == "False", done.stderr
