@@ -164,3 +164,11 @@ def test_the_default_generated_instance_is_served_securely_and_its_outages_bind(
     assert solution.attrs["secure"]
     assert solution.attrs["shed_mw"] == 0
     assert (solution.binding_outage != "").any()
+
+
+def test_a_schedule_with_every_newer_feature_is_refined_and_given_extended_prices():
+    names = tuple(FEATURES)
+    ds, optimum = problem((1, names[names.index("consumers") :]))
+    refined = linscuc.refine(ds, textbook.solve(ds), extended_prices="all")
+    assert refined.attrs["objective"] == pytest.approx(optimum)
+    assert np.isfinite(refined["extended_price"]).all()

@@ -11,7 +11,7 @@ from linscuc._instance.schema import SCHEMA
 
 MAX_FILE_BYTES = 2**29  # of a text file, on disk and after decompression
 MAX_NESTING = 32
-MAX_PERIODS = 100_000
+MAX_PERIODS = 200_000
 MAX_ITEMS = 5_000_000
 MAX_VALUES = 500_000_000  # of one variable, once it is broadcast
 MAX_DATASET_BYTES = 8 * 2**30  # of a netCDF file that is loaded whole
