@@ -24,7 +24,7 @@ class Kernel:
     def compiled(self) -> Callable[..., None]:
         import numba.extending
 
-        options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+        options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
         for function in self._calls:
             numba.extending.register_jitable(**options)(function)
         return numba.jit(cache=True, nogil=True, fastmath=self._fastmath, **options)(self._function)

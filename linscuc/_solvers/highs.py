@@ -47,11 +47,13 @@ _LP_RETRIES: tuple[dict[str, Any], ...] = (
     {"presolve": "off", "simplex_strategy": 4},
     {"solver": "ipm"},
 )
+# Entries times rows of an LP that ends too soon to be worth a thread which Ctrl-C could leave.
+_BRIEF_SIZE = 2e7
 _MIP_RETRY = {"presolve": "off"}
 
 
 class HighsSolver(NativeSolver):
-    cuts_in_tree = False
+    cuts_in_tree, thread_safe = False, True
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -199,7 +201,8 @@ class HighsLP(NativeLP):
         highs = self._highs
         # For an LP the limit counts the time of all runs together.
         _set(highs, time_limit=highs.getRunTime() + min(deadline.remaining, self._native_seconds))
-        code = self._run(deadline, highs.run, lambda: _interrupt(highs))
+        brief = highs.getNumNz() * len(self.rows) < _BRIEF_SIZE
+        code = highs.run() if brief else self._run(deadline, highs.run, lambda: _interrupt(highs))
         if code is None:
             return Outcome(Status.STOPPED)
         native, info = highs.getModelStatus(), highs.getInfo()

@@ -106,6 +106,8 @@ class Solver(ABC):
 
     # Whether lazy rows enter the branch-and-cut tree, or the tree is restarted for them.
     cuts_in_tree: ClassVar[bool]
+    # Whether two threads may each solve a programme at once.
+    thread_safe: ClassVar[bool] = False
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

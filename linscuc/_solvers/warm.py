@@ -37,11 +37,10 @@ class Bounds:
         """Returns the positions that really changed, sorted and each once."""
         index = np.asarray(index, dtype=np.intp)
         new = Bounds(np.broadcast_to(lower, index.shape), np.broadcast_to(upper, index.shape))
-        changed = np.zeros(len(self), dtype=bool)
-        changed[index[(self.lower[index] != new.lower) | (self.upper[index] != new.upper)]] = True
+        changed = index[(self.lower[index] != new.lower) | (self.upper[index] != new.upper)]
         self.crossed[index] = new.crossed
         self.lower[index], self.upper[index] = new.lower, new.upper
-        return np.flatnonzero(changed)
+        return np.unique(changed)
 
     def nearest(self, values: np.ndarray) -> np.ndarray:
         """The `Basis` status that each value would have if it were not basic."""

@@ -24,11 +24,16 @@ _SOLVER_TOLERANCE = 1e-5
 
 
 def branch_and_cut(
-    best: Incumbent, bounds: Bounds, flow_rows: FlowIndex, gap: float, seconds: float
+    best: Incumbent,
+    bounds: Bounds,
+    flow_rows: FlowIndex,
+    gap: float,
+    seconds: float,
+    nodes: int | None = None,
 ) -> float:
     """Returns a bound on the schedules within `bounds`, infinite if there are none."""
     tree = _BranchAndCut(best, bounds, flow_rows)
-    bound = tree.run(gap, seconds)
+    bound = tree.run(gap, seconds, nodes)
     if tree.values is not None:
         # The bound must survive a time limit that cuts the redispatch short.
         with suppress(OutOfTime):
@@ -45,13 +50,10 @@ class _BranchAndCut:
         # The solver's last schedule, which may need a redispatch to hold at our tolerance.
         self.values: np.ndarray | None = None
         with self._context.trace.timing("build"):
-            everything = np.ones(len(bounds.lower), bool)
-            self._restriction = Restriction(
-                self._problem, bounds, np.clip(0.0, *bounds), everything
-            )
-            self._dualised = self._restriction.dualised_that_can_bind()
+            self._restriction = Restriction(self._problem, bounds, np.clip(0.0, *bounds))
+            self._dualised = self._restriction.that_can_bind(np.arange(len(self._problem.origin)))
 
-    def run(self, gap: float, seconds: float) -> float:
+    def run(self, gap: float, seconds: float, nodes: int | None) -> float:
         context, columns = self._context, self._restriction.columns
         deadline = time.monotonic() + min(seconds, context.clock.remaining)
         start = None if self._best.values is None else self._best.values[columns]
@@ -63,6 +65,7 @@ class _BranchAndCut:
                 program,
                 gap=gap,
                 seconds=max(deadline - time.monotonic(), 0.0),
+                nodes=nodes,
                 start=start,
                 separate=self._separate if cutting else None,
             )
@@ -86,7 +89,7 @@ class _BranchAndCut:
         self.flow_rows = self.flow_rows | rows
         self._best.offer(values, self.flow_rows, found)
         rows = rows[~(known & slight)]
-        return flows.over(rows, restriction.columns, restriction.frozen) if len(rows) else None
+        return restriction.rows(np.zeros(0, int), rows) if len(rows) else None
 
 
 def _bound(outcome: Outcome) -> float:

@@ -1,4 +1,4 @@
-"""Make the relaxation's commitments integral, one unit at a time."""
+"""Make the relaxation's commitments integral, one unit at a time, and repair a dead end."""
 
 from __future__ import annotations
 
@@ -6,8 +6,11 @@ import math
 
 import numpy as np
 
-from linscuc._search.lagrangian.subproblem import nearest
+from linscuc._search.heuristics.local_search import least_firm
+from linscuc._search.lagrangian.subproblem import nearest, solve_units
+from linscuc._search.master.dispatch import near, redispatch
 from linscuc._search.master.relaxation import Relaxation
+from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds, widen
 from linscuc._search.settings import SETTINGS
 
@@ -15,70 +18,118 @@ from linscuc._search.settings import SETTINGS
 _THRESHOLDS = (0.5, 1e-3, 1 - 1e-3)
 
 
-def dive(top: Relaxation) -> Relaxation | None:
-    """A relaxation whose commitments are integral, or None at a dead end."""
-    top.unload()
-    if not top.fraction.any():
-        return top
-    bounds = Bounds(top.bounds.lower.copy(), top.bounds.upper.copy())
-    node = _narrowed(top, top, bounds)
-    if not node.solve():
+def dive(top: Relaxation, best: Incumbent) -> Relaxation | None:
+    """Offer a schedule, and return its dispatch; or the last node, if other integers are left."""
+    return _Dive(top).run(best)
+
+
+class _Dive:
+    def __init__(self, top: Relaxation) -> None:
+        self._top, self._problem = top, top.problem
+        self._bounds = Bounds(top.bounds.lower.copy(), top.bounds.upper.copy())
+        # How often each unit's fixing has had to be undone.
+        self._undone = np.zeros(len(top.problem.units.on), int)
+
+    def run(self, best: Incumbent) -> Relaxation | None:
+        node = self._top
+        for _ in range(SETTINGS.repairs):
+            node = self._descend(node)
+            if node.feasible and node.fractional_integers:
+                return node
+            if node.feasible:
+                # Offered first, in case time runs out during its dispatch.
+                best.offer(node.values, node.flow_rows)
+                node = redispatch(best, near(node, node.values))
+                if node.feasible or best.values is not None:
+                    return node
+            self._release(node)
+            node = self._narrowed(node)
         return None
-    priced_at, pricings = node.objective, 0
-    while (fraction := node.fraction).any():
-        if not _round_unit(node, int((fraction * top.problem.capacity).sum(axis=1).argmax())):
-            return None
-        # Much of a rise may come from what is frozen, which would mislead the next choices.
-        if (
-            node.objective - priced_at > SETTINGS.notable_rise * abs(priced_at)
-            and pricings < SETTINGS.dive_pricings
+
+    def _descend(self, node: Relaxation) -> Relaxation:
+        """To an integral node, or to an infeasible one."""
+        if node is self._top and node.fraction.any():
+            node = self._narrowed(node, priced=False)
+            node = node if node.feasible else self._narrowed(node)
+        while (
+            node.feasible and (size := (node.fraction * self._problem.capacity).sum(axis=1)).any()
         ):
-            node = _narrowed(node, top, bounds)
-            if not node.converge(SETTINGS.notable_rise / 2):
-                return None
-            priced_at, pricings = node.objective, pricings + 1
-    node.unload()
-    return node
+            self._round(node, size.argmax(keepdims=True))
+            # What the restriction lacks may be all that makes it infeasible.
+            node = node if node.feasible else self._narrowed(node)
+        return node
 
+    def _narrowed(self, node: Relaxation, priced: bool = True) -> Relaxation:
+        node.unload()
+        unfixed = widen(node.fraction > 0)
+        start = node.narrowed(
+            node.values,
+            unfixed if priced else least_firm(node, unfixed, SETTINGS.dive_cells),
+            SETTINGS.margin,
+        )
+        rows = np.union1d(start.dualised_rows, self._top.binding_rows)
+        narrow = Relaxation(self._problem, self._bounds, start._replace(dualised_rows=rows))
+        if priced:
+            narrow.restrict()
+            narrow.unfix_what_pays(narrow.price(node.duals))
+            narrow.converge(SETTINGS.dive_cutoffs[0])
+        else:
+            narrow.solve()
+        return narrow
 
-def _narrowed(node: Relaxation, top: Relaxation, bounds: Bounds) -> Relaxation:
-    start = node.narrowed(node.values, widen(node.fraction > 0), SETTINGS.dive_margin)
-    rows = np.union1d(start.dualised_rows, top.duals.dualised_rows[top.duals.dualised != 0])
-    narrow = Relaxation(node.problem, bounds, start._replace(dualised_rows=rows))
-    narrow.pricing = node.pricing
-    return narrow
+    def _round(self, node: Relaxation, units: np.ndarray) -> None:
+        """Cutoffs rise by steps, as a bad rounding would take thousands of iterations to finish."""
+        columns, roundings = self._roundings(node, units)
+        scale, best = abs(node.objective), None
+        for allowed in (*SETTINGS.dive_cutoffs, math.inf) if len(roundings) > 1 else (math.inf,):
+            cutoff = node.objective + allowed * scale if allowed < math.inf else math.inf
+            for rounding in roundings:
+                node.lp.fix(columns, rounding)
+                outcome = node.lp.solve(cutoff)
+                if outcome.values is not None and outcome.objective < cutoff:
+                    cutoff, best = outcome.objective, (rounding, outcome, node.lp.basis())
+                    if cutoff - node.objective <= SETTINGS.harmless_rise * scale:
+                        break
+            if best is not None:
+                node.lp.fix(columns, best[0])
+                self._bounds.lower[columns] = self._bounds.upper[columns] = best[0]
+                node.accept(*best[1:])
+                return
+        node.feasible = False
 
+    def _roundings(
+        self, node: Relaxation, units: np.ndarray
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The columns to fix, and their values in each distinct rounding."""
+        on, (lower, upper), unfixed = (
+            self._problem.units.on[units],
+            self._bounds,
+            node.unfixed.commitment[units],
+        )
+        level, free = node.values[on], unfixed & self._problem.integer[on] & (lower[on] < upper[on])
+        # A unit that led to a dead end is fixed in ever smaller parts, the surest first.
+        distance = np.where(node.fraction[units] > 0, node.fraction[units], np.inf)
+        rank = distance.argsort(axis=1, kind="stable").argsort(axis=1)
+        part = np.ceil(np.isfinite(distance).sum(axis=1) / 3.0 ** self._undone[units])
+        free &= (self._undone[units] == 0)[:, None] | (rank < part[:, None])
+        # A fixed commitment weighs more than all the others together.
+        held = np.where(unfixed, 0.0, (2 * level - 1) * level.shape[1])
+        columns, first = np.unique(on[free], return_index=True)
+        found = {}
+        for threshold in _THRESHOLDS:
+            wish = (level - threshold) / np.where(level > threshold, 1 - threshold, threshold)
+            rounding = nearest(self._problem, units, wish + held, self._bounds)[free][first]
+            found[rounding.tobytes()] = rounding
+        return columns, list(found.values())
 
-def _round_unit(node: Relaxation, unit: int) -> bool:
-    """Fix the unit to the cheapest of a few feasible roundings."""
-    on, (lower, upper) = node.problem.units.on[unit], node.bounds
-    free = node.unfixed.commitment[unit] & node.problem.integer[on] & (lower[on] < upper[on])
-    least, best, outcome = math.inf, None, None
-    for rounding in _roundings(node, unit, free):
-        node.lp.fix(on[free], rounding)
-        outcome = node.lp.solve(least)
-        if outcome.values is None or outcome.objective >= least:
-            outcome = None
-            continue
-        least, best = outcome.objective, rounding
-        if least - node.objective <= SETTINGS.harmless_rise * abs(least):
-            break
-    if best is None:
-        return False
-    if outcome is None:
-        node.lp.fix(on[free], best)
-        outcome = node.lp.solve()
-    lower[on[free]] = upper[on[free]] = best
-    return node.accept(outcome)
-
-
-def _roundings(node: Relaxation, unit: int, free: np.ndarray) -> list[np.ndarray]:
-    level = node.values[node.problem.units.on[unit]]
-    # A frozen commitment weighs more than all the others together.
-    held = np.where(node.unfixed.commitment[unit], 0.0, (2 * level - 1) * len(level))
-    found: dict[bytes, np.ndarray] = {}
-    for threshold in _THRESHOLDS:
-        wish = (level - threshold) / np.where(level > threshold, 1 - threshold, threshold)
-        rounding = nearest(node.problem, np.array([unit]), wish + held, node.bounds)[0, free]
-        found.setdefault(rounding.tobytes(), rounding)
-    return list(found.values())
+    def _release(self, node: Relaxation) -> None:
+        """Unfix the units that would gain most from it at the prices of an infeasible node."""
+        problem, top, scratch = self._problem, self._top.bounds, np.zeros(len(node.values))
+        held, free = (
+            solve_units(problem, node.reduced_cost, b, scratch) for b in (self._bounds, top)
+        )
+        gain = held - free
+        units = np.flatnonzero(gain > max(0.5 * gain.max(initial=0), 1e-6))
+        on = problem.units.on[units]
+        self._bounds.lower[on], self._bounds.upper[on] = top.lower[on], top.upper[on]
+        self._undone[units] += 1

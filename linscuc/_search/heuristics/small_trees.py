@@ -8,16 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from linscuc._search.master.pricing import active_columns
 from linscuc._search.master.relaxation import Relaxation
+from linscuc._search.master.unfixed import add_commitments
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import widen
 from linscuc._search.problem.rows import presolve, restrict, select, stack
 from linscuc._search.settings import SETTINGS
 from linscuc._solvers.interface import Basis, Program, Rows, WarmLP
-
-# The fixed cost of an LP solve, in simplex iterations.
-_SOLVE_ITERATIONS = 15
 
 
 class SmallTrees:
@@ -26,20 +23,22 @@ class SmallTrees:
     def __init__(self, node: Relaxation, best: Incumbent) -> None:
         problem = self._problem = node.problem
         self._best, self._free, self.flow_rows = best, node.unfixed, node.flow_rows
-        self.work = 0
         with problem.context.trace.timing("build"):
             self._restriction = restriction = node.restrict()
             dualised = np.union1d(node.dualised_rows, restriction.reserve_limits())
             program = restriction.program(dualised, node.flow_rows)
             keys = restriction.row_keys(dualised, node.flow_rows)
             statuses = node.basis.translate(restriction, keys, program, node.values)
-        self._column_status, self._row_status = statuses
+        self._column_status: np.ndarray = statuses[0]
+        self._row_status: np.ndarray = statuses[1]
         self._program, self._rows = program, program.rows
         weight = (problem.owner < 0).astype(float)
         weight[problem.units.on] = problem.capacity
         self._weight = (weight * problem.integer)[restriction.columns]
 
-    def search(self, cells: np.ndarray, least_gain: float) -> None:
+    def search(
+        self, cells: np.ndarray, least_gain: float, most_nodes: int, most_work: float
+    ) -> None:
         """Search the unfixed commitments among `cells`, and the dispatch of their periods."""
         problem, best, free = self._problem, self._best, self._free
         assert best.values is not None
@@ -48,18 +47,17 @@ class SmallTrees:
             return
         with problem.context.trace.timing("build"):
             periods = widen(commitment.any(axis=0, keepdims=True))
-            part = free._replace(
-                commitment=commitment, output=(free.output | widen(free.commitment)) & periods
-            )
             columns = self._restriction.columns
-            active = (
-                active_columns(problem, part, best.values)[columns]
-                | problem.matrix.is_lazy[columns]
-            )
+            active = np.append(periods[0], True)[problem.matrix.period] & (problem.owner >= 0)
+            active[problem.units.on] = active[problem.units.match] = False
+            active[problem.units.start] = active[problem.units.stop] = False
+            active = np.append(active | (problem.owner < 0), False)
+            add_commitments(problem, commitment, np.append(best.values, 0.0), active)
+            active = active[columns]
             self._columns = np.flatnonzero(active)
             self._frozen = np.where(active, 0.0, best.values[columns])
             program, lp = self._load(best.values[columns])
-        self._branch(program, lp, least_gain)
+        self._branch(program, lp, least_gain, most_nodes, most_work)
 
     def _load(self, values: np.ndarray) -> tuple[Program, WarmLP]:
         whole, columns = self._program, self._columns
@@ -81,24 +79,26 @@ class SmallTrees:
         lp.suggest_basis(self._column_status[columns], self._row_status[kept])
         return program, lp
 
-    def _branch(self, program: Program, lp: WarmLP, least_gain: float) -> None:
+    def _branch(
+        self, program: Program, lp: WarmLP, least_gain: float, most_nodes: int, most_work: float
+    ) -> None:
         """Depth first, on the most capacity unfixed, towards the nearer side."""
         clock, weight = self._problem.context.clock, self._weight[self._columns]
         binaries = np.flatnonzero(weight)
         weight = weight[binaries]
         owner = self._problem.owner[self._restriction.columns[self._columns[binaries]]]
         nodes = [(program.lower[binaries], program.upper[binaries], -np.inf)]
-        for _ in range(SETTINGS.local_nodes):
+        for _ in range(most_nodes):
             cutoff = self._best.cost - least_gain
             while nodes and nodes[-1][2] >= cutoff:
                 nodes.pop()
-            if not nodes:
+            if not nodes or self._problem.work > most_work:
                 return
             lower, upper, _ = nodes.pop()
             lp.set_column_bounds(binaries, lower, upper)
             outcome = lp.solve(clock.remaining, cutoff)
             clock.check()
-            self.work += (outcome.iterations + _SOLVE_ITERATIONS) * len(program.rows.lower)
+            self._problem.book(program, outcome)
             if outcome.values is None or outcome.objective >= cutoff:
                 continue
             level = outcome.values[binaries]
@@ -126,8 +126,7 @@ class SmallTrees:
         if not len(flow) + len(dualised):
             self._best.offer(values, self.flow_rows, found)
             return None
-        over = restriction.columns, restriction.frozen
-        missing = stack(problem.dualised.over(dualised, *over), problem.flows.over(flow, *over))
+        missing = restriction.rows(dualised, flow)
         self._rows = stack(self._rows, missing)
         self._row_status = np.append(self._row_status, np.full(len(missing.lower), Basis.BASIC))
         return missing

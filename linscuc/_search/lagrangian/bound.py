@@ -31,6 +31,7 @@ def lagrangian(problem: Problem, bounds: Bounds, duals: Duals, cost: np.ndarray)
     if (endless := np.isinf(np.where(reduced[rest] < 0, upper, lower))).any():
         _forgive_rounding(problem, duals, cost, reduced, rest[endless])
         constant *= _shrink(cost, reduced, rest[endless])
+    if np.isinf(np.where(reduced[rest] < 0, upper, lower)[reduced[rest] != 0]).any():
         rows = select(problem.rows, problem.origin[~problem.dualised.lazy[: len(problem.origin)]])
         lower, upper = (side[rest] for side in implied_bounds(rows, *bounds))
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linscuc._search.master.restriction import Restriction
+from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._solvers.interface import Basis, Program
 
 _UNSEEN = -1
@@ -27,13 +28,21 @@ class SavedBasis(NamedTuple):
     def of(
         cls, restriction: Restriction, keys: np.ndarray, columns: np.ndarray, rows: np.ndarray
     ) -> SavedBasis:
-        status = np.full(len(restriction.frozen), _UNSEEN, np.int8)
+        status = np.full(len(restriction.problem.cost), _UNSEEN, np.int8)
         status[restriction.columns] = columns
         order = np.argsort(keys)
         return cls(status, np.append(-1, keys[order]), np.append(np.int8(0), rows[order]))
 
-    def is_basic(self, columns: np.ndarray) -> np.ndarray:
-        return (columns >= 0) & (self.columns[columns] == Basis.BASIC)
+    def renumbered(self, number: np.ndarray) -> SavedBasis:
+        keys, rows, is_flow = (
+            self.row_keys.copy(),
+            self.rows.copy(),
+            (self.row_keys % 3 == 2) & (self.row_keys > 0),
+        )
+        flows, order = FlowIndex(keys[is_flow] // 3).renumbered(number)
+        keys[is_flow], rows[is_flow] = 3 * flows.keys + 2, rows[is_flow][order]
+        order = np.argsort(keys)
+        return SavedBasis(self.columns, keys[order], rows[order])
 
     def translate(
         self, restriction: Restriction, keys: np.ndarray, program: Program, values: np.ndarray
@@ -43,22 +52,20 @@ class SavedBasis(NamedTuple):
         old, value = self.columns[restriction.columns], values[restriction.columns]
         at_upper = restriction.upper - value < value - restriction.lower
         known, rows = self._rows(keys)
+        basic = old == Basis.BASIC
 
-        # But a newly freed output is basic, in the row that defines it.
-        basic = (old == Basis.BASIC) | ((old == _UNSEEN) & problem.is_output[restriction.columns])
-        defining = restriction.output_rows
-        rows[defining[~known[defining]]] = Basis.LOWER
-
-        # A segment's limit is a row while its commitment is free, and a bound otherwise.
-        segment = restriction.segment_of_row
-        fresh = np.flatnonzero((segment >= 0) & ~known[: len(segment)])
-        column = segment[fresh]
-        full = at_upper[column] & ~basic[column]
-        column, first = np.unique(column[full], return_index=True)
-        basic[column], rows[fresh[full][first]] = True, Basis.UPPER
-        segment = restriction.segment_of_single
-        was_tight = self._rows(3 * restriction.single_rows)[1] != Basis.BASIC
-        basic[segment[was_tight & (segment >= 0)]] = False
+        # A column at its own limit is basic where that is a row, and not where it is a bound.
+        for limit in problem.unit_limits:
+            own = limit[restriction.columns]
+            column = np.flatnonzero(np.isin(own, restriction.unit_rows) & ~basic)
+            row = np.searchsorted(restriction.unit_rows, own[column])
+            tight = program.rows.upper[row] - program.rows.matrix[row][:, :count] @ value < 1e-7
+            tight &= ~known[row] & ((value[column] > 1e-7) | (program.rows.lower[row] > -np.inf))
+            row, first = np.unique(row[tight], return_index=True)
+            basic[column[tight][first]], rows[row] = True, Basis.UPPER
+            basic[
+                np.isin(own, restriction.single_rows) & (self._rows(3 * own)[1] != Basis.BASIC)
+            ] = False
 
         columns = np.full(len(program.cost), Basis.LOWER, np.int8)
         columns[:count] = np.select([basic, at_upper], [Basis.BASIC, Basis.UPPER], Basis.LOWER)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from linscuc._search.master.pricing import Unfixed
 from linscuc._search.master.relaxation import Relaxation, Start
+from linscuc._search.master.unfixed import Unfixed
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Problem
@@ -14,15 +14,9 @@ from linscuc._search.settings import SETTINGS
 
 def around(problem: Problem, values: np.ndarray, flow_rows: FlowIndex) -> Start:
     """A restriction around a point with integral commitments that came with no basis."""
-    reserving = (np.append(values, 0)[problem.units.spinning] > 0).any(axis=2)
-    marginal, none = problem.between_breakpoints(values) | reserving, np.zeros(0, int)
-    free = Unfixed(np.zeros_like(marginal), marginal, none)
-    return Start(
-        values,
-        free,
-        problem.dualised.violated(values),
-        problem.flows.nearly_binding(flow_rows, values, 0.03),
-    )
+    none = Unfixed(np.zeros(problem.units.on.shape, bool), np.zeros(len(values), bool))
+    rows = problem.flows.nearly_binding(flow_rows, values, SETTINGS.flow_margin)
+    return Start(values, none, problem.dualised.violated(values), rows, problem.cost)
 
 
 def near(node: Relaxation, values: np.ndarray) -> Start:

@@ -10,7 +10,8 @@ from linscuc._search.master.basis import SavedBasis
 from linscuc._search.master.elastic import with_slack
 from linscuc._search.master.restriction import Restriction
 from linscuc._search.problem.flow_index import FlowIndex
-from linscuc._search.problem.problem import Duals
+from linscuc._search.problem.problem import Bounds, Duals
+from linscuc._search.settings import SETTINGS
 from linscuc._solvers.interface import Basis, Outcome, Status
 
 
@@ -35,6 +36,8 @@ class LoadedLP:
             caps[elastic],
         )
         self._lp = self._context.solver.lp(self._program)
+        # Building it passes over the whole model.
+        restriction.problem.work += 0.012 + 1e-7 * len(restriction.problem.cost)
 
     def start_from(self, basis: SavedBasis, values: np.ndarray) -> None:
         self._lp.suggest_basis(
@@ -45,10 +48,20 @@ class LoadedLP:
         position = np.searchsorted(self.restriction.columns, columns)
         self._lp.set_column_bounds(position, values, values)
 
+    def bound(self, columns: np.ndarray, bounds: Bounds) -> None:
+        """Within what the restriction itself implies."""
+        restriction = self.restriction
+        position = np.searchsorted(restriction.columns, columns)
+        lower, upper = (
+            np.maximum(bounds.lower[columns], restriction.lower[position]),
+            np.minimum(bounds.upper[columns], restriction.upper[position]),
+        )
+        self._lp.set_column_bounds(position, lower, upper)
+
     def solve(self, cutoff: float = math.inf) -> Outcome:
         clock = self._context.clock
         outcome = self._lp.solve(clock.remaining, cutoff)
-        self.restriction.problem.work += outcome.iterations * self._program.rows.matrix.nnz
+        self.restriction.problem.book(self._program, outcome)
         if outcome.status is Status.UNBOUNDED:
             raise Unbounded
         if outcome.status is Status.STOPPED:
@@ -57,6 +70,15 @@ class LoadedLP:
 
     def slack(self, point: np.ndarray) -> np.ndarray:
         return point[len(self.restriction.columns) :]
+
+    def uses_slack(self, point: np.ndarray) -> bool:
+        """Slack on a cut does not count: it breaks no rule."""
+        cuts = len(self.restriction.unit_rows) + np.flatnonzero(
+            self.restriction.problem.is_cut(self._dualised)
+        )
+        return bool(
+            self.slack(point)[~np.isin(self._slack_row, cuts)].max(initial=0) > SETTINGS.violation
+        )
 
     def duals(self, by_row: np.ndarray) -> Duals:
         ends = np.cumsum([len(self.restriction.unit_rows), len(self._dualised)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,12 +14,14 @@ from linscuc._search.lagrangian.bound import Lagrangian, lagrangian
 from linscuc._search.lagrangian.subgradient import Guess
 from linscuc._search.master.basis import SavedBasis
 from linscuc._search.master.loaded_lp import LoadedLP, Unbounded
-from linscuc._search.master.pricing import Unfixed, active_columns, grown, near_margin
+from linscuc._search.master.pricing import priced_in, relieving
 from linscuc._search.master.restriction import Restriction
+from linscuc._search.master.unfixed import Unfixed, lp_columns, near_margin
 from linscuc._search.problem.flow_index import FlowIndex
-from linscuc._search.problem.problem import Bounds, Duals, Problem
+from linscuc._search.problem.problem import Bounds, Duals, Problem, widen
+from linscuc._search.problem.rows import Cut
 from linscuc._search.settings import SETTINGS
-from linscuc._solvers.interface import Outcome
+from linscuc._solvers.interface import Basis, Outcome
 
 # Slack that is still in use is made 100 times dearer, at most so often.
 _SLACK_RAISES = 3
@@ -31,47 +34,65 @@ class Start(NamedTuple):
     unfixed: Unfixed
     dualised_rows: np.ndarray
     flow_rows: FlowIndex
+    reduced_cost: np.ndarray
     basis: SavedBasis | None = None
 
     @classmethod
     def from_guess(cls, problem: Problem, guess: Guess) -> Start:
-        wavering = np.abs(guess.mean_commitment - guess.values[problem.units.on]) > SETTINGS.dissent
-        unfixed = Unfixed(
-            wavering, near_margin(problem, guess.reduced_cost, SETTINGS.first_margin), guess.shed
+        on = guess.values[problem.units.on]
+        wavering = np.abs(guess.mean_commitment - on) > SETTINGS.dissent
+        near = near_margin(
+            problem, guess.reduced_cost, wavering | (on > 0.5), SETTINGS.first_margin
         )
-        return cls(
-            guess.values, unfixed, problem.dualised.violated(guess.values), guess.duals.flow_rows
+        unfixed, violated = (
+            Unfixed(
+                wavering,
+                near | problem.mask(np.append(guess.shed, problem.units.segment[wavering])),
+            ),
+            problem.dualised.violated(guess.values),
         )
+        return cls(guess.values, unfixed, violated, guess.duals.flow_rows, guess.reduced_cost)
 
 
 class Relaxation:
     """After `converge`, `values` is the LP's point and `bound` the best Lagrangian bound."""
 
+    values: np.ndarray
+    unfixed: Unfixed
+    flow_rows: FlowIndex
+    dualised_rows: np.ndarray
+    reduced_cost: np.ndarray
+    basis: SavedBasis
+    lp: LoadedLP
+
     def __init__(
         self, problem: Problem, bounds: Bounds, start: Start, guessed: Duals | None = None
     ) -> None:
-        """`guessed` duals give a first bound, and keep the first LP's flow prices near them."""
+        """`guessed` duals give a first bound, and keep the first LPs' flow prices near them."""
         self.problem, self.bounds = problem, bounds
-        self.values, self.unfixed, self.flow_rows = start.values, start.unfixed, start.flow_rows
-        self.dualised_rows = np.flatnonzero(~problem.dualised.lazy)
-        self._admit(start.dualised_rows)
-        self.basis = start.basis or SavedBasis.empty(len(self.values))
+        # In a tree: the bounds that the LP is built for, and the columns that a node has fixed.
+        self._outer, self._branched = bounds, np.zeros(0, int)
+        self._restart(start)
         self.objective, self.bound = math.inf, -math.inf
-        # The latest pricing, and the one that gave `bound`.
-        self.pricing: Lagrangian | None = None
+        # Whether the LP has a point, and one that needs no slack.
+        self.feasible = False
+        # The pricing that gave `bound`.
         self.certificate: Lagrangian | None = None
-        self.iterations = 0
-        self._raised, self._guessed = 1.0, guessed
+        self.solves, self.iterations, self._raised, self._guessed = 0, 0, 1.0, guessed
+        self.duals = guessed or Duals(np.zeros(0, int), np.zeros(0), FlowIndex(), np.zeros(0))
         if guessed is not None:
             self.price(guessed)
 
     @property
-    def _slack_cost(self) -> float:
-        return self._raised * self.problem.slack_cost
-
-    @property
     def start(self) -> Start:
-        return Start(self.values, self.unfixed, self.dualised_rows, self.flow_rows, self.basis)
+        return Start(
+            self.values,
+            self.unfixed,
+            self.dualised_rows,
+            self.flow_rows,
+            self.reduced_cost,
+            self.basis,
+        )
 
     @property
     def fraction(self) -> np.ndarray:
@@ -79,6 +100,17 @@ class Relaxation:
         on = self.problem.units.on
         distance = np.abs(self.values[on] - np.round(self.values[on]))
         return distance * ((distance > SETTINGS.integrality) & self.problem.integer[on])
+
+    @property
+    def fractional_integers(self) -> bool:
+        integers = self.values[self.problem.integer]
+        return bool(
+            np.abs(integers - np.round(integers)).max(initial=0) > 10 * SETTINGS.integrality
+        )
+
+    @property
+    def binding_rows(self) -> np.ndarray:
+        return self.duals.dualised_rows[self.duals.dualised != 0]
 
     def converge(
         self,
@@ -92,39 +124,77 @@ class Relaxation:
         Unless `exact`, the point may violate a few rows, which wait for the next LP. `tighten`
         may add cuts after each solve, and says whether they are worth another.
         """
-        raises = 0
+        raises = rounds = 0
         while self.solve():
-            pricing, capped, self._guessed = self.price(self.duals), self._guessed, None
+            pricing, capped, rounds = self.price(self.duals), self._guessed, rounds + 1
+            still = capped and not self.feasible and rounds < SETTINGS.capped_rounds
+            self._guessed = self.duals if still else None
             if self.bound >= cutoff:
                 return False
+            if not self.feasible and self._proves_infeasible():
+                self.bound = math.inf
+                return False
+            # Prices are read from the last duals, so those must prove the point themselves.
+            proven = pricing.bound if exact else self.bound
             few = 0 if exact else (len(self.dualised_rows) + len(self.flow_rows)) // 50
             added = self._separate(exact) + (few + 1) * tighten()
-            if self._uses_slack or self.objective - self.bound > tolerance * abs(self.objective):
-                free = grown(self.unfixed, self.problem, self.bounds, self.values, pricing)
-                self.unfixed = free or self.unfixed
-                if free or added or capped:
+            if not self.feasible or self.objective - proven > tolerance * abs(self.objective):
+                if self.unfix_what_pays(pricing) or added or capped:
                     continue
             elif added > few:
                 continue
-            if not self._uses_slack:
-                return True
-            if self._proves_infeasible():
-                self.bound = math.inf
-            if self.bound == math.inf or (raises := raises + 1) > _SLACK_RAISES:
-                return False
+            if self.feasible or (raises := raises + 1) > _SLACK_RAISES:
+                self.problem.slack_cost *= self._raised if self.feasible else 1.0
+                self._raised = 1.0
+                return self.feasible
             self._raised *= 100
         return False
 
+    def least_violation(self, tolerance: float) -> None:
+        """As `converge`, with slack allowed: until pricing promises less than that share."""
+        while self.solve():
+            pricing, capped, self._guessed = self.price(self.duals), self._guessed, None
+            gains = self.objective - pricing.bound > tolerance * abs(self.objective)
+            if not (
+                self._separate(exact=True) + (gains and self.unfix_what_pays(pricing)) or capped
+            ):
+                return
+
+    def branch(self, outer: Bounds, columns: np.ndarray, values: np.ndarray) -> None:
+        """Become another node of a tree. The LP stays loaded: these columns are unfixed in it."""
+        released, self._branched = self._branched, columns
+        self._outer, self.bounds, self.bound = outer, outer.fixing(columns, values), -math.inf
+        self._raised = 1.0
+        if hasattr(self, "lp"):
+            self.lp.bound(np.union1d(released, columns), self.bounds)
+
+    def add_cuts(self, cuts: list[Cut]) -> float:
+        """Returns the rise in cost that they promise."""
+        if cuts:
+            self.dualised_rows = np.union1d(
+                self.dualised_rows, self.problem.dualised.append_cuts(cuts)
+            )
+        return sum(cut.gain for cut in cuts)
+
     def price(self, duals: Duals) -> Lagrangian:
-        self.pricing = lagrangian(self.problem, self.bounds, duals, self.problem.cost)
-        if self.pricing.bound > self.bound:
-            self.bound, self.certificate = self.pricing.bound, self.pricing
-        return self.pricing
+        pricing = lagrangian(self.problem, self.bounds, duals, self.problem.cost)
+        self.reduced_cost = pricing.reduced_cost
+        self.problem.work += 2e-3 + 6e-8 * len(self.values)
+        if pricing.bound > self.bound:
+            self.bound, self.certificate = pricing.bound, pricing
+        return pricing
+
+    def unfix_what_pays(self, pricing: Lagrangian) -> bool:
+        more = priced_in(
+            self.problem, self.bounds, self.unfixed, self._columns, self.values, pricing
+        )
+        self.unfixed = more or self.unfixed
+        return more is not None
 
     def restrict(self) -> Restriction:
-        active = active_columns(self.problem, self.unfixed, self.values)
-        active[self.problem.flows.overflow_columns(self.flow_rows)] = True
-        return Restriction(self.problem, self.bounds, self.values, active)
+        self._columns = lp_columns(self.problem, self.unfixed, self.values, self.reduced_cost)
+        self._columns.active[self.problem.flows.overflow_columns(self.flow_rows)] = True
+        return Restriction(self.problem, self._outer, self._columns.values, self._columns)
 
     def solve(self) -> bool:
         """Solve the present restriction from the last basis. False if it gave no point."""
@@ -135,89 +205,123 @@ class Relaxation:
             self.problem.slack_cost *= 100
         return self.accept(self._load().solve())
 
-    def accept(self, outcome: Outcome) -> bool:
-        """Take the loaded LP's latest outcome as the present point, if it has one."""
-        self.iterations += outcome.iterations
+    def accept(self, outcome: Outcome, basis: SavedBasis | None = None) -> bool:
+        """Take an outcome of the loaded LP, by default its latest, as the present point."""
+        self.solves, self.iterations = self.solves + 1, self.iterations + outcome.iterations
+        self.feasible = False
         if outcome.values is None or outcome.duals is None:
             return False
         lp = self.lp
         self.values, self.objective = lp.restriction.expand(outcome.values), outcome.objective
-        self._uses_slack = bool(lp.slack(outcome.values).max(initial=0) > SETTINGS.integrality)
-        self.duals, self.basis = lp.duals(outcome.duals), lp.basis()
+        self.feasible = not lp.uses_slack(outcome.values)
+        self.duals, self.basis = lp.duals(outcome.duals), basis or lp.basis()
         return True
 
     def unload(self) -> None:
-        """Free the solver's model. The next solve loads one anyway."""
+        """Free the solver's model."""
         vars(self).pop("lp", None)
 
-    def narrowed(self, values: np.ndarray, commitment: np.ndarray, margin: float) -> Start:
-        """A smaller restriction around `values`, with the rows that bind here.
+    def moved_to(self, problem: Problem) -> Relaxation:
+        """A copy for a fork of the problem, or for the problem that this is a fork of."""
+        twin, number = copy.copy(self), problem.flows.pairs.numbers_of(self.problem.flows.pairs)
+        twin.problem, twin.flow_rows = problem, self.flow_rows.renumbered(number)[0]
+        twin.duals, twin.basis = self.duals.renumbered(number), self.basis.renumbered(number)
+        twin.unload()
+        return twin
 
-        Unfixed are the commitments that are fractional or in `commitment`, and the outputs that
-        are between breakpoints or that a change of `margin` in their price would move.
+    def narrowed(self, values: np.ndarray, commitment: np.ndarray, margin: float) -> Start:
+        """A smaller restriction around `values`, with the dualised rows that bind.
+
+        Unfixed are the commitments that are fractional or in `commitment`, and the segments that a
+        change of `margin` in their price would move.
         """
         problem, units, values = self.problem, self.problem.units, values.copy()
         on = values[units.on]
         integral = np.abs(on - np.round(on)) <= SETTINGS.integrality
         values[units.on[integral]] = np.round(on[integral])
-        marginal = problem.between_breakpoints(values)
-        marginal |= self.basis.is_basic(units.spinning).any(axis=2)
-        if self.pricing is not None:
-            marginal |= near_margin(problem, self.pricing.reduced_cost, margin)
-        free = Unfixed(commitment | ~integral, marginal, self.unfixed.slack)
-        binding = self.duals.dualised_rows[self.duals.dualised != 0]
-        return Start(values, free, binding, self.flow_rows, self.basis)
+        commitment = commitment | ~integral
+        columns = near_margin(problem, self.reduced_cost, commitment | (on > 0.5), margin)
+        columns |= self.unfixed.columns & problem.matrix.is_lazy
+        columns |= (self.basis.columns == Basis.BASIC) & problem.mask(units.segment)
+        columns |= problem.mask(units.segment[~integral])
+        return Start(
+            values,
+            Unfixed(commitment, columns),
+            self.binding_rows,
+            self.flow_rows,
+            self.reduced_cost,
+            self.basis,
+        )
+
+    def prune(self) -> None:
+        """Drop what earlier prices brought in and the point does not use. New rows stay."""
+        new = np.setdiff1d(self.dualised_rows, self.duals.dualised_rows)
+        start = self.narrowed(self.values, widen(self.fraction > 0), SETTINGS.margin)
+        self._restart(start._replace(dualised_rows=np.union1d(start.dualised_rows, new)))
+
+    @property
+    def _content(self) -> tuple[object, ...]:
+        """Changes whenever the LP has to be loaded anew; between restarts, these only grow."""
+        sizes = *map(np.count_nonzero, self.unfixed), len(self.dualised_rows), len(self.flow_rows)
+        return *sizes, self._raised * self.problem.slack_cost, self._guessed and self.solves
+
+    def _restart(self, start: Start) -> None:
+        self.unload()
+        self._loaded: tuple[object, ...] = ()
+        self.values, self.unfixed, rows, self.flow_rows, self.reduced_cost, _ = start
+        self.dualised_rows = np.union1d(np.flatnonzero(~self.problem.dualised.lazy), rows)
+        self.unfixed = relieving(self.problem, self.unfixed, rows, self.values)
+        self.basis = start.basis or SavedBasis.empty(len(self.values))
 
     def _load(self) -> LoadedLP:
         problem = self.problem
         problem.context.clock.check()
+        if hasattr(self, "lp") and self._loaded == self._content:
+            return self.lp
         with problem.context.trace.timing("build"):
             self.unload()
             restriction = self.restrict()
             self.dualised_rows = np.union1d(self.dualised_rows, restriction.reserve_limits())
             self.lp = LoadedLP(restriction, self.dualised_rows, self.flow_rows, self._dual_caps())
-            self.lp.start_from(self.basis, self.values)
+            self.lp.start_from(self.basis, self._columns.values)
+            self.lp.bound(self._branched, self.bounds)
+            self._loaded = self._content
         return self.lp
 
     def _dual_caps(self) -> np.ndarray:
         """The cost of slack on each dualised row and flow row; infinite where there is none."""
+        slack_cost = self._raised * self.problem.slack_cost
+        cap = self.problem.dualised.cap[self.dualised_rows]
         hard = self.bounds.upper[self.problem.flows.overflow_columns(self.flow_rows)] < np.inf
-        flow = np.where(hard, self._slack_cost, np.inf)
+        flow = np.where(hard, slack_cost, np.inf)
         if self._guessed is not None:
-            # The first restriction lacks some relief, and would price the lack at the penalty.
-            highest = np.abs(self._guessed.dualised).max(initial=0)
-            flow = np.minimum(flow, 1.3 * np.abs(self._guessed.flow) + 0.3 * highest)
-        return np.append(np.full(len(self.dualised_rows), self._slack_cost), flow)
+            # The first restrictions lack some relief, and would price the lack at the penalty.
+            last, highest = (
+                self._guessed.of_flows(self.flow_rows),
+                np.abs(self._guessed.dualised).max(initial=0),
+            )
+            flow = np.minimum(
+                flow, SETTINGS.flow_cap[0] * np.abs(last) + SETTINGS.flow_cap[1] * highest
+            )
+        return np.append(np.where(cap < np.inf, cap, slack_cost), flow)
 
     def _separate(self, exact: bool) -> int:
         """Admit the rows that the present point violates. A flow row counts as ten."""
         problem, flows = self.problem, self.problem.flows
-        dualised = np.setdiff1d(problem.dualised.violated(self.values), self.dualised_rows)
-        if exact:
-            # A cut would take a share of the prices.
-            dualised = dualised[~problem.is_cut(dualised)]
-        violated = flows.violated(
-            self.values, flows.overloads(self.values), SETTINGS.rows_per_period
-        )
-        new = violated - self.flow_rows
+        # A cut would take a share of the prices.
+        rows = np.setdiff1d(problem.dualised.violated(self.values), self.dualised_rows)
+        rows = rows[~problem.is_cut(rows)] if exact else rows
+        new = flows.violated(self.values, flows.overloads(self.values), SETTINGS.rows_per_period)
+        new -= self.flow_rows
         problem.context.trace.rows += len(new)
-        self.flow_rows = self.flow_rows | new
-        self._admit(dualised)
-        return len(dualised) + 10 * len(new)
-
-    def _admit(self, dualised: np.ndarray) -> None:
-        problem = self.problem
-        self.dualised_rows = np.union1d(self.dualised_rows, dualised)
-        # A violated ramp row is no use while its outputs are frozen.
-        ramps = dualised[problem.dualised.lazy[dualised] & ~problem.is_cut(dualised)]
-        ramps = ramps[problem.dualised.room(ramps, self.values) < -SETTINGS.integrality]
-        touched = np.zeros(len(self.values), bool)
-        touched[problem.dualised.rows.matrix[ramps].indices] = True
-        self.unfixed = self.unfixed._replace(
-            output=self.unfixed.output | touched[problem.units.output]
+        self.flow_rows, self.dualised_rows = (
+            self.flow_rows | new,
+            np.union1d(self.dualised_rows, rows),
         )
+        self.unfixed = relieving(problem, self.unfixed, rows, self.values)
+        return len(rows) + 10 * len(new)
 
     def _proves_infeasible(self) -> bool:
         """With no cost at all, a positive bound is a certificate that no schedule exists."""
         costless = lagrangian(self.problem, self.bounds, self.duals, np.zeros(len(self.values)))
-        return costless.bound > 1e-4 * self._slack_cost
+        return costless.bound > 1e-4 * self._raised * self.problem.slack_cost

@@ -1,76 +1,99 @@
-"""The problem over some of its columns, with the others frozen."""
+"""The problem over some of its columns, with the others fixed or substituted out."""
 
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
+from linscuc._search.master.unfixed import Columns
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Bounds, Problem
-from linscuc._search.problem.rows import can_bind, presolve, restrict, rows_touching, select, stack
-from linscuc._solvers.interface import Program
+from linscuc._search.problem.rows import can_bind, presolve, restrict, select, stack
+from linscuc._solvers.interface import Program, Rows
 
 
 class Restriction:
-    """The frozen values must leave the units' own rules satisfiable.
+    """The fixed values must leave the units' own rules satisfiable.
 
-    A unit row with one column left becomes a bound, and one that the bounds imply is dropped.
+    A unit row with one column left becomes a bound, and one that the bounds imply is dropped. With
+    outputs substituted out, segments stand in the flow rows, and the simplex method passes many
+    of them in one step.
     """
 
     def __init__(
-        self, problem: Problem, bounds: Bounds, values: np.ndarray, active: np.ndarray
+        self, problem: Problem, bounds: Bounds, values: np.ndarray, columns: Columns | None = None
     ) -> None:
+        """Without `columns`, all that `bounds` leave open are kept."""
         self.problem = problem
-        active = active & (bounds.lower < bounds.upper)
-        self.columns = columns = np.flatnonzero(active)
-        self.frozen = np.where(active, 0.0, np.clip(values, *bounds))
+        active = bounds.lower < bounds.upper
+        tied = np.zeros(len(active), bool)
+        if columns is not None:
+            active, tied = active & columns.active, active & columns.tied
+        self._active, self.columns = np.flatnonzero(active), np.flatnonzero(active & ~tied)
+        self._fixed = np.where(active, 0.0, np.clip(values, *bounds))
+        self._substitute(np.flatnonzero(tied[self._active]))
 
-        matrix = problem.rows.matrix
-        touched = np.logical_or.reduceat(
-            np.append(active[matrix.indices], False), matrix.indptr[:-1]
-        )
+        touched = np.zeros(len(problem.is_unit_row), bool)
+        touched[problem.rows_of_column[self._active].indices] = True
         candidates = np.flatnonzero(touched & problem.is_unit_row)
-        rows = restrict(select(problem.rows, candidates), columns, self.frozen)
+        rows = self._over(select(problem.rows, candidates))
         single, kept, self.lower, self.upper = presolve(
-            rows, bounds.lower[columns], bounds.upper[columns]
+            rows, bounds.lower[self.columns], bounds.upper[self.columns]
         )
         self.single_rows, self.unit_rows = candidates[single], candidates[kept]
         self._own = select(rows, kept)
-        # The segment that each unit row bounds, or -1; and whether a row defines an output.
-        defines = rows.lower == rows.upper
-        row, column = rows_touching(rows.matrix, problem.is_segment[columns])
-        segment = np.full(len(candidates), -1)
-        segment[row] = np.where(defines[row], -1, column)
-        self.segment_of_single, self.segment_of_row = segment[single], segment[kept]
-        row, _ = rows_touching(self._own.matrix, problem.is_output[columns])
-        self.output_rows = row[defines[kept][row]]
 
     def program(self, dualised: np.ndarray, flows: FlowIndex) -> Program:
         """With the unit rows first, then these dualised rows, then these flow rows."""
-        problem, columns = self.problem, self.columns
-        rows = stack(
-            self._own,
-            problem.dualised.over(dualised, columns, self.frozen),
-            problem.flows.over(flows, columns, self.frozen),
-        )
-        cost, offset = problem.cost[columns], problem.objective(self.frozen)
-        return Program(cost, self.lower, self.upper, problem.integer[columns], rows, offset)
+        problem, rows = self.problem, stack(self._own, self.rows(dualised, flows))
+        cost, offset = self._map.T @ problem.cost[self._active], problem.objective(self._fixed)
+        return Program(cost, self.lower, self.upper, problem.integer[self.columns], rows, offset)
+
+    def rows(self, dualised: np.ndarray, flows: FlowIndex) -> Rows:
+        limits = self._mapped(self.problem.flows.over(flows, self._active, self._fixed))
+        return stack(self._over(select(self.problem.dualised.rows, dualised)), limits)
 
     def row_keys(self, dualised: np.ndarray, flows: FlowIndex) -> np.ndarray:
         """For each row of that program, a number that is the same in every restriction."""
         return np.concatenate([3 * self.unit_rows, 3 * dualised + 1, 3 * flows.keys + 2])
 
-    def dualised_that_can_bind(self) -> np.ndarray:
-        rows = restrict(self.problem.dualised.rows, self.columns, self.frozen)
+    def that_can_bind(self, dualised: np.ndarray) -> np.ndarray:
+        rows = self._over(select(self.problem.dualised.rows, dualised))
         empty = np.diff(rows.matrix.indptr) == 0
         holds = (rows.lower < 1e-6) & (rows.upper > -1e-6)
-        return np.flatnonzero(can_bind(rows, self.lower, self.upper) & ~(empty & holds))
+        return dualised[can_bind(rows, self.lower, self.upper) & ~(empty & holds)]
 
     def reserve_limits(self) -> np.ndarray:
-        """The lazy rows on unfixed reserve. Without them the LP tries one unit after another."""
+        """The lazy rows on active reserve. Without them the LP tries one unit after another."""
         rows, columns = self.problem.reserve_limits
-        return rows[self.problem.mask(self.columns)[columns]]
+        return self.that_can_bind(np.unique(rows[self.problem.mask(self.columns)[columns]]))
 
     def expand(self, restricted: np.ndarray) -> np.ndarray:
-        values = self.frozen.copy()
-        values[self.columns] = restricted[: len(self.columns)]
+        values = self._fixed.copy()
+        values[self._active] += self._map @ restricted[: len(self.columns)]
         return values
+
+    def _substitute(self, tied: np.ndarray) -> None:
+        """Write the active columns as `_map @ columns + _fixed`. `tied` are places among them."""
+        problem, count = self.problem, len(self._active)
+        rows = select(problem.rows, problem.unit_limits[0][self._active[tied]])
+        rows = restrict(rows, self._active, self._fixed)
+        place = sparse.csr_array(
+            (np.ones(len(tied)), (tied, np.arange(len(tied)))), (count, len(tied))
+        )
+        step, constant = (
+            sparse.eye_array(count, format="csr") - place @ rows.matrix,
+            place @ rows.upper,
+        )
+        # Twice, as reserve follows an output that follows its segments.
+        self._map = sparse.csr_array((step @ step)[:, np.searchsorted(self._active, self.columns)])
+        self._fixed[self._active] = step @ constant + constant
+
+    def _over(self, rows: Rows) -> Rows:
+        return self._mapped(restrict(rows, self._active, self._fixed))
+
+    def _mapped(self, rows: Rows) -> Rows:
+        matrix = rows.matrix @ self._map
+        matrix.data[np.abs(matrix.data) < 1e-12] = 0.0
+        matrix.eliminate_zeros()
+        return Rows(matrix, rows.lower, rows.upper)

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from linscuc._instance.labels import positions
 from linscuc._results.outcome import Conflict
+from linscuc._search.lagrangian.subgradient import Subgradient
 from linscuc._search.lagrangian.subproblem import solve_units
 from linscuc._search.master.elastic import with_slack
+from linscuc._search.master.relaxation import Relaxation, Start
 from linscuc._search.master.restriction import Restriction
+from linscuc._search.postsolve.violations import name_violations
+from linscuc._search.problem.context import OutOfTime
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Bounds, Problem
 from linscuc._search.problem.rows import rows_touching
 
 _SECONDS = 60.0
-_NOTICEABLE_MW = 1e-6
-_UNITS_NAMED = 10
 
 
 def conflicts(problem: Problem) -> list[Conflict]:
@@ -56,94 +58,62 @@ def _of_bounds(problem: Problem) -> list[Conflict]:
 
 
 def _of_rows(problem: Problem) -> list[Conflict]:
-    flows, context = problem.flows, problem.context
-    overflow = flows.overflow[flows.overflow >= 0]
-    hard = overflow[problem.bounds.upper[overflow] == 0]
-    upper, cost = problem.bounds.upper.copy(), np.zeros(len(problem.cost))
-    upper[hard], cost[hard] = np.inf, 0.5
-    bounds = Bounds(problem.bounds.lower, upper)
-    restriction = Restriction(problem, bounds, np.clip(0.0, *bounds), np.ones(len(cost), bool))
-    dualised = np.intersect1d(restriction.dualised_that_can_bind(), np.arange(len(problem.origin)))
-    origin = problem.origin[dualised]
-    # Where several rules could give, those that a modeller can put a price on give first.
-    soft, _ = rows_touching(problem.dualised.rows.matrix, problem.matrix.is_slack)
-    weight = np.where(np.isin(dualised, np.append(problem.balance, soft)), 1.0, 3.0)
+    """An elastic LP shows most conflicts. Only one between integers needs a MILP."""
+    problem = problem.fork()
+    weight = _weights(problem)
+    with suppress(OutOfTime):
+        for elastic in (_elastic_lp, _elastic_milp):
+            values = elastic(problem, weight)
+            if values is not None and (found := name_violations(problem, values)):
+                return found
+    return []
 
-    flow_rows = FlowIndex()
+
+def _weights(problem: Problem) -> np.ndarray:
+    """Of each dualised row, where a flow limit has 1. What a modeller can price gives first."""
+    matrix, rows = problem.matrix, problem.dualised.rows.matrix[: len(problem.origin)]
+    weight = np.full(len(problem.origin), 6.0)
+    weight[rows_touching(rows, matrix.is_slack)[0]] = 1.5
+    weight[problem.balance[problem.balance >= 0]] = 2.0
+    # A budget could always be met by leaving load unserved.
+    weight[rows_touching(rows, matrix.is_slack & (matrix.period < 0))[0]] = 2e-3
+    return weight
+
+
+def _elastic_lp(problem: Problem, weight: np.ndarray) -> np.ndarray:
+    """The costs stay, far below that of slack: without them the LP would be very degenerate."""
+    guess = Subgradient(problem, problem.bounds).guess(problem.bounds)
+    problem.slack_cost *= 10
+    problem.dualised.cap = np.append(
+        weight * problem.slack_cost, problem.dualised.cap[len(weight) :]
+    )
+    node = Relaxation(problem, problem.bounds, Start.from_guess(problem, guess), guess.duals)
+    node.least_violation(1e-2)
+    return node.values
+
+
+def _elastic_milp(problem: Problem, weight: np.ndarray) -> np.ndarray | None:
+    flows, context = problem.flows, problem.context
+    hard = (flows.overflow >= 0) & (problem.bounds.upper[flows.overflow] == 0)
+    upper, cost = problem.bounds.upper.copy(), np.zeros(len(problem.cost))
+    upper[flows.overflow[hard]], cost[flows.overflow[hard]] = np.inf, 1.0
+    bounds = Bounds(problem.bounds.lower, upper)
+    restriction = Restriction(problem, bounds, np.clip(0.0, *bounds))
+    rows, flow_rows = restriction.that_can_bind(np.arange(len(problem.origin))), FlowIndex()
     while True:
         program = replace(
-            restriction.program(dualised, flow_rows), cost=cost[restriction.columns], offset=0.0
+            restriction.program(rows, flow_rows), cost=cost[restriction.columns], offset=0.0
         )
-        first = len(restriction.unit_rows)
-        program, row = with_slack(program, first + np.arange(len(dualised)), weight)
+        program, _ = with_slack(
+            program, len(restriction.unit_rows) + np.arange(len(rows)), weight[rows]
+        )
         outcome = context.solver.mip(
             program, gap=1e-2, seconds=min(_SECONDS, context.clock.remaining)
         )
         if outcome.values is None:
-            return []
+            return None
         values = restriction.expand(outcome.values)
         found = flows.overloads(values)
-        unpaid = np.where(np.isin(flows.overflow, hard), found.mw - values[flows.overflow], 0.0)
-        if not len(new := flows.worst(found, unpaid, 30) - flow_rows):
-            break
-        flow_rows = flow_rows | new
-
-    given = np.zeros(problem.rows.matrix.shape[0] + 1)
-    np.add.at(given, origin[row - first], outcome.values[len(restriction.columns) :])
-    return _name_rows(problem, given, values) + _name_limits(
-        problem, np.where(np.isin(flows.overflow, hard), found.mw, 0), found.outage
-    )
-
-
-def _name_rows(problem: Problem, given: np.ndarray, values: np.ndarray) -> list[Conflict]:
-    found = []
-    for name, rows in problem.matrix.rows_of.items():
-        for index in np.argwhere(np.atleast_1d(given[rows.values]) > _NOTICEABLE_MW):
-            place = dict(zip(rows.dims, index, strict=False))
-            labels = {dim: rows.get_index(dim)[i] for dim, i in place.items()}
-            time, mw = (
-                labels.pop("time", None),
-                float((given[:-1] * problem.scale.rows)[rows.values[tuple(place.values())]]),
-            )
-            if name == "balance":
-                found += _name_balance(problem, values, index[0], index[1], mw)
-            else:
-                found.append(Conflict(name, ", ".join(map(str, labels.values())), time, mw))
-    return found
-
-
-def _name_balance(
-    problem: Problem, values: np.ndarray, island: int, period: int, mw: float
-) -> list[Conflict]:
-    """The island's imbalance, and for a surplus the units that cannot go lower."""
-    ds, member = problem.ds, problem.matrix.grid.island[:, period] == island
-    time, item = ds.indexes["time"][period], f"the island of bus {ds.indexes['bus'][member][0]}"
-    if problem.flows.injection(values)[member, period].sum() < 0:
-        return [Conflict("balance (too little power)", item, time, mw)]
-    output = values[problem.units.output[:, period]] * member[positions(ds, "generator_bus")]
-    largest = np.argsort(-output, kind="stable")[:_UNITS_NAMED]
-    return [Conflict("balance (too much power)", item, time, mw)] + [
-        Conflict(
-            "least output",
-            str(ds.indexes["generator"][g]),
-            time,
-            min(mw, output[g] * problem.scale.power),
-        )
-        for g in largest[output[largest] > _NOTICEABLE_MW]
-    ]
-
-
-def _name_limits(problem: Problem, overload: np.ndarray, outage: np.ndarray) -> list[Conflict]:
-    ds, found = problem.ds, []
-    items = [*ds.indexes["line"], *ds.indexes["interface"]]
-    for item, period in np.argwhere(overload > _NOTICEABLE_MW):
-        name, lost = str(items[item]), outage[item, period]
-        rule = "normal limit" if item < ds.sizes["line"] else "interface limit"
-        if lost >= 0:
-            rule, name = "emergency limit", f"{name} after {ds.indexes['contingency'][lost]}"
-        found.append(
-            Conflict(
-                rule, name, ds.indexes["time"][period], overload[item, period] * problem.scale.power
-            )
-        )
-    return found
+        if not len(new := flows.worst(found, flows.unpaid(values, found) * hard, 30) - flow_rows):
+            return values
+        flow_rows |= new

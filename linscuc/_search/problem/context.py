@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import signal
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
@@ -49,13 +50,25 @@ class Clock:
         self._deadline = time.monotonic() + (limit or math.inf)
         self._pressed = False
         self.stopped = ""
+        self.cancelled = False
+        self._parent: Clock | None = None
+
+    def fork(self) -> Clock:
+        """A clock that runs out with this one, or when it is cancelled."""
+        twin = copy.copy(self)
+        twin._parent = self
+        return twin
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self._pressed else max(self._deadline - time.monotonic(), 0.0)
+        return 0.0 if self.interrupted() else max(self._deadline - time.monotonic(), 0.0)
 
     def interrupted(self) -> bool:
-        return self._pressed
+        return (
+            self._pressed
+            or self.cancelled
+            or (self._parent is not None and self._parent.interrupted())
+        )
 
     def check(self) -> None:
         if not self.remaining:
@@ -65,6 +78,8 @@ class Clock:
     def mark_stopped(self) -> None:
         """Say that the time limit has shaped the result, even if the search goes on."""
         self.stopped = self.stopped or "time_limit"
+        if self._parent is not None and not self.cancelled:
+            self._parent.mark_stopped()
 
     def grant(self, seconds: float) -> None:
         """A little more time, to finish a schedule after the search was stopped."""
@@ -96,3 +111,9 @@ class Context:
     trace: Trace
     pairs: Pairs
     extend: Extension | None
+
+    def fork(self) -> Context:
+        """For another thread."""
+        clock, solver = self.clock.fork(), copy.copy(self.solver)
+        solver.settings = replace(solver.settings, stop=clock.interrupted)
+        return Context(self.options, solver, clock, Trace(), self.pairs.fork(), self.extend)

@@ -26,6 +26,12 @@ class FlowIndex:
     def period(self) -> np.ndarray:
         return self.keys & (1 << _PERIOD_BITS) - 1
 
+    def renumbered(self, number: np.ndarray) -> tuple[FlowIndex, np.ndarray]:
+        """With pair k called `number[k]`; and where each row of that was."""
+        keys = number[self.pair].astype(np.int64) << _PERIOD_BITS | self.period
+        order = np.argsort(keys)
+        return FlowIndex(keys[order]), order
+
     def among(self, other: FlowIndex) -> np.ndarray:
         return np.isin(self.keys, other.keys, assume_unique=True)
 

@@ -5,6 +5,12 @@ A row says: the pair's flow in its direction - the overflow of its item <= its l
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cached_property
+
 import numpy as np
 import xarray as xr
 from scipy import sparse
@@ -20,6 +26,20 @@ from linscuc._solvers.interface import Rows
 
 # Solvers drop entries this small themselves.
 _NEGLIGIBLE = 2e-9
+
+
+@contextmanager
+def factors_meanwhile(context: Context, ds: xr.Dataset) -> Iterator[None]:
+    """Let another core compute the outage factors, which the first screening would wait for."""
+    threads, pairs = context.options.thread_count, context.pairs
+    with ThreadPoolExecutor(1) as pool:
+        task = None
+        if threads > 1 and ds.sizes["contingency"] and not len(pairs):
+            idle = np.zeros((pairs.network.states, ds.sizes["time"]))
+            task = pool.submit(screen, pairs.plan(ds)[0], Limits(ds), idle, threads, exact=False)
+        yield
+        if task is not None:
+            task.result()
 
 
 class FlowRows:
@@ -45,6 +65,11 @@ class FlowRows:
             emergency,
         )
         self._shifter_flows = self.network.factors.shifter_flows(ds["phase_shift"].values)
+
+    def fork(self, context: Context) -> FlowRows:
+        twin = copy.copy(self)
+        twin._context, twin.pairs = context, context.pairs
+        return twin
 
     def injection(self, values: np.ndarray) -> np.ndarray:
         return (self._matrix.grid.injection @ values).reshape(self.load.shape) - self.load
@@ -129,51 +154,50 @@ class FlowRows:
         np.add.at(cost, self.overflow_columns(rows), duals)
         return float((duals * self.room(rows, np.zeros(len(cost)))).sum())
 
-    def over(
-        self,
-        rows: FlowIndex,
-        columns: np.ndarray,
-        frozen: np.ndarray,
-        negligible: float = _NEGLIGIBLE,
-    ) -> Rows:
-        """The rows over some columns; the others are held at `frozen`, which is zero on these."""
-        upper = self.room(rows, frozen)
-        if not len(rows):
-            return Rows(sparse.csr_array((0, len(columns))), upper, upper)
-        pairs, pair = np.unique(rows.pair, return_inverse=True)
-        period = rows.period
-        position = np.full(len(frozen), -1)
-        position[columns] = np.arange(len(columns))
-
-        overflow = position[self.overflow_columns(rows)]
-        on_units = sparse.coo_array(self.pairs.weights[pairs[pair]][:, self.network.lines :])
-        output = position[self._matrix.units.output[on_units.col, period[on_units.row]]]
-        row = np.concatenate([np.arange(len(rows)), on_units.row])
-        column = np.concatenate([overflow, output])
-        value = np.concatenate([np.full(len(rows), -1.0), on_units.data])
-        kept = column >= 0
-        shape = (len(rows), len(columns))
-        matrix = sparse.csr_array((value[kept], (row[kept], column[kept])), shape=shape)
-        matrix = matrix + self._through_buses(pairs, pair, period, columns)
-        matrix.data[np.abs(matrix.data) < negligible] = 0
-        matrix.eliminate_zeros()
+    def over(self, rows: FlowIndex, columns: np.ndarray, fixed: np.ndarray) -> Rows:
+        """The rows over some columns, as changes from the point `fixed`."""
+        upper, blocks = self.room(rows, fixed), [sparse.csr_array((0, len(columns)))]
+        period, when = rows.period, self._matrix.period[columns]
+        for t in np.unique(period).tolist():
+            now = np.flatnonzero(when == t)
+            dense = self.dense(rows[period == t], t, columns[now])
+            kept = np.abs(dense) >= _NEGLIGIBLE
+            entries = dense[kept], now[np.nonzero(kept)[1]], np.append(0, kept.sum(axis=1).cumsum())
+            blocks.append(sparse.csr_array(entries, shape=(len(dense), len(columns))))
+        matrix = sparse.vstack(blocks, format="csr")[np.argsort(np.argsort(period, kind="stable"))]
         return Rows(matrix, np.full(len(rows), -np.inf), upper)
 
-    def _through_buses(
-        self, pairs: np.ndarray, pair: np.ndarray, period: np.ndarray, columns: np.ndarray
-    ) -> sparse.csr_array:
-        entries = sparse.coo_array(self._matrix.grid.injection[:, columns])
-        order = np.lexsort((entries.col, entries.row % self.periods))
-        bus, when = np.divmod(entries.row[order], self.periods)
-        buses, bus = np.unique(bus, return_inverse=True)
-        first = np.searchsorted(when, np.arange(self.periods + 1))
-        count = np.diff(first)[period]
-        ends = np.cumsum(count)
-        entry = np.arange(ends[-1]) + np.repeat(first[period] + count - ends, count)
-        factor = self.pairs.ptdf(pairs, buses)[np.repeat(pair, count), bus[entry]]
-        matrix = sparse.csr_array(
-            (factor * entries.data[order][entry], entries.col[order][entry], np.append(0, ends)),
-            shape=(len(pair), len(columns)),
+    def dense(self, rows: FlowIndex, t: int, columns: np.ndarray) -> np.ndarray:
+        """The entries of one period's rows in some of that period's columns."""
+        dense = -(self.overflow_columns(rows)[:, None] == columns).astype(float)
+        if len(rows):
+            injection = self._bus_of_column[columns]
+            buses, bus = np.unique(injection.indices, return_inverse=True)
+            injection = sparse.csr_array(
+                (injection.data, bus, injection.indptr), (len(columns), len(buses))
+            )
+            dense += (injection @ self.pairs.ptdf(rows.pair, buses).T).T
+            if (self.pairs.weights.indices >= self.network.lines).any():
+                lost = sparse.coo_array(self.pairs.weights[rows.pair][:, self.network.lines :])
+                entry, column = np.nonzero(
+                    self._matrix.units.output[lost.col, t][:, None] == columns
+                )
+                dense[lost.row[entry], column] += lost.data[entry]
+        return dense
+
+    def large_entries(self, rows: FlowIndex) -> int:
+        """How many of the rows' PTDFs on the units' buses differ by 1% from the row's median."""
+        if not len(rows):
+            return 0
+        pairs, count = np.unique(rows.pair, return_counts=True)
+        ptdf = self.pairs.ptdf(pairs, self._bus_of_column[self._matrix.units.output[:, 0]].indices)
+        return int(
+            count @ (np.abs(ptdf - np.median(ptdf, axis=1, keepdims=True)) > 0.01).sum(axis=1)
         )
-        matrix.sum_duplicates()
-        return matrix
+
+    @cached_property
+    def _bus_of_column(self) -> sparse.csr_array:
+        at = sparse.csr_array(self._matrix.grid.injection.T)
+        return sparse.csr_array(
+            (at.data, at.indices // self.periods, at.indptr), (at.shape[0], len(self.load))
+        )

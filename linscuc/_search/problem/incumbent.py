@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
@@ -41,6 +42,13 @@ class Incumbent:
             flows = self.problem.flows
             binding = flows.nearly_binding(self.flow_rows, self.values, 1e-6)
             flows.pairs.binding = np.unique(binding.pair)
+
+    def moved_to(self, problem: Problem) -> Incumbent:
+        """A copy for a fork of the problem, or for the problem that this is a fork of."""
+        twin, number = copy.copy(self), problem.flows.pairs.numbers_of(self.problem.flows.pairs)
+        twin.problem, twin.flow_rows = problem, self.flow_rows.renumbered(number)[0]
+        twin.duals = self.duals and self.duals.renumbered(number)
+        return twin
 
     def prove(self, bound: float) -> None:
         self.bound = max(self.bound, bound)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 import xarray as xr
 from scipy import sparse
@@ -29,6 +31,15 @@ class Pairs:
 
     def __len__(self) -> int:
         return len(self.keys)
+
+    def fork(self) -> Pairs:
+        twin = copy.copy(self)
+        twin._number, twin._ptdf = self._number.copy(), self._ptdf.copy()
+        return twin
+
+    def numbers_of(self, fork: Pairs) -> np.ndarray:
+        """The number here of each pair of a fork, or of the pairs that this is a fork of."""
+        return self.numbers(fork.keys, fork.topology) if len(fork) else np.zeros(0, int)
 
     def plan(self, ds: xr.Dataset) -> tuple[OutagePlan, np.ndarray]:
         """An instance's networks, which are entered if new, and the topology of each period."""

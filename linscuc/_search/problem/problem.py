@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from linscuc._instance.tolerance import power_scale
 from linscuc._model.export import export
 from linscuc._model.terms import Role
 from linscuc._search.problem.context import Context
 from linscuc._search.problem.flow_index import FlowIndex
-from linscuc._search.problem.flow_rows import FlowRows
-from linscuc._search.problem.rows import DualisedRows, rows_touching, select
+from linscuc._search.problem.flow_rows import FlowRows, factors_meanwhile
+from linscuc._search.problem.rows import DualisedRows, room, rows_touching, select
 from linscuc._search.problem.scaling import scaled
-from linscuc._solvers.interface import Rows
+from linscuc._solvers.interface import Outcome, Program, Rows
 
 
 class Bounds(NamedTuple):
@@ -38,13 +39,26 @@ class Duals(NamedTuple):
     flow_rows: FlowIndex
     flow: np.ndarray
 
+    def of_rows(self, rows: np.ndarray) -> np.ndarray:
+        """Those of some dualised rows; zero for one that has none."""
+        by_row = np.zeros(max(rows.max(initial=0), self.dualised_rows.max(initial=0)) + 1)
+        by_row[self.dualised_rows] = self.dualised
+        return by_row[rows]
+
+    def of_flows(self, rows: FlowIndex) -> np.ndarray:
+        flow = np.zeros(len(rows))
+        flow[rows.among(self.flow_rows)] = self.flow[self.flow_rows.among(rows)]
+        return flow
+
+    def renumbered(self, number: np.ndarray) -> Duals:
+        rows, order = self.flow_rows.renumbered(number)
+        return self._replace(flow_rows=rows, flow=self.flow[order])
+
 
 class Problem:
     def __init__(self, context: Context, ds: xr.Dataset) -> None:
-        self.context, self.ds = context, ds
-        # Simplex iterations times matrix entries, over all restrictions so far.
-        self.work = 0
-        with context.trace.timing("build"):
+        self.context, self.ds, self.work = context, ds, 0.0
+        with context.trace.timing("build"), factors_meanwhile(context, ds):
             size = power_scale(ds["load"].values, ds["p_max"].values)
             matrix, self.scale = scaled(export(ds, context.extend), size)
             self.matrix, self.units, self.cost = matrix, matrix.units, matrix.cost
@@ -65,14 +79,14 @@ class Problem:
             for columns in self.units.columns:
                 owner[columns] = np.arange(len(columns)).reshape(-1, *[1] * (columns.ndim - 1))
             self.owner, self.unowned = owner[:-1], np.flatnonzero(owner[:-1] < 0)
-            self.is_output, self.is_segment = (
-                self.mask(self.units.output),
-                self.mask(self.units.segment),
-            )
             self.capacity = np.abs(self.units.edges[..., -1]) + 1e-3
             per_mw = np.append(self.unowned, self.units.segment[self.units.segment >= 0])
             self.dearest_mw = float(np.abs(self.cost[per_mw]).max(initial=1e-3))
-            self.slack_cost = 2 * self.dearest_mw
+            # Congestion can lift a multiplier far above the cost of any unit.
+            dearest_unit = np.abs(self.cost[self.units.segment]).max(
+                initial=0, where=self.units.segment >= 0
+            )
+            self.slack_cost = max(2 * self.dearest_mw, 100 * float(dearest_unit))
 
     def relaxed_from(self, period: int) -> Problem:
         """The same problem with the built-in binaries continuous from this period on."""
@@ -80,12 +94,34 @@ class Problem:
         twin.integer = self.integer & (self.matrix.period < period)
         return twin
 
+    def fork(self) -> Problem:
+        """The same problem for another thread, with flow rows and cuts of its own from now on."""
+        twin = copy.copy(self)
+        twin.context, twin.dualised = self.context.fork(), copy.copy(self.dualised)
+        twin.flows = self.flows.fork(twin.context)
+        return twin
+
+    def book(self, program: Program, outcome: Outcome) -> None:
+        """Count an LP solve as `work`, by a fit to the seconds that HiGHS takes."""
+        size = len(program.rows.lower) + program.rows.matrix.nnz / 25
+        self.work += 6e-4 + 3e-8 * size * (outcome.iterations + 15)
+
     def objective(self, values: np.ndarray) -> float:
         return float(self.cost @ values)
 
     def variables(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """A point by variable, in the user's units."""
         return self.matrix.by_variable(values * self.scale.columns)
+
+    def most_reserve(self, values: np.ndarray) -> np.ndarray:
+        """The point with each unit's spinning reserve as high as its limits allow."""
+        spare, values = np.append(room(self.rows, values), np.inf), np.append(values, 0.0)
+        more = np.minimum(*(spare[limit] for limit in self.unit_limits))
+        rows, columns = self.reserve_limits
+        np.minimum.at(more, columns, spare[self.origin[rows]])
+        first = self.units.spinning.max(axis=2, initial=-1)
+        values[first] = np.maximum(values[first] + more[first], 0.0)
+        return values[:-1]
 
     def is_cut(self, dualised_rows: np.ndarray) -> np.ndarray:
         return dualised_rows >= len(self.origin)
@@ -97,17 +133,40 @@ class Problem:
         return mask[:-1]
 
     @cached_property
+    def other_injections(self) -> list[np.ndarray]:
+        """By period, the columns that inject and are no unit's. A link may be in no balance row."""
+        columns = np.flatnonzero(self.mask(self.matrix.grid.injection.indices) & (self.owner < 0))
+        period = self.matrix.period[columns]
+        return [columns[period == t] for t in range(self.flows.periods)]
+
+    @cached_property
+    def rows_of_column(self) -> sparse.csr_array:
+        return sparse.csr_array(self.rows.matrix.astype(bool).T)
+
+    @cached_property
+    def unit_limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """By column, and then for none: the first and second unit row that holds it, or -1.
+
+        That is an output's definition, a segment's limits, and the headroom for a reserve.
+        """
+        units, first, second = self.units, *np.full((2, len(self.cost) + 1), -1, np.int32)
+        equal = self.rows.lower == self.rows.upper
+        for columns, kind in (
+            (units.output, equal),
+            (units.segment, ~equal),
+            (units.spinning, ~equal),
+        ):
+            row, column = rows_touching(self.rows.matrix, self.mask(columns))
+            own = (self.is_unit_row & kind)[row]
+            second[column[own]], first[column[own][::-1]] = row[own], row[own][::-1]
+        return first, np.where(second == first, -1, second)
+
+    @cached_property
     def reserve_limits(self) -> tuple[np.ndarray, np.ndarray]:
         """The lazy rows that hold spinning reserve, and its column in each; a row may repeat."""
         lazy = np.flatnonzero(self.dualised.lazy[: len(self.origin)])
         row, column = rows_touching(self.dualised.rows.matrix[lazy], self.mask(self.units.spinning))
         return lazy[row], column
-
-    def between_breakpoints(self, values: np.ndarray) -> np.ndarray:
-        """By unit and period: the unit is on, with a cost segment partly used."""
-        units = self.units
-        at_edge = (np.abs(values[units.output][..., None] - units.edges) < 1e-6).any(axis=2)
-        return (values[units.on] > 0.5) & ~at_edge
 
 
 def widen(cells: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ def select(rows: Rows, index: np.ndarray) -> Rows:
 
 
 def restrict(rows: Rows, columns: np.ndarray, frozen: np.ndarray) -> Rows:
-    """The rows over some columns; the others are held at `frozen`, which is zero on these."""
+    """The rows over some columns; the others are held at `frozen`."""
     held = rows.matrix @ frozen
     return Rows(rows.matrix[:, columns], rows.lower - held, rows.upper - held)
 
@@ -99,6 +100,16 @@ def presolve(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> Presolved:
     return Presolved(single, np.flatnonzero(needed), lower, upper)
 
 
+class Cut(NamedTuple):
+    """`entries @ columns >= least`; the rise in cost that it promises; its multiplier's cap."""
+
+    columns: np.ndarray
+    entries: np.ndarray
+    least: float
+    gain: float
+    cap: float
+
+
 class DualisedRows:
     """The model's own, a user's, and then cuts."""
 
@@ -106,12 +117,21 @@ class DualisedRows:
         self.rows = rows
         # A lazy row enters a restricted problem only once it is violated.
         self.lazy = lazy
+        # The most that each multiplier may be; a cut's is held near what it was made for.
+        self.cap = np.full(len(lazy), np.inf)
 
-    def append_lazy(self, rows: Rows) -> np.ndarray:
-        added = len(self.lazy) + np.arange(len(rows.lower))
-        self.rows = stack(self.rows, rows)
-        self.lazy = np.append(self.lazy, np.ones(len(added), bool))
-        return added
+    def append_cuts(self, cuts: Sequence[Cut]) -> np.ndarray:
+        """Returns their rows."""
+        columns, entries, least, _, cap = zip(*cuts, strict=True)
+        starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
+        data = np.concatenate(entries), np.concatenate(columns, dtype=np.int32), starts
+        matrix = sparse.csr_array(data, shape=(len(cuts), self.rows.matrix.shape[1]))
+        self.rows = stack(self.rows, Rows(matrix, np.array(least), np.full(len(cuts), np.inf)))
+        self.lazy, self.cap = (
+            np.append(self.lazy, np.ones(len(cuts), bool)),
+            np.append(self.cap, cap),
+        )
+        return np.arange(len(self.lazy) - len(cuts), len(self.lazy))
 
     def room(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
         return room(select(self.rows, rows), values)
@@ -124,6 +144,3 @@ class DualisedRows:
         dualised, duals = select(self.rows, rows[duals != 0]), duals[duals != 0]
         cost -= dualised.matrix.T @ duals
         return float((duals * np.where(duals > 0, dualised.lower, dualised.upper)).sum())
-
-    def over(self, rows: np.ndarray, columns: np.ndarray, frozen: np.ndarray) -> Rows:
-        return restrict(select(self.rows, rows), columns, frozen)

@@ -2,49 +2,103 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
 from linscuc._search.problem.incumbent import Incumbent
-from linscuc._search.strategies.phases import Phases
-from linscuc._search.strategies.refine import refine
-from linscuc._search.strategies.relax_and_cut import relax_and_cut
+from linscuc._search.settings import SETTINGS
+from linscuc._search.strategies.search import Search
+from linscuc._search.strategies.threads import Step, side_by_side
 
 
 class Phase(NamedTuple):
+    """With a step `beside` the first, the two run on two cores."""
+
     name: str
-    when: Callable[[Phases], object]
-    run: Callable[[Phases], object]
+    when: Callable[[Search], bool]
+    run: Step
+    beside: Step | None = None
 
 
-def _by_windows(search: Phases) -> None:
-    relax_and_cut(search.best, search.options.relaxed_window)
-    refine(search.best)
-
-
-PHASES = (
-    Phase("guess", lambda s: True, lambda s: s.lagrangian_dive() if s.congested else None),
-    Phase("bound", lambda s: s.open, Phases.relax),
-    Phase("dive", lambda s: s.guided and not s.scheduled, Phases.dive),
-    Phase("branch", lambda s: s.guided and s.large and s.worth_reconsidering, Phases.reconsider),
-    Phase("improve", lambda s: s.guided and not s.tiny, Phases.improve),
-    Phase("branch", lambda s: s.guided and not s.tiny and s.open, Phases.branch),
-    Phase("improve", lambda s: s.guided and not s.tiny and s.open, Phases.improve),
-    Phase("polish", lambda s: s.guided and s.large and s.poor, Phases.polish),
-    Phase("relax-and-cut", lambda s: s.open and s.large and not s.scheduled, _by_windows),
-    Phase("prove", lambda s: s.open and (s.has_time or not s.large), Phases.prove),
+OPENING = (
+    Phase("descend", lambda s: s.congested, Search.descend, Search.relax),
+    Phase("bound", lambda s: not s.congested, Search.relax),
+    Phase("dive", lambda s: s.guided and not s.congested, Search.dive, Search.cut),
+)
+ROUND = (
+    Phase("cut", lambda s: s.congested and s.cuts_pay, Search.descend, Search.cut),
+    Phase("descend", lambda s: s.congested or s.poor, Search.descend_again, Search.descend),
+    Phase("improve", lambda s: s.scheduled, Search.improve_groups, Search.improve_windows),
+    Phase(
+        "cut",
+        lambda s: s.scheduled and not s.congested and s.cuts_pay,
+        Search.improve_groups,
+        Search.cut,
+    ),
+    Phase(
+        "branch", lambda s: s.scheduled and not s.congested, Search.branch, Search.improve_groups
+    ),
+)
+CLOSING = (
+    Phase("dive", lambda s: s.guided and s.congested and not s.scheduled, Search.dive),
+    Phase(
+        "prove",
+        lambda s: s.tiny or (s.small and s.gap_is_named) or s.has_time or not s.scheduled,
+        Search.prove,
+    ),
 )
 
 
 def auto(best: Incumbent) -> None:
     context = best.problem.context
-    search = Phases(best, best.problem.bounds, context.options.target_gap)
-    for name, when, run in PHASES:
-        if when(search):
-            try:
-                run(search)
-            finally:
-                best.prove(search.bound)
-                best.record(name)
-    if search.open:
+    search = Search(best, best.problem.bounds, context.options.target_gap)
+
+    def report(phase: str) -> None:
+        best.prove(search.bound)
+        best.record(phase)
+
+    report("guess")
+    run_rounds(search, report)
+    for phase in CLOSING:
+        _run(phase, search, report)
+    if not search.within():
         context.clock.check()
+
+
+def run_rounds(search: Search, report: Callable[[str], None] = lambda phase: None) -> None:
+    """The opening, and then rounds for as long as some phase pays and there is effort left."""
+    for phase in OPENING:
+        _run(phase, search, report)
+    idle: Counter[Phase] = Counter()
+    while search.guided and not search.tiny and search.has_effort_left:
+        ran = False
+        for phase in ROUND:
+            before, search.effort = search.distance, 1 + idle[phase]
+            if (
+                idle[phase] < search.patience
+                and search.has_effort_left
+                and _run(phase, search, report)
+            ):
+                paid = search.distance < (1 - SETTINGS.least_progress) * before or math.isinf(
+                    before
+                ) > math.isinf(search.distance)
+                ran, idle[phase] = True, idle[phase] + (not paid)
+        if not ran:
+            return
+
+
+def _run(phase: Phase, search: Search, report: Callable[[str], None]) -> bool:
+    if search.within() or not phase.when(search):
+        return False
+    try:
+        if phase.beside is None or search.tiny:
+            phase.run(search)
+        else:
+            side_by_side(
+                search, phase.run, phase.beside, lambda: search.within(SETTINGS.close_enough)
+            )
+    finally:
+        report(phase.name)
+    return True

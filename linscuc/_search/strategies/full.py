@@ -10,7 +10,8 @@ import numpy as np
 from linscuc._search.branching.branch_and_cut import branch_and_cut
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds
-from linscuc._search.strategies.phases import Phases
+from linscuc._search.strategies.auto import run_rounds
+from linscuc._search.strategies.search import Search
 
 
 def solve_milp(
@@ -20,18 +21,21 @@ def solve_milp(
 
     If `whole`, the bounds are the whole problem's, and what is proven is kept in `best`.
     """
-    problem, context = best.problem, best.problem.context
+    context, flows = best.problem.context, best.problem.flows
     deadline = time.monotonic() + share * context.clock.remaining
     search, bound = None, -math.inf
+
+    def searched() -> Search:
+        nonlocal search
+        search = Search(best, bounds, gap)
+        search.has_time, search.deadline = False, deadline
+        run_rounds(search)
+        return search
+
     try:
+        # Each new row restarts such a solver's tree, so find the rows, and a start, on the LP.
         if context.options.security == "cut" and not context.solver.cuts_in_tree:
-            # Each new row restarts this solver's tree, so find the rows, and a start, on the LP.
-            search = Phases(best, bounds, gap)
-            if search.relax() and not search.closed:
-                search.dive()
-                if not search.closed:
-                    search.improve()
-            bound = search.bound
+            bound = searched().bound
         # With no schedule after its share of the time, it is worth the rest.
         for seconds in (max(deadline - time.monotonic(), 0.0), math.inf):
             if best.within(gap, bound):
@@ -40,16 +44,18 @@ def solve_milp(
                 search.prove(seconds)
                 bound = search.bound
             else:
-                rows = problem.flows.in_all_periods(context.pairs.binding)
-                rows = rows[np.isfinite(problem.flows.limit(rows))] | best.flow_rows
+                rows = flows.in_all_periods(context.pairs.binding)
+                rows = rows[np.isfinite(flows.limit(rows))] | best.flow_rows
                 bound = max(bound, branch_and_cut(best, bounds, rows, gap, seconds))
             if not best.within(gap, bound):
                 context.clock.check()
                 if best.values is not None and time.monotonic() >= deadline:
                     context.clock.mark_stopped()
+                    # What a solver holds when it is cut short may be very poor.
+                    search = search or searched()
             if best.values is not None or share == 1:
                 return
     finally:
         if whole:
-            best.prove(search.bound if search else bound)
+            best.prove(max(bound, search.bound) if search else bound)
         best.share_binding_rows()

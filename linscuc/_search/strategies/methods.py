@@ -11,6 +11,7 @@ from linscuc._errors import InputError
 from linscuc._search.lagrangian.subproblem import solve_units
 from linscuc._search.master.dispatch import around, redispatch
 from linscuc._search.master.loaded_lp import Unbounded
+from linscuc._search.postsolve.final_dispatch import final_dispatch
 from linscuc._search.problem.context import OutOfTime
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Problem
@@ -38,9 +39,8 @@ def search(problem: Problem, start: np.ndarray | None = None) -> Incumbent:
         raise InputError("the cost has no lower limit: bound its variables", "extend") from None
     except OutOfTime:
         context.clock.grant(SETTINGS.grace_seconds)
-    if best.values is not None and best.duals is None:
-        with suppress(OutOfTime):
-            redispatch(best, around(problem, best.values, best.flow_rows))
+    with suppress(OutOfTime):
+        final_dispatch(best)
     best.share_binding_rows()
     return best
 

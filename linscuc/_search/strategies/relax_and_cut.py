@@ -14,6 +14,8 @@ from linscuc._search.problem.problem import Bounds, Problem
 from linscuc._search.strategies.full import solve_milp
 
 _WIDENING = 2
+# Of the time that is left; the rest is for mending a window that was cut short.
+_LAST_SHARE = 0.7
 
 
 def relax_and_cut(best: Incumbent, look_ahead: int) -> None:
@@ -24,7 +26,7 @@ def relax_and_cut(best: Incumbent, look_ahead: int) -> None:
     while width < periods:
         kept = _commit_windows(problem, width, look_ahead)
         if kept.shape[1] + width >= periods:
-            solve_milp(best, _after(problem, kept), options.window_gap)
+            solve_milp(best, _after(problem, kept), options.window_gap, _LAST_SHARE)
             best.record("last window", with_bound=False)
             if best.values is not None:
                 return
@@ -38,13 +40,14 @@ def _commit_windows(whole: Problem, width: int, look_ahead: int) -> np.ndarray:
     """The commitments, by unit and period, up to the last window or to one that is infeasible."""
     context, periods = whole.context, whole.ds.sizes["time"]
     step, rest = context.options.window_step, whole.ds
+    spans = context.extend is not None or whole.ds.sizes["budget"] > 0
     kept = np.zeros((whole.ds.sizes["generator"], 0))
     while (first := kept.shape[1]) + width < periods:
-        if context.extend is None:
+        if not spans:
             problem = Problem(context, window(rest, 0, min(width + look_ahead, periods - first)))
             problem, bounds, offset = problem.relaxed_from(width), problem.bounds, 0
         else:
-            # A user's rows may span the horizon, so the look-ahead does too.
+            # A budget or a user's rows may span the horizon, so the look-ahead does too.
             problem, bounds, offset = whole.relaxed_from(first + width), _after(whole, kept), first
         found = Incumbent(problem)
         windows_left = math.ceil((periods - first - width) / step) + 2
@@ -53,7 +56,7 @@ def _commit_windows(whole: Problem, width: int, look_ahead: int) -> np.ndarray:
         if found.values is None:
             break
         kept = np.hstack([kept, found.values[problem.units.on[:, offset : offset + step]]])
-        if context.extend is None:
+        if not spans:
             rest = advance(rest, _schedule(problem, found.values).isel(time=slice(step)))
     return kept
 

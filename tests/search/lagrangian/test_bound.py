@@ -7,7 +7,7 @@ import linscuc
 from linscuc._search.lagrangian.bound import lagrangian
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Duals
-from linscuc._search.strategies.phases import Phases
+from linscuc._search.strategies.search import Search
 from tests import textbook
 from tests.search.problems import problem_of
 from tests.tiny import tiny
@@ -20,12 +20,16 @@ def test_cuts_branching_and_any_duals_stay_below_the_optimum(seed):
     ds = tiny(seed)
     exact, problem = textbook.solve(ds), problem_of(ds)
     best, first_cut = Incumbent(problem), len(problem.dualised.rows.lower)
-    search = Phases(best, problem.bounds, 0.0)
-    if search.relax():
-        search.lagrangian_dive()
-        search.reconsider()
+    search = Search(best, problem.bounds, 0.0)
+    search.relax()
+    if search.guided:
+        search.cut()
+        search.cut()
+        search.dive()
         search.branch()
-        search.improve(patience=1)
+        if search.scheduled:
+            search.improve_groups()
+            search.improve_windows()
     if exact is None:
         assert best.values is None
         return
@@ -60,7 +64,7 @@ def test_a_plant_behind_a_weak_line_is_not_run_on_a_fraction_of_its_commitment(b
         load=[[0.0], [0.0], [150.0]],
     )
     problem = problem_of(ds.sel(bus=list(buses)))
-    search = Phases(Incumbent(problem), problem.bounds, 0.0)
-    assert search.relax()
+    search = Search(Incumbent(problem), problem.bounds, 0.0)
+    search.relax()
     # Without the cut, A is a quarter on, and the bound is 3,750.
     assert search.bound == pytest.approx(1000 + 100 * 10 + 50 * 50)

@@ -8,73 +8,58 @@ units, and load pockets that need an entire unit on.
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
+from linscuc._search.master.period import PeriodRows
 from linscuc._search.master.relaxation import Relaxation
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Problem
+from linscuc._search.problem.rows import Cut
 from linscuc._search.settings import SETTINGS
-from linscuc._solvers.interface import Rows
 
 _DIVISORS = 4
 # The violation, in units of the divisor, that makes a cut worth a row.
 _LEAST_VIOLATION = 0.02
 
 
-def add_cuts(root: Relaxation) -> float:
+def add_rounding_cuts(root: Relaxation, least_gain: float) -> float:
     """Add the cuts that the relaxation's point violates, and estimate how far its cost rises."""
-    problem, values = root.problem, root.values
-    flows = problem.flows
-    fractional = root.fraction.sum(axis=0)[root.duals.flow_rows.period] > 0
-    chosen = (root.duals.flow < 0) & fractional
+    problem, fraction = root.problem, root.fraction
+    chosen = (root.duals.flow < 0) & (fraction.sum(axis=0) > 0)[root.duals.flow_rows.period]
     binding, shadow_price = root.duals.flow_rows[chosen], -root.duals.flow[chosen]
-    if not len(binding):
-        return 0.0
-    injects = np.bincount(problem.matrix.grid.injection.indices, minlength=len(values)) > 0
-    injects[flows.overflow_columns(binding)] = True
-    columns = np.flatnonzero(injects)
-    rows = _seen_from_the_load(problem, binding, columns)
-    cuts, rise = [], 0.0
-    for i, period in enumerate(binding.period):
-        entries = slice(*rows.matrix.indptr[i : i + 2])
-        row = columns[rows.matrix.indices[entries]], rows.matrix.data[entries], rows.upper[i]
-        if (cut := _round(root, *row, period)) is not None:
-            cuts.append(cut)
-            rise += shadow_price[i] * (cut[1] @ values[cut[0]] - cut[2])
-    if cuts:
-        index, data, upper = zip(*cuts, strict=True)
-        starts = np.cumsum([0, *map(len, index)])
-        matrix = sparse.csr_array(
-            (np.concatenate(data), np.concatenate(index), starts), shape=(len(cuts), len(values))
-        )
-        added = problem.dualised.append_lazy(
-            Rows(matrix, np.full(len(cuts), -np.inf), np.array(upper))
-        )
-        root.dualised_rows = np.union1d(root.dualised_rows, added)
-    return rise
+    room, cuts = problem.flows.room(binding, root.values), []
+    for t in np.unique(binding.period).tolist():
+        now = binding.period == t
+        rows = PeriodRows(problem, t, binding[now], room[now], root.values)
+        matrix, limits = _seen_from_the_load(problem, rows)
+        # A row can only gain what its fractional units move it by, at its price.
+        moved = np.abs(matrix[:, : len(fraction)]) @ (fraction * problem.capacity)[:, t]
+        for i in np.flatnonzero(moved * shadow_price[now] > least_gain / len(binding)).tolist():
+            used = matrix[i] != 0
+            if cut := _round(root, rows.columns[used], matrix[i, used], limits[i], t):
+                columns, entries, limit = cut
+                gain = shadow_price[now][i] * (entries @ root.values[columns] - limit)
+                cuts.append(Cut(columns, -entries, -limit, gain, np.inf))
+    return root.add_cuts(cuts)
 
 
-def _seen_from_the_load(problem: Problem, flow_rows: FlowIndex, columns: np.ndarray) -> Rows:
-    """The rows, less the multiple of each balance row that puts the reference amid the load.
+def _seen_from_the_load(problem: Problem, rows: PeriodRows) -> tuple[np.ndarray, np.ndarray]:
+    """The flow rows, less the multiple of each balance row that puts the reference amid the load.
 
     With the reference bus inside a pocket, every unit but the pocket's would have an entry.
     """
-    flows, zero = problem.flows, np.zeros(len(problem.cost))
-    rows = flows.over(flow_rows, columns, zero, negligible=0.0)
-    grid, load = problem.matrix.grid, np.abs(flows.load).sum(axis=1)
-    pairs, pair = np.unique(flow_rows.pair, return_inverse=True)
-    balance = problem.balance[:, flow_rows.period]
-    shift = sparse.lil_array((len(flow_rows), len(problem.dualised.rows.lower)))
-    # Any multiple is valid, so one period's islands serve for all.
-    island = grid.island[:, 0]
-    for i in np.unique(island[load > 0]):
-        buses, exists = np.flatnonzero((island == i) & (load > 0)), balance[i] >= 0
-        factors = flows.pairs.ptdf(pairs, buses)
-        median = np.quantile(factors, 0.5, axis=1, weights=load[buses], method="inverted_cdf")
-        shift[np.flatnonzero(exists), balance[i, exists]] = median[pair[exists]]
-    shift, dualised = shift.tocsr(), problem.dualised.rows
-    matrix = rows.matrix - (shift @ dualised.matrix)[:, columns]
-    return Rows(matrix, rows.lower, rows.upper - shift @ dualised.upper)
+    matrix, limits = rows.matrix[rows.is_flow], rows.limits[rows.is_flow]
+    shed, size = problem.matrix.grid.shed[:, rows.t], np.zeros(len(problem.cost) + 1)
+    size[shed] = problem.flows.load[:, rows.t]
+    size = size[rows.columns]
+    for balance, load in zip(rows.matrix[~rows.is_flow], rows.limits[~rows.is_flow], strict=True):
+        if (loads := (size > 0) & (balance > 0)).any():
+            # A sample of the loads, drawn by size, is enough for a median.
+            share = np.cumsum(size[loads])
+            sample = np.flatnonzero(loads)[
+                np.searchsorted(share, np.linspace(0.01, 0.99, 51) * share[-1])
+            ]
+            median = np.median(matrix[:, sample], axis=1)
+            matrix, limits = matrix - median[:, None] * balance, limits - median * load
+    return matrix, limits
 
 
 def _round(

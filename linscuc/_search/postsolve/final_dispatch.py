@@ -1,0 +1,38 @@
+"""Leave the best schedule with the duals that its prices are read from."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from linscuc._search.master.dispatch import around, redispatch
+from linscuc._search.master.relaxation import Relaxation
+from linscuc._search.problem.incumbent import Incumbent
+from linscuc._search.settings import SETTINGS
+
+
+def final_dispatch(best: Incumbent) -> None:
+    if best.values is not None and best.duals is None:
+        redispatch(best, around(best.problem, best.values, best.flow_rows))
+    if best.values is not None and best.duals is not None:
+        _let_idle_units_set_prices(best, best.values)
+
+
+def _let_idle_units_set_prices(best: Incumbent, values: np.ndarray) -> None:
+    """Whether a unit with no minimum and no cost of being on is on is a tie, and must not matter.
+
+    The duals of a looser dispatch that costs the same are duals of this one too.
+    """
+    problem, units = best.problem, best.problem.units
+    costs = sum(np.abs(problem.cost[columns]) for columns in (units.on, units.start, units.stop))
+    costless = (costs + units.edges[..., 0] == 0).all(axis=1, keepdims=True)
+    idle = (
+        costless & (values[units.on] < problem.bounds.upper[units.on]) & (units.edges[..., -1] > 0)
+    )
+    if not idle.any():
+        return
+    held = np.flatnonzero(problem.integer & ~np.append(idle.any(axis=1), False)[problem.owner])
+    start = around(problem, values, best.flow_rows)
+    start = start._replace(unfixed=start.unfixed._replace(commitment=idle))
+    loose = Relaxation(problem, problem.bounds.fixing(held, values[held]), start)
+    if loose.converge(SETTINGS.rounding, exact=True) and best.within(0, loose.objective):
+        best.duals = loose.duals
