@@ -54,6 +54,8 @@ class Search:
         # The dispatch of the best schedule, and the flow rows that any dispatch has needed.
         self._dispatch: Relaxation | None = None
         self._flow_rows = FlowIndex()
+        # Shared with forks: once one has proved that, no other can find anything.
+        self._infeasible: list[bool] = []
         self._tree: Tree | None = None
         self._proven, self._seed = -math.inf, 0
 
@@ -116,6 +118,8 @@ class Search:
             return add_rounding_cuts(root, 10 * self._tolerance * abs(root.objective)) > worthwhile
 
         root.converge(self._tolerance, tighten=tighten)
+        if root.bound == math.inf:
+            self._infeasible.append(True)
         root.unload()
 
     def cut(self) -> None:
@@ -134,8 +138,8 @@ class Search:
         self._keep(node, before)
 
     def descend(self, node: Relaxation | None = None) -> None:
-        """From the root; and on from the dispatch, for as long as that is infeasible."""
-        node, before = node or self.root, self.best.cost
+        """From the root; and on from the dispatch, for as long as that gets less infeasible."""
+        node, before, least = node or self.root, self.best.cost, math.inf
         for _ in range(SETTINGS.repairs):
             self._seed += 1
             node = descend(
@@ -144,8 +148,9 @@ class Search:
             if node is None:
                 return
             self._keep(node, before)
-            if node.feasible or self.scheduled:
+            if node.feasible or self.scheduled or node.objective > least or self._infeasible:
                 return
+            least = node.objective - SETTINGS.least_progress * abs(node.objective)
 
     def descend_again(self) -> None:
         """From the best schedule."""
