@@ -81,6 +81,8 @@ def main() -> None:
     if sys.argv[1:2] in (["solve"], ["example"], ["convert"]):
         # Before each write, xarray would import all of it to look for a cluster. There is none.
         sys.modules.setdefault("distributed", None)  # type: ignore[arg-type]
+        # Nor is there a dask array, whose type it would import to make any array.
+        sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
     # Imports and JSON make millions of lasting objects, which the collector would walk often.
     gc.set_threshold(100_000)
     try:

@@ -15,8 +15,6 @@ def newton_step(
     scale: float,
 ) -> np.ndarray:
     """The next multipliers: not negative, and for one item together within its penalty."""
-    from scipy.optimize import nnls  # slow to import, and needed only where a limit binds
-
     count = len(excess)
     # Where nothing responds, a multiplier may about double.
     damping = 1e-4 * curvature.diagonal() + np.abs(excess) / (multiplier + 5 * scale) + 1e-9
@@ -34,14 +32,26 @@ def newton_step(
         spring[:count, :count] += curvature
         curvature = spring
         target = np.append(target, np.zeros(len(capped))) + stiffness * tie.T @ penalty[capped]
-    root, failed = lapack.dpotrf(curvature)
-    if failed:
-        return multiplier
-    try:
-        found = nnls(root, lapack.dtrtrs(root, target, trans=1)[0], maxiter=20 * len(target))[0][
-            :count
-        ]
-    except RuntimeError:
-        return multiplier
+    found = _least_nonnegative(curvature, target, np.append(multiplier > 0, np.ones(len(capped), bool)))[:count]
     found[found < 1e-6 * scale] = 0
     return found * penalty / np.maximum(same @ found, penalty + 1e-12)
+
+
+def _least_nonnegative(curvature: np.ndarray, target: np.ndarray, positive: np.ndarray) -> np.ndarray:
+    """Minimise x'Cx / 2 - target'x over x >= 0, by block pivoting from the last step's support.
+
+    That takes a pivot or two; scipy's `nnls` starts afresh, and takes longer to import than to run.
+    """
+    fewest = len(target) + 1
+    for _ in range(5 * len(target) + 10):
+        x, k = np.zeros(len(target)), np.flatnonzero(positive)
+        if len(k):
+            _, solved, failed = lapack.dposv(curvature[k[:, None], k], target[k])
+            x[k] = 0.0 if failed else solved
+        wrong = np.flatnonzero(np.where(positive, x < 0, curvature @ x < target - 1e-7))
+        if not len(wrong):
+            break
+        # Exchanging all of them may cycle, and only the last cannot.
+        positive[wrong if len(wrong) <= fewest + 2 and fewest > 0 else wrong[-1]] ^= True
+        fewest = min(fewest - 1, len(wrong) + 3)
+    return np.maximum(x, 0.0)

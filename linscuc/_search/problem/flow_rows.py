@@ -152,7 +152,8 @@ class FlowRows:
         cost -= self._matrix.grid.injection.T @ at_bus.ravel()
         cost[self._matrix.units.output] -= at_unit
         np.add.at(cost, self.overflow_columns(rows), duals)
-        return float((duals * self.room(rows, np.zeros(len(cost)))).sum())
+        idle = (self.pairs.weights @ self.idle_state)[rows.pair, rows.period]
+        return float(duals @ (self.limit(rows) - idle))
 
     def over(self, rows: FlowIndex, columns: np.ndarray, fixed: np.ndarray) -> Rows:
         """The rows over some columns, as changes from the point `fixed`."""
@@ -194,6 +195,11 @@ class FlowRows:
         return int(
             count @ (np.abs(ptdf - np.median(ptdf, axis=1, keepdims=True)) > 0.01).sum(axis=1)
         )
+
+    @cached_property
+    def idle_state(self) -> np.ndarray:
+        """With every column at zero."""
+        return self.state(np.zeros(len(self._matrix.cost)))
 
     @cached_property
     def _bus_of_column(self) -> sparse.csr_array:
