@@ -27,9 +27,9 @@ class Settings:
 
     # Steps of the subgradient method; how many of the last are averaged; the first and last as
     # shares of the price. More steps cost more than they save the LP.
-    steps: int = 72
-    averaged_steps: int = 18
-    step_sizes: tuple[float, float] = (0.1, 0.002)
+    steps: int = 52
+    averaged_steps: int = 15
+    step_sizes: tuple[float, float] = (0.12, 0.003)
     # Steps from one screening to the next, which costs as much as several steps.
     screen_every: int = 8
     # Share of the averaged steps. A commitment that was otherwise more often is unfixed.
@@ -73,10 +73,10 @@ class Settings:
     # Passes of a descent over all units. Later ones seldom change any.
     sweeps: int = 3
 
-    # Shares of the cost: a rise in a dive too small to try another rounding for, and the cutoffs
-    # that are tried before none.
+    # Shares of the cost: a rise in a dive too small to try another rounding for, and one that
+    # calls for pricing.
     harmless_rise: float = 1e-5
-    dive_cutoffs: tuple[float, ...] = (1e-3, 8e-3)
+    notable_rise: float = 5e-4
     # Dead ends that a dive or a descent backs out of.
     repairs: int = 12
     # Cells unfixed beyond the LP's own, as stand-ins for those: in a dive, and in local search.

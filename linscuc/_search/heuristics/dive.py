@@ -27,6 +27,8 @@ class _Dive:
     def __init__(self, top: Relaxation) -> None:
         self._top, self._problem = top, top.problem
         self._bounds = Bounds(top.bounds.lower.copy(), top.bounds.upper.copy())
+        # Each pricing doubles the rise that calls for another, so that few are made.
+        self._pricings = 0
         # How often each unit's fixing has had to be undone.
         self._undone = np.zeros(len(top.problem.units.on), int)
 
@@ -54,9 +56,9 @@ class _Dive:
         while (
             node.feasible and (size := (node.fraction * self._problem.capacity).sum(axis=1)).any()
         ):
-            self._round(node, size.argmax(keepdims=True))
-            # What the restriction lacks may be all that makes it infeasible.
-            node = node if node.feasible else self._narrowed(node)
+            columns, roundings = self._roundings(node, int(size.argmax()))
+            if not self._round(node, columns, roundings):
+                node = self._round_with_pricing(node, columns, roundings)
         return node
 
     def _narrowed(self, node: Relaxation, priced: bool = True) -> Relaxation:
@@ -72,53 +74,56 @@ class _Dive:
         if priced:
             narrow.restrict()
             narrow.unfix_what_pays(narrow.price(node.duals))
-            narrow.converge(SETTINGS.dive_cutoffs[0])
+            narrow.converge(SETTINGS.notable_rise)
         else:
             narrow.solve()
         return narrow
 
-    def _round(self, node: Relaxation, units: np.ndarray) -> None:
-        """Cutoffs rise by steps, as a bad rounding would take thousands of iterations to finish."""
-        columns, roundings = self._roundings(node, units)
+    def _round(self, node: Relaxation, columns: np.ndarray, roundings: list[np.ndarray]) -> bool:
+        """Fix the cheapest rounding, unless all are so dear that the restriction may be to blame."""
         scale, best = abs(node.objective), None
-        for allowed in (*SETTINGS.dive_cutoffs, math.inf) if len(roundings) > 1 else (math.inf,):
-            cutoff = node.objective + allowed * scale if allowed < math.inf else math.inf
-            for rounding in roundings:
-                node.lp.fix(columns, rounding)
-                outcome = node.lp.solve(cutoff)
-                if outcome.values is not None and outcome.objective < cutoff:
-                    cutoff, best = outcome.objective, (rounding, outcome, node.lp.basis())
-                    if cutoff - node.objective <= SETTINGS.harmless_rise * scale:
-                        break
-            if best is not None:
-                node.lp.fix(columns, best[0])
-                self._bounds.lower[columns] = self._bounds.upper[columns] = best[0]
-                node.accept(*best[1:])
-                return
-        node.feasible = False
+        cutoff = node.objective + SETTINGS.notable_rise * scale * 2**self._pricings
+        for rounding in roundings:
+            node.lp.fix(columns, rounding)
+            outcome = node.lp.solve(cutoff)
+            if outcome.values is not None and outcome.objective < cutoff and not node.lp.uses_slack(outcome.values):
+                cutoff, best = outcome.objective, (rounding, outcome, node.lp.basis())
+                if cutoff - node.objective <= SETTINGS.harmless_rise * scale:
+                    break
+        if best is not None:
+            node.lp.fix(columns, best[0])
+            self._bounds.lower[columns] = self._bounds.upper[columns] = best[0]
+            node.accept(*best[1:])
+        return best is not None
 
-    def _roundings(
-        self, node: Relaxation, units: np.ndarray
-    ) -> tuple[np.ndarray, list[np.ndarray]]:
+    def _round_with_pricing(self, node: Relaxation, columns: np.ndarray, roundings: list[np.ndarray]) -> Relaxation:
+        """The cheapest rounding once each has been given the columns and rows that it needs."""
+        node.unload()
+        self._pricings, children, cutoff = min(self._pricings + 1, 10), [], math.inf
+        for rounding in roundings:
+            children.append(child := Relaxation(self._problem, self._bounds.fixing(columns, rounding), node.start))
+            if child.converge(SETTINGS.notable_rise / 2, cutoff):
+                cutoff = min(cutoff, child.objective)
+        best = min(children, key=lambda child: (not child.feasible, max(child.objective, child.bound)))
+        self._bounds = best.bounds
+        return best
+
+    def _roundings(self, node: Relaxation, unit: int) -> tuple[np.ndarray, list[np.ndarray]]:
         """The columns to fix, and their values in each distinct rounding."""
-        on, (lower, upper), unfixed = (
-            self._problem.units.on[units],
-            self._bounds,
-            node.unfixed.commitment[units],
-        )
-        level, free = node.values[on], unfixed & self._problem.integer[on] & (lower[on] < upper[on])
-        # A unit that led to a dead end is fixed in ever smaller parts, the surest first.
-        distance = np.where(node.fraction[units] > 0, node.fraction[units], np.inf)
-        rank = distance.argsort(axis=1, kind="stable").argsort(axis=1)
-        part = np.ceil(np.isfinite(distance).sum(axis=1) / 3.0 ** self._undone[units])
-        free &= (self._undone[units] == 0)[:, None] | (rank < part[:, None])
+        on, (lower, upper) = self._problem.units.on[unit], self._bounds
+        level, unfixed, fraction = node.values[on], node.unfixed.commitment[unit], node.fraction[unit]
+        free = unfixed & self._problem.integer[on] & (lower[on] < upper[on])
+        if self._undone[unit]:
+            # A unit that led to a dead end is fixed in ever smaller parts, the surest first.
+            rank = np.where(fraction > 0, fraction, np.inf).argsort(kind="stable").argsort()
+            free &= rank < np.count_nonzero(fraction) / 3.0 ** self._undone[unit]
         # A fixed commitment weighs more than all the others together.
-        held = np.where(unfixed, 0.0, (2 * level - 1) * level.shape[1])
+        held = np.where(unfixed, 0.0, (2 * level - 1) * len(level))
         columns, first = np.unique(on[free], return_index=True)
         found = {}
         for threshold in _THRESHOLDS:
             wish = (level - threshold) / np.where(level > threshold, 1 - threshold, threshold)
-            rounding = nearest(self._problem, units, wish + held, self._bounds)[free][first]
+            rounding = nearest(self._problem, np.array([unit]), wish + held, self._bounds)[0, free][first]
             found[rounding.tobytes()] = rounding
         return columns, list(found.values())
 
