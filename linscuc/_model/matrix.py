@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +78,24 @@ class Matrix:
     own_cost: np.ndarray
     units: Units
     grid: Grid
+    # Of each scenario. Scenarios follow each other along the period axis.
+    probability: tuple[float, ...] = (1.0,)
+
+    @property
+    def horizon(self) -> int:
+        """The periods of one scenario."""
+        return self.units.on.shape[1] // len(self.probability)
+
+    @cached_property
+    def share(self) -> np.ndarray:
+        """By unit and period, the part of a commitment's cost that this scenario bears."""
+        on = self.units.on
+        shared = on[:, :1] == on[:, -self.horizon, None]
+        return np.where(shared, np.repeat(self.probability, self.horizon), 1.0)
+
+    @property
+    def no_load_cost(self) -> np.ndarray:
+        return self.cost[self.units.on] * self.share
 
     def by_variable(self, by_column: np.ndarray) -> dict[str, np.ndarray]:
         """Each variable's part of a vector, in its own shape; zero where it has no column."""

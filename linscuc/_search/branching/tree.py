@@ -71,6 +71,6 @@ def _branching_column(node: Relaxation) -> int | None:
     size = node.fraction * node.problem.capacity
     if not size.any():
         return None
-    unit, periods = size.sum(axis=1).argmax(), np.arange(size.shape[1])
-    nearness = 0.85 ** np.abs(periods[:, None] - periods)
-    return int(node.problem.units.on[unit, (size[unit] * (nearness @ size[unit])).argmax()])
+    periods = np.flatnonzero(size[unit := size.sum(axis=1).argmax()])
+    nearness, size = 0.85 ** np.abs(periods[:, None] - periods), size[unit, periods]
+    return int(node.problem.units.on[unit, periods[(size * (nearness @ size)).argmax()]])

@@ -65,6 +65,10 @@ class _Descent:
         self._reversal = np.column_stack([lp.period.reversal for lp in self._lps])
         for t, lp in enumerate(self._lps):
             self._may_switch[lp.switching, t] = True
+        self._may_switch = ~problem.mirrored(~self._may_switch)
+        for t, lp in enumerate(self._lps):
+            if len(held := lp.switching[~self._may_switch[lp.switching, t]]):
+                lp.fix(held, np.round(self._start[held, t]))
             self._solve(t)
         held = on[~self._may_switch]
         self._bounds.lower[held] = self._bounds.upper[held] = np.round(node.values[held])
@@ -108,7 +112,8 @@ class _Descent:
         known, tried = (np.abs(sides - now) < 1e-6) | ~may, np.zeros(len(on), bool)
         while True:
             # A tie goes to the present schedule.
-            self._cost[on] = own + (cost[1] - cost[0]) * may + 1e-6 * (1 - 2 * now)
+            self._cost[on] = own
+            np.add.at(self._cost, on, (cost[1] - cost[0]) * may + 1e-6 * (1 - 2 * now))
             solve_units(
                 problem,
                 self._cost,

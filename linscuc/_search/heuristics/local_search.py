@@ -111,7 +111,7 @@ class LocalSearch:
             self._root, self._latest, self._values, self._effort * SETTINGS.local_cells
         )
         trees, unfixed = SmallTrees(node, best), node.unfixed.commitment
-        for part in self._groups(unfixed) if by_units else self._windows(unfixed.shape[1]):
+        for part in self._groups(unfixed) if by_units else self._windows(problem.matrix.horizon):
             if problem.work < enough:
                 trees.search(part, least_gain, self._effort * SETTINGS.local_nodes, enough)
         if best.values is None or best.cost >= before:
@@ -143,5 +143,6 @@ class LocalSearch:
     def _windows(self, periods: int) -> Iterator[np.ndarray]:
         width = int(self._random.integers(*SETTINGS.window_widths)) + 2 * (self._effort - 1)
         firsts = np.arange(-int(self._random.integers(width // 2)), periods, width * 2 // 3)
+        period = np.arange(self._root.problem.flows.periods) % periods
         for first in self._random.permutation(firsts):
-            yield (first <= np.arange(periods)) & (np.arange(periods) < first + width)
+            yield (first <= period) & (period < first + width)

@@ -42,7 +42,7 @@ class SmallTrees:
         """Search the unfixed commitments among `cells`, and the dispatch of their periods."""
         problem, best, free = self._problem, self._best, self._free
         assert best.values is not None
-        commitment = free.commitment & cells
+        commitment = problem.mirrored(free.commitment & cells)
         if not commitment.any():
             return
         with problem.context.trace.timing("build"):

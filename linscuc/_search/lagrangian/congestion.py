@@ -66,7 +66,7 @@ class Congestion:
         self._slope = cost[units.segment].astype(np.float32)
         self._capacity = np.abs(units.edges[..., -1]) + 1e-6
         self._full_load_cost = (
-            cost[units.on] + (self._slope * self._width).sum(axis=2)
+            problem.matrix.no_load_cost + (self._slope * self._width).sum(axis=2)
         ) / self._capacity
         self._was_on, self._unchanged_for = np.zeros(units.on.shape, bool), np.zeros(units.on.shape)
 

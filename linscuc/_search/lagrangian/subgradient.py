@@ -94,7 +94,8 @@ def _merit_order_price(problem: Problem) -> np.ndarray:
         return np.ones(units.on.shape[1])
     supplied = problem.matrix.grid.injection.sum(axis=0)[units.output]
     capacity = np.maximum(units.edges[..., -1] * supplied, 1e-9)
-    average = (cost[units.on] + (cost[units.segment] * np.diff(units.edges)).sum(axis=2)) / capacity
+    running = (cost[units.segment] * np.diff(units.edges)).sum(axis=2)
+    average = (problem.matrix.no_load_cost + running) / capacity
     average[capacity <= 1e-9] = 0.0
     order = np.argsort(average, axis=0, kind="stable")
     enough = np.take_along_axis(capacity, order, 0).cumsum(axis=0) >= problem.flows.load.sum(axis=0)

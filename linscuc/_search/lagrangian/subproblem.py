@@ -29,7 +29,8 @@ def solve_units(
     chosen = np.arange(len(least)) if chosen is None else chosen
     size = max(SETTINGS.chunk_cells // units.on.shape[1] // (1 if regret is None else 10), 1)
     results = values, least, np.zeros((0, 0)) if regret is None else regret
-    periods, schedule = units.on.shape[1], schedule_units.choose(units.on.size <= SETTINGS.tiny)
+    periods = problem.matrix.horizon
+    schedule = schedule_units.choose(units.on.size <= SETTINGS.tiny)
 
     def work(chunk: slice) -> None:
         scratch = np.empty((periods + 1, DISCOUNT + units.match.shape[2]))

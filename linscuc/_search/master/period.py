@@ -76,7 +76,7 @@ class Period(PeriodRows):
         self.is_idle = problem.matrix.is_lazy[self.variables] & (self.side < 0)
         # A switch lasts for several periods, which share its cost.
         held = np.maximum(units.up_until[:, t], units.down_until[:, t]) - t
-        flip = np.minimum(regret, 1e9) / np.maximum(held, 1)
+        flip = np.minimum(regret, 1e9) * problem.matrix.share[:, t] / np.maximum(held, 1)
         self.reversal = np.select([self.level == 0, self.level == 1], [flip, -flip], 0.0)
 
     def by_unit(self, by_variable: np.ndarray) -> np.ndarray:

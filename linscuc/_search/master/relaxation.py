@@ -192,6 +192,7 @@ class Relaxation:
         return more is not None
 
     def restrict(self) -> Restriction:
+        self.unfixed = Unfixed(self.problem.mirrored(self.unfixed.commitment), self.unfixed.columns)
         self._columns = lp_columns(self.problem, self.unfixed, self.values, self.reduced_cost)
         self._columns.active[self.problem.flows.overflow_columns(self.flow_rows)] = True
         return Restriction(self.problem, self._outer, self._columns.values, self._columns)

@@ -13,7 +13,7 @@ from linscuc._search.settings import SETTINGS
 def lmp(problem: Problem, duals: Duals) -> np.ndarray:
     """What one more MWh of load costs at each bus."""
     grid, ds, scale = problem.matrix.grid, problem.ds, problem.scale
-    by_island = _by_row(problem, duals)[grid.balance]
+    by_island = row_duals(problem, duals)[grid.balance]
     price = np.take_along_axis(by_island, grid.island, 0)
     if duals.flow.any():
         price += problem.flows.prices(duals.flow_rows, duals.flow)[0]
@@ -29,7 +29,7 @@ def lmp(problem: Problem, duals: Duals) -> np.ndarray:
 
 def family_duals(problem: Problem, duals: Duals) -> dict[str, xr.DataArray]:
     """For each dualised family: the rise in cost from one more unit of a row's right-hand side."""
-    by_row = _by_row(problem, duals) * problem.scale.money / np.append(problem.scale.rows, 1.0)
+    by_row = row_duals(problem, duals) * problem.scale.money / np.append(problem.scale.rows, 1.0)
     dualised = np.append(~problem.is_unit_row, False)
     return {
         name: rows.copy(data=by_row[rows.values] + 0.0)
@@ -55,7 +55,7 @@ def binding_limits(problem: Problem, duals: Duals) -> dict[str, np.ndarray]:
     }
 
 
-def _by_row(problem: Problem, duals: Duals) -> np.ndarray:
+def row_duals(problem: Problem, duals: Duals) -> np.ndarray:
     """By the model's row, and then a zero for the rows that do not exist."""
     by_row = np.zeros(len(problem.is_unit_row) + 1)
     own = ~problem.is_cut(duals.dualised_rows)

@@ -101,7 +101,8 @@ def _schedule(problem: Problem, values: np.ndarray) -> dict[str, np.ndarray]:
     )
 
 
-def _claims(best: Incumbent, values: np.ndarray) -> dict[str, Any]:
+def proven(best: Incumbent) -> dict[str, Any]:
+    """The attributes that tell a schedule's status, cost, bound and gap."""
     problem, options, cost = best.problem, best.problem.context.options, best.cost
     scale, flows = problem.scale, problem.flows
     # A schedule that a user brought may undercut the bound by using the check's tolerance.
@@ -111,11 +112,15 @@ def _claims(best: Incumbent, values: np.ndarray) -> dict[str, Any]:
     if math.isfinite(best.bound):
         bound = cost if best.within(0) else best.bound
         attrs |= {"bound": bound * scale.money, "gap": (cost - bound) / max(abs(cost), 1e-12)}
+    return attrs | {"objective": cost * scale.money}
+
+
+def _claims(best: Incumbent, values: np.ndarray) -> dict[str, Any]:
+    problem, scale, flows = best.problem, best.problem.scale, best.problem.flows
     overflow = np.append(values, 0.0)[flows.overflow]
     overflow_mw = float(overflow[overflow > flows.tolerance].sum()) * scale.power
     added = problem.cost * scale.money - problem.matrix.own_cost * scale.columns
-    return attrs | {
-        "objective": cost * scale.money,
+    return proven(best) | {
         "extension_cost": float(added @ values),
         "secure": int(overflow_mw == 0),
         "overflow_mw": overflow_mw,

@@ -17,16 +17,21 @@ def canonical(problem: Problem, values: np.ndarray) -> np.ndarray:
     that nothing needs. Units with a relaxed commitment are left as they are.
     """
     units, values = problem.units, np.append(values, 0.0)
+    periods, scenarios = problem.matrix.horizon, len(problem.matrix.probability)
     chosen = np.flatnonzero((values[units.on] % 1 == 0).all(axis=1))
-    on, edges = values[units.on[chosen]] > 0, units.edges[chosen]
-    before = np.hstack([units.initially_on[chosen, None], on[:, :-1]])
-    starts, stops, now = on & ~before, before & ~on, np.arange(on.shape[1])
-    values[units.start[chosen]], values[units.stop[chosen]] = starts, stops
+    x, z, w, p, segment, match, edges = (
+        array[chosen].reshape(len(chosen) * scenarios, periods, *array.shape[2:])
+        for array in (*units[:5], units.match, units.edges)
+    )
+    on = values[x] > 0
+    before = np.hstack([units.initially_on[chosen.repeat(scenarios), None], on[:, :-1]])
+    starts, stops, now = on & ~before, before & ~on, np.arange(periods)
+    values[z], values[w] = starts, stops
     stopped = np.maximum.accumulate(np.where(stops, now, -1), axis=1)
     lag = np.where(starts, np.where(stopped < 0, 0, now - stopped), -1)
-    values[units.match[chosen]] = lag[..., None] == np.arange(units.match.shape[2])
-    above_floor = values[units.output[chosen]][..., None] - edges[..., :-1]
-    values[units.segment[chosen]] = np.clip(above_floor, 0, np.diff(edges)) * on[..., None]
+    values[match] = lag[..., None] == np.arange(match.shape[2])
+    above_floor = values[p][..., None] - edges[..., :-1]
+    values[segment] = np.clip(above_floor, 0, np.diff(edges)) * on[..., None]
     return _with_least_slack(problem, values[:-1])
 
 

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from linscuc._instance.tolerance import power_scale
 from linscuc._model.export import export
+from linscuc._model.matrix import Matrix
 from linscuc._model.terms import Role
 from linscuc._search.problem.context import Context
 from linscuc._search.problem.flow_index import FlowIndex
@@ -56,11 +57,11 @@ class Duals(NamedTuple):
 
 
 class Problem:
-    def __init__(self, context: Context, ds: xr.Dataset) -> None:
+    def __init__(self, context: Context, ds: xr.Dataset, matrix: Matrix | None = None) -> None:
         self.context, self.ds, self.work = context, ds, 0.0
         with context.trace.timing("build"), factors_meanwhile(context, ds):
             size = power_scale(ds["load"].values, ds["p_max"].values)
-            matrix, self.scale = scaled(export(ds, context.extend), size)
+            matrix, self.scale = scaled(matrix or export(ds, context.extend), size)
             self.matrix, self.units, self.cost = matrix, matrix.units, matrix.cost
             self.bounds, self.integer = Bounds(matrix.lower, matrix.upper), matrix.integer
 
@@ -131,6 +132,10 @@ class Problem:
         mask = np.zeros(len(self.cost) + 1, bool)
         mask[columns] = True
         return mask[:-1]
+
+    def mirrored(self, cells: np.ndarray) -> np.ndarray:
+        """These cells, and those of other scenarios that have the same commitment."""
+        return self.mask(self.units.on[cells])[self.units.on]
 
     @cached_property
     def other_injections(self) -> list[np.ndarray]:

@@ -52,7 +52,8 @@ def scaled(matrix: Matrix, power_scale: float) -> tuple[Matrix, Scale]:
 def _money(matrix: Matrix, power: float) -> float:
     """From the usual cost of a MW at full load, or else from whatever has a cost."""
     units, cost = matrix.units, np.abs(np.append(matrix.cost, 0.0))
-    full_load = cost[units.on] + (cost[units.segment] * np.diff(units.edges)).sum(axis=2)
+    running = (cost[units.segment] * np.diff(units.edges)).sum(axis=2)
+    full_load = np.abs(matrix.no_load_cost) + running
     capacity = np.abs(units.edges).max(axis=2, initial=0.0)
     costs = power * full_load[capacity > 0] / capacity[capacity > 0]
     if not costs.any():

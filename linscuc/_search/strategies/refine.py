@@ -12,15 +12,15 @@ def refine(best: Incumbent) -> None:
     """Free the commitments of one window after another, and solve the whole horizon again."""
     problem, context = best.problem, best.problem.context
     options, on = context.options, problem.units.on
-    periods = np.arange(on.shape[1])
+    periods, period = problem.matrix.horizon, np.arange(on.shape[1]) % problem.matrix.horizon
     firsts = range(
-        0, max(len(periods) - options.refine_width, 0) + options.refine_step, options.refine_step
+        0, max(periods - options.refine_width, 0) + options.refine_step, options.refine_step
     )
     for done, first in enumerate(firsts):
-        if best.values is None or best.within(0) or first >= len(periods):
+        if best.values is None or best.within(0) or first >= periods:
             return
-        last = min(first + options.refine_width, len(periods))
-        held = on[:, (periods < first) | (periods >= last)]
+        last = min(first + options.refine_width, periods)
+        held = on[:, (period < first) | (period >= last)]
         bounds = problem.bounds.fixing(held, best.values[held])
         solve_milp(best, bounds, options.refine_gap, 1 / (len(firsts) - done), whole=not held.size)
         best.record(f"refine {first + 1}-{last}")

@@ -1,0 +1,177 @@
+"""The extensive form: scenarios as further periods of one matrix, which share commitments."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from linscuc._model.matrix import Grid, Matrix, Units
+from linscuc._model.terms import ABSENT
+
+
+class Place(NamedTuple):
+    """Where a scenario's columns and rows are in the extensive form.
+
+    A row that repeats an earlier scenario's is `ABSENT`, and each array ends with `ABSENT`.
+    """
+
+    columns: np.ndarray
+    rows: np.ndarray
+
+
+def period_name(time: Any, scenario: Any) -> str:
+    return f"{time} of scenario {scenario}"
+
+
+def extensive_form(
+    matrices: Sequence[Matrix], names: Sequence[Any], probability: np.ndarray, shared: np.ndarray
+) -> tuple[Matrix, list[Place]]:
+    """Its cost is the expected cost. The `shared` units have one commitment for all scenarios."""
+    columns, count = _number_columns(matrices, shared)
+    rows = _number_rows(matrices, columns, shared, count)
+    places = [Place(*place) for place in zip(columns, rows, strict=True)]
+    parts = list(zip(matrices, places, strict=True))
+
+    def by_column(name: str, combine: np.ufunc, weights: Any = None) -> np.ndarray:
+        arrays = [getattr(matrix, name) for matrix in matrices]
+        if weights is not None:
+            arrays = [array * weight for array, weight in zip(arrays, weights, strict=True)]
+        joined = np.empty(count, arrays[0].dtype)
+        joined[: (known := len(arrays[0]))] = arrays[0]
+        for array, (column, _) in zip(arrays[1:], places[1:], strict=True):
+            old = column[:-1] < known
+            joined[column[:-1][~old]] = array[~old]
+            joined[column[:-1][old]] = combine(joined[column[:-1][old]], array[old])
+        return joined
+
+    def by_row(name: str) -> np.ndarray:
+        return np.concatenate([getattr(m, name)[at.rows[:-1] >= 0] for m, at in parts])
+
+    period, horizon = np.empty(count, np.int32), matrices[0].horizon
+    for number, (matrix, at) in reversed(list(enumerate(parts))):
+        period[at.columns[:-1]] = np.where(matrix.period < 0, -1, matrix.period + number * horizon)
+    blocks = [_moved(m.rows[at.rows[:-1] >= 0], at.columns, count) for m, at in parts]
+    extensive = Matrix(
+        cost=by_column("cost", np.add, probability),
+        lower=by_column("lower", np.maximum),
+        upper=by_column("upper", np.minimum),
+        integer=by_column("integer", np.maximum),
+        rows=sparse.vstack(blocks, format="csr"),
+        row_lower=by_row("row_lower"),
+        row_upper=by_row("row_upper"),
+        role=by_row("role"),
+        measure=by_column("measure", np.maximum),
+        period=period,
+        is_slack=by_column("is_slack", np.maximum),
+        is_lazy=by_column("is_lazy", np.maximum),
+        own_cost=by_column("own_cost", np.add, probability),
+        units=_units(parts, shared),
+        grid=_grid(parts, count),
+        probability=tuple(probability.tolist()),
+        **_families(parts, names),
+    )
+    return extensive, places
+
+
+def _first_stage(matrix: Matrix, shared: np.ndarray) -> np.ndarray:
+    """In an order that is the same for every scenario."""
+    units = matrix.units
+    arrays = [array[shared].ravel() for array in (units.on, units.start, units.stop, units.match)]
+    columns = np.concatenate(arrays)
+    return columns[columns != ABSENT]
+
+
+def _number_columns(matrices: Sequence[Matrix], shared: np.ndarray) -> tuple[list[np.ndarray], int]:
+    first, count = _first_stage(matrices[0], shared), 0
+    numbers: list[np.ndarray] = []
+    for matrix in matrices:
+        number = np.full(len(matrix.cost) + 1, ABSENT, np.int32)
+        if numbers:
+            number[_first_stage(matrix, shared)] = first
+        new = np.flatnonzero(number[:-1] == ABSENT)
+        number[new], count = count + np.arange(len(new)), count + len(new)
+        numbers.append(number)
+    return numbers, count
+
+
+def _number_rows(
+    matrices: Sequence[Matrix], columns: list[np.ndarray], shared: np.ndarray, count: int
+) -> list[np.ndarray]:
+    """A row on shared columns alone is kept once. Two random sums of its entries identify it."""
+    probe, seen = np.random.default_rng(0).random((count, 2)), np.zeros((0, 5))
+    numbers, total = [], 0
+    for matrix, column in zip(matrices, columns, strict=True):
+        own = np.ones(len(matrix.cost))
+        own[_first_stage(matrix, shared)] = 0.0
+        common = np.flatnonzero((abs(matrix.rows) @ own == 0) & (np.diff(matrix.rows.indptr) > 0))
+        sides = (array[common] for array in (matrix.row_lower, matrix.row_upper, matrix.role))
+        keys = np.column_stack([matrix.rows[common] @ probe[column[:-1]], *sides])
+        repeated = np.isin(keys.view("V40").ravel(), seen.view("V40").ravel())
+        seen = np.vstack([seen, keys[~repeated]])
+        kept = np.append(np.ones(len(matrix.role), bool), False)
+        kept[common[repeated]] = False
+        numbers.append(np.where(kept, total + kept.cumsum() - 1, ABSENT).astype(np.int32))
+        total += kept.sum()
+    return numbers
+
+
+def _moved(rows: sparse.csr_array, column: np.ndarray, count: int) -> sparse.csr_array:
+    entries = rows.data, column[rows.indices], rows.indptr
+    return sparse.csr_array(entries, shape=(rows.shape[0], count)).sorted_indices()
+
+
+def _side_by_side(arrays: Sequence[np.ndarray], **padding: Any) -> np.ndarray:
+    """Join along the period axis. Scenarios may differ in their number of segments or islands."""
+    widths = np.max([array.shape for array in arrays], axis=0)
+    padding = padding or {"constant_values": ABSENT}
+    padded = [np.pad(a, [(0, more) for more in widths - a.shape], **padding) for a in arrays]
+    return np.ascontiguousarray(np.concatenate(padded, axis=1))
+
+
+def _units(parts: list[tuple[Matrix, Place]], shared: np.ndarray) -> Units:
+    each, first = [matrix.units for matrix, _ in parts], parts[0][0]
+    arrays = {
+        name: _side_by_side([at.columns[getattr(matrix.units, name)] for matrix, at in parts])
+        for name in Units._fields[: len(first.units.columns)]
+    }
+    for name in ("edges", "start_limit", "stop_limit", "ramp"):
+        arrays[name] = _side_by_side([getattr(units, name) for units in each], mode="edge")
+    for name in ("up_until", "down_until"):
+        until = np.stack([getattr(units, name) for units in each])
+        until[:, shared] = until[:, shared].max(axis=0)
+        arrays[name] = _side_by_side([own + i * first.horizon for i, own in enumerate(until)])
+    return first.units._replace(**arrays)
+
+
+def _grid(parts: list[tuple[Matrix, Place]], count: int) -> Grid:
+    island = _side_by_side([matrix.grid.island for matrix, _ in parts])
+    blocks = [_moved(matrix.grid.injection, at.columns, count) for matrix, at in parts]
+    by_bus = np.arange(island.size).reshape(len(parts), len(island), -1).swapaxes(0, 1).ravel()
+    return Grid(
+        sparse.vstack(blocks, format="csr")[by_bus],
+        island,
+        _side_by_side([at.columns[matrix.grid.shed] for matrix, at in parts]),
+        _side_by_side([at.rows[matrix.grid.balance] for matrix, at in parts]),
+        _side_by_side([at.columns[matrix.grid.overflow] for matrix, at in parts]),
+    )
+
+
+def _families(parts: list[tuple[Matrix, Place]], names: Sequence[Any]) -> dict[str, Any]:
+    """The names by which conflicts are told. Balances and levels are told by position."""
+    columns_of, rows_of, users_rows = {}, {}, []
+    for (matrix, at), scenario in zip(parts, names, strict=True):
+        for name in matrix.columns_of.keys() - {"level"}:
+            columns_of[f"{name} in scenario {scenario}"] = at.columns[matrix.columns_of[name]]
+        for name, rows in matrix.rows_of.items():
+            if name != "balance":
+                rows_of[f"{name} in scenario {scenario}"] = rows.copy(False, at.rows[rows.values])
+        users_rows += [f"{name} in scenario {scenario}" for name in matrix.users_rows]
+    if "level" in parts[0][0].columns_of:
+        columns_of["level"] = _side_by_side([at.columns[m.columns_of["level"]] for m, at in parts])
+    balance = _side_by_side([at.rows[matrix.grid.balance] for matrix, at in parts])
+    rows_of["balance"] = xr.DataArray(balance, dims=("island", "time"))
+    return {"columns_of": columns_of, "rows_of": rows_of, "users_rows": tuple(users_rows)}
