@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from linscuc._studies.bench import bench
     from linscuc._studies.scenarios import solve_study
     from linscuc._studies.simulation import simulate
+    from linscuc._studies.stochastic import solve_stochastic
 
 __version__ = "0.1.0"
 
@@ -47,6 +48,7 @@ _LAZY = {
     "n_minus_1": "linscuc._network.outages",
     "outage_flows": "linscuc._network.sensitivities",
     "shift_factors": "linscuc._network.sensitivities",
+    "solve_stochastic": "linscuc._studies.stochastic",
     "solve_study": "linscuc._studies.scenarios",
     "simulate": "linscuc._studies.simulation",
     "bench": "linscuc._studies.bench",
@@ -76,6 +78,7 @@ __all__ = [
     "shift_factors",
     "simulate",
     "solve",
+    "solve_stochastic",
     "solve_study",
     "to_pypsa",
     "validate",

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import linopy
@@ -112,17 +113,9 @@ def run(
     memory: NetworkMemory | None = None,
     start: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    trace, clock = Trace(_listener(progress)), Clock(options.time_limit)
-    with clock.catching_interrupts(), serial_blas():
-        # A solver's parallel tree would make the default's schedule depend on the thread count.
-        threads = 1 if options.method == "auto" else options.thread_count
-        settings = Settings(threads, options.solver_options, clock.interrupted)
-        solver = open_solver(options.solver, settings)
-        with trace.timing("build"):
-            ds = validate(ds)
-        with trace.timing("screen"):
-            pairs = (memory or NetworkMemory()).pairs(ds)
-        problem = Problem(Context(options, solver, clock, trace, pairs, extend), ds)
+    ds = validate(ds)
+    with open_context(ds, options, extend=extend, progress=progress, memory=memory) as context:
+        problem = Problem(context, ds)
         if start is None:
             return to_solution(search(problem))
         report = check_complete(ds, start, options.thread_count)
@@ -135,6 +128,27 @@ def run(
             vars(schedule) | {"commitment": schedule.on}, audit.tolerance / 100
         )
         return to_solution(search(problem, from_decisions(problem, decisions)))
+
+
+@contextmanager
+def open_context(
+    ds: xr.Dataset,
+    options: Options,
+    *,
+    extend: Extension | None = None,
+    progress: Progress = None,
+    memory: NetworkMemory | None = None,
+) -> Iterator[Context]:
+    """For a complete instance, with the clock running and Ctrl-C caught."""
+    trace, clock = Trace(_listener(progress)), Clock(options.time_limit)
+    with clock.catching_interrupts(), serial_blas():
+        # A solver's parallel tree would make the default's schedule depend on the thread count.
+        threads = 1 if options.method == "auto" else options.thread_count
+        settings = Settings(threads, options.solver_options, clock.interrupted)
+        solver = open_solver(options.solver, settings)
+        with trace.timing("screen"):
+            pairs = (memory or NetworkMemory()).pairs(ds)
+        yield Context(options, solver, clock, trace, pairs, extend)
 
 
 def _listener(progress: Progress) -> Callable[[Step], object] | None:

@@ -35,6 +35,8 @@ FUNCTIONS = {
     "simulate": "(instance, *, day_length=24, look_ahead=12, plan_storage=False, directory=None, "
     "progress=None, extend=None, **options)",
     "solve": "(ds, *, extend=None, progress=None, **options)",
+    "solve_stochastic": "(scenarios, *, weights=None, vss=False, evpi=False, client=None, "
+    "workers=None, progress=None, extend=None, **options)",
     "solve_study": "(scenarios, *, weights=None, directory=None, client=None, workers=None, "
     "progress=None, extend=None, **options)",
     "to_pypsa": "(solution, network)",
@@ -80,6 +82,8 @@ COMMANDS = {
     "convert": f"source target {READING_FLAGS}",
     "template": "target",
     "report": "solution -o --output",
+    "stochastic": "inputs --weights --vss --evpi --scheduler --workers "
+    f"{READING_FLAGS} {SOLVE_FLAGS}",
     "study": f"inputs --directory --weights --scheduler --workers {READING_FLAGS} {SOLVE_FLAGS}",
     "simulate": "instance --directory --day-length --look-ahead --plan-storage "
     f"{READING_FLAGS} {SOLVE_FLAGS}",

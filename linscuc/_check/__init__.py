@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from linscuc._check import scenarios
 from linscuc._check.audit import Audit
 from linscuc._check.claims import check_claims
 from linscuc._check.network import check_network
@@ -27,13 +32,19 @@ from linscuc._options import Options
 __all__ = ["CheckReport", "Fault", "check", "check_complete"]
 
 
-def check(ds: xr.Dataset, solution: xr.Dataset, *, threads: int | None = None) -> CheckReport:
+def check(
+    ds: xr.Dataset | Sequence[xr.Dataset] | Mapping[Any, xr.Dataset],
+    solution: xr.Dataset,
+    *,
+    threads: int | None = None,
+) -> CheckReport:
     """Judge a schedule against every rule of an instance, and recompute its cost and flows.
 
     Args:
-        ds: The instance.
+        ds: The instance. For a solution with scenarios, it has them too, or is a list or dict.
         solution: A schedule from any source, with at least `commitment` and `production`.
             It is aligned by label. What it claims, such as its objective, is checked too.
+            Unless it is from `solve_study`, its scenarios must share their commitments.
         threads: Threads for the contingency analysis; by default all cores.
 
     Returns:
@@ -45,7 +56,31 @@ def check(ds: xr.Dataset, solution: xr.Dataset, *, threads: int | None = None) -
     """
     if not isinstance(solution, xr.Dataset):
         raise InputError(f"the solution is a {type(solution).__name__}; expected an xarray Dataset")
-    return check_complete(validate(ds), solution, threads)
+    several = not isinstance(ds, xr.Dataset) or "scenario" in ds.dims
+    if several and "scenario" in solution.dims:
+        return _check_scenarios(ds, solution, threads)
+    return check_complete(validate(cast(xr.Dataset, ds)), solution, threads)
+
+
+def _check_scenarios(given: Any, solution: xr.Dataset, threads: int | None) -> CheckReport:
+    names, reports = solution.get_index("scenario"), []
+    instances = scenarios.instances_by_scenario(given, names)
+    shared = pd.Index([], object)
+    for number, instance in enumerate(instances):
+        ds = validate(instance)
+        reports.append(
+            check_complete(ds, solution.isel(scenario=number).drop_attrs(deep=False), threads)
+        )
+        waits = ds["fast_start"].values | ~ds["committable"].values
+        shared = shared.append(ds.indexes["generator"][~waits].astype(object)).unique()
+    weights = scenarios.probabilities(instances, solution)
+    faults = scenarios.check_whole(solution, reports, weights)
+    independent = solution.attrs.get("linscuc_kind") == "study" and not solution.attrs.get(
+        "stochastic"
+    )
+    if not independent and not np.isnan([report.cost for report in reports]).any():
+        faults = scenarios.check_agreement(solution, shared) + faults
+    return scenarios.combined(reports, names, weights, faults)
 
 
 def check_complete(ds: xr.Dataset, solution: xr.Dataset, threads: int | None = None) -> CheckReport:

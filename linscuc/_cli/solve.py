@@ -85,7 +85,7 @@ def _solve_and_tell(
     from linscuc._cli.summary import solution_summary
 
     solution = _solve(load, name, quiet, options)
-    with _deaf_to_ctrl_c():
+    with deaf_to_ctrl_c():
         conclude(solution, solution_summary(solution), output, as_json=as_json, quiet=quiet)
 
 
@@ -114,7 +114,7 @@ def _solve(
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
+def deaf_to_ctrl_c() -> Iterator[None]:
     """An impatient second Ctrl-C must not cost the schedule that the first one asked for."""
     if threading.current_thread() is not threading.main_thread():
         yield

@@ -37,16 +37,19 @@ def _numbers(_context: click.Context, _option: click.Parameter, text: str | None
         raise click.BadParameter(f"{text!r} is not a list of numbers such as 1,3") from None
 
 
-@click.command()
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
-@_output_option
-@_directory_option("scenarios")
-@click.option(
+weights_option = click.option(
     "--weights",
     metavar="W1,W2,...",
     callback=_numbers,
     help="One weight for each scenario.  [default: those of the input, else equal]",
 )
+
+
+@click.command()
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@_output_option
+@_directory_option("scenarios")
+@weights_option
 @click.option("--scheduler", metavar="ADDRESS", help="Solve on this dask.distributed cluster.")
 @click.option(
     "--workers",
@@ -77,7 +80,7 @@ def study(
     from linscuc._cli.ending import conclude
     from linscuc._cli.summary import study_summary
 
-    stem = _prepare(output, inputs)
+    stem = prepare_result(output, inputs)
     with redirect_stdout(sys.stderr):
         result = linscuc.solve_study(
             reading(inputs[0]) if len(inputs) == 1 else [reading(path) for path in inputs],
@@ -130,7 +133,7 @@ def simulate(
     from linscuc._cli.ending import conclude
     from linscuc._cli.summary import simulation_summary
 
-    stem = _prepare(output, [instance])
+    stem = prepare_result(output, [instance])
     with redirect_stdout(sys.stderr):
         result = linscuc.simulate(
             reading(instance), directory=directory or f"{stem}.days", progress=not quiet, **keywords
@@ -138,7 +141,7 @@ def simulate(
     conclude(result, simulation_summary(result), output, as_json=as_json, quiet=quiet)
 
 
-def _prepare(output: str, inputs: Sequence[str]) -> str:
+def prepare_result(output: str, inputs: Sequence[str]) -> str:
     """The name of the output without its ending."""
     from linscuc import InputError
     from linscuc._io.formats import FOLDER, output_suffix

@@ -30,6 +30,7 @@ from linscuc._results.verdict import (
     other_breaches_by_scenario,
     scenario_verdicts,
     verdict,
+    worth,
 )
 
 _NAMED = 5
@@ -82,7 +83,23 @@ def simulation_summary(solution: xr.Dataset) -> Summary:
     return Summary(fields, _text(solution, rows, _conflicts(solution)))
 
 
-def study_summary(study: xr.Dataset) -> Summary:
+def stochastic_summary(result: xr.Dataset) -> Summary:
+    if not has_schedule(result):
+        return solution_summary(result)
+    outcome, values = verdict(result), worth(result)
+    proven = {
+        "Status": f"{outcome.status} ({outcome.meaning})",
+        "Bound": figure(outcome.bound, unit=currency(result)),
+        "Gap": figure(outcome.gap, ".3%"),
+        **{name.upper(): text for name, text in values.items()},
+    }
+    fields, text = study_summary(result, proven)
+    whole = {name: result.attrs[name] for name in ("objective", "bound", "gap", *values)}
+    return Summary(whole | fields, text)
+
+
+def study_summary(study: xr.Dataset, proven: Mapping[str, str] | None = None) -> Summary:
+    """`proven` are the rows for what holds of all scenarios together."""
     facts, outcomes = study.attrs, scenario_verdicts(study)
     examined = least_scope(outcomes, study)
     columns = {name: study[name].to_numpy() for name in _OF_EACH_SCENARIO}
@@ -102,10 +119,10 @@ def study_summary(study: xr.Dataset) -> Summary:
         "scenarios": scenarios,
     }
     rows = {
-        "Scenarios": facts["message"] + _reused(study["reused"]),
+        "Scenarios": f"{len(outcomes)}" if proven else facts["message"] + _reused(study["reused"]),
         "Expected cost": figure(facts["expected_objective"], unit=currency(study)),
         "Expected shed": megawatt_hours(facts["shed_mwh"]),
-        "Worst gap": figure(columns["gap"].max(), ".3%"),
+        **(proven or {"Worst gap": figure(columns["gap"].max(), ".3%")}),
     }
     if secure := sum(bool(each.secure) and not each.caveat for each in outcomes):
         rows["Secure"] = f"{secure} of {len(outcomes)}"

@@ -25,7 +25,9 @@ def check(instance: str, solution: str, as_json: bool, reading: Reading) -> None
     import linscuc
 
     ds = read_kind(reading(instance), "instance")
-    verdict = linscuc.check(ds, read_kind(solution, "solution"))
+    verdict = linscuc.check(
+        ds, read_kind(solution, "solution", *["study"] * ("scenario" in ds.dims))
+    )
     if as_json:
         print_json(verdict.to_dict())
     else:

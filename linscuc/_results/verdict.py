@@ -21,6 +21,7 @@ SCHEDULED = ("optimal", "feasible")
 COUNTS = tuple(name for name in Scope._fields if name != "ignored_columns")
 ENERGIES = {"shed_mwh": ("shed",), "overflow_mwh": ("overflow", "interface_overflow")}
 TEXTS = ("name", "currency", "ignored_columns")
+WORTH = {"vss": "Value of the stochastic solution", "evpi": "Value of perfect information"}
 
 _MEANING = {
     "optimal": "proven within the gap asked for",
@@ -133,6 +134,15 @@ def expected(values: np.ndarray, weights: np.ndarray) -> float:
     """The weighted mean over scenarios; NaN if any that has weight has no value."""
     counts = weights != 0
     return float(np.average(values[counts], weights=weights[counts])) if counts.any() else math.nan
+
+
+def worth(result: xr.Dataset, form: str = ",.2f") -> dict[str, str]:
+    """Those of a stochastic commitment's values that were asked for, as text."""
+    return {
+        name: "unlimited" if value == math.inf else figure(value, form, currency(result))
+        for name in WORTH
+        if (value := result.attrs.get(name)) is not None
+    }
 
 
 def verdict(solution: xr.Dataset) -> Verdict:

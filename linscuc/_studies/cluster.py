@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import queue
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
 
@@ -25,7 +24,8 @@ _LOOK_FOR_WORKERS_SECONDS = 1.0
 class Job(NamedTuple):
     number: int
     instance: xr.Dataset
-    path: Path
+    # What to do with it instead of solving it.
+    task: Callable[..., Any] | None = None
 
 
 Outcome = tuple[Job, xr.Dataset | Failure]
@@ -70,7 +70,7 @@ class _Feeder:
             while len(running) < room and (job := next(jobs, None)):
                 with _reaching_the_scheduler():
                     future = self.client.submit(
-                        solve_scenario, job.instance, options, self.extend, pure=False
+                        solve_scenario, job.instance, options, self.extend, job.task, pure=False
                     )
                 running[future] = job
                 future.add_done_callback(ended.put)

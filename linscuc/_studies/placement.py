@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -30,7 +30,7 @@ def choose_runner(
     extend: Callable[..., Any] | None,
 ) -> Runner:
     """Judge the arguments now. Nothing starts until there is a job."""
-    _check(client, workers)
+    check_placement(client, workers)
     if client is None and workers is None and importlib.util.find_spec("distributed") is None:
         warn(
             "the scenarios are solved one at a time in this process: for worker processes, "
@@ -41,14 +41,10 @@ def choose_runner(
         _, threads = share_cores(1, options.threads, scenarios, available_cores())
         return partial(_solve_here, replace(options, threads=threads), extend)
 
-    distributed = require("distributed", "study")
+    require("distributed", "study")
     if client is None:
         workers, threads = share_cores(workers, options.threads, scenarios, available_cores())
         options = replace(options, threads=threads)
-    elif not isinstance(client, str | distributed.Client):
-        raise InputError(
-            f"client is a {type(client).__name__}; expected a distributed.Client or an address"
-        )
     return partial(_solve_elsewhere, client, workers, options, pickled(extend))
 
 
@@ -63,7 +59,11 @@ def share_cores(
     return count, each
 
 
-def _check(client: Any, workers: int | None) -> None:
+def check_placement(client: Any, workers: int | None) -> None:
+    if client is not None and not isinstance(client, str | require("distributed", "study").Client):
+        raise InputError(
+            f"client is a {type(client).__name__}; expected a distributed.Client or an address"
+        )
     if workers is None:
         return
     if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 0:
@@ -87,12 +87,20 @@ def _solve_elsewhere(
 ) -> Generator[Outcome, None, None]:
     if (first := next(jobs, None)) is None:
         return
+    with connected(client, workers) as cluster:
+        yield from solve_on_cluster(cluster, chain([first], jobs), options, extend)
+
+
+@contextmanager
+def connected(client: Any, workers: int | None) -> Iterator[Any]:
+    """A client of the user's cluster, or of that many local workers; None if neither is given."""
     with ExitStack() as stack:
         if workers:
+            require("distributed", "study")
             client = stack.enter_context(local_cluster(int(workers)))
         if isinstance(client, str):
             client = stack.enter_context(closing(_connect(client)))
-        yield from solve_on_cluster(client, chain([first], jobs), options, extend)
+        yield client
 
 
 def _connect(address: str) -> Any:

@@ -94,6 +94,7 @@ class _Ledger:
         self.source, self.store, self.tell = source, store, tell
         self.solutions: dict[int, xr.Dataset] = {}
         self.stated_weights: dict[int, float] = {}
+        self.paths: dict[int, Path] = {}
         self.refusals: list[str] = []
         self.bytes_seen = 0
 
@@ -106,8 +107,9 @@ class _Ledger:
                 self._fail(number, Failure.of(error))
                 continue
             path = self.store.path(name, fingerprints(instance, digests, extended))
+            self.paths[number] = path
             if (saved := self.store.load(path)) is None:
-                yield Job(number, instance, path)
+                yield Job(number, instance)
             else:
                 self._keep(number, self._lighten(saved, path).assign_attrs(reused=True))
 
@@ -119,8 +121,8 @@ class _Ledger:
         elif result.attrs["status"] == "no_solution":
             self._keep(job.number, result)  # not saved: a rerun may do better
         else:
-            self.store.save(job.path, result)
-            self._keep(job.number, self._lighten(result, job.path))
+            self.store.save(path := self.paths[job.number], result)
+            self._keep(job.number, self._lighten(result, path))
 
     def fail_the_rest(self, failure: Failure) -> None:
         for number in range(len(self.source.names)):

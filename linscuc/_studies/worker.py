@@ -35,15 +35,21 @@ class Failure(NamedTuple):
 
 
 def solve_scenario(
-    ds: xr.Dataset, options: Options, extend: Callable[..., Any] | bytes | None
-) -> xr.Dataset | Failure:
-    """`extend` comes pickled from a client, so that only workers need what it imports."""
+    ds: xr.Dataset,
+    options: Options,
+    extend: Callable[..., Any] | bytes | None,
+    task: Callable[..., Any] | None = None,
+) -> Any:
+    """The solution, or what a `task` that is called like `run` gives, or else a `Failure`.
+
+    `extend` comes pickled from a client, so that only workers need what it imports.
+    """
     from linscuc._api import run
 
     memory = _take_memory()
     try:
         function = pickle.loads(extend) if isinstance(extend, bytes) else extend
-        solution = run(ds, options, extend=function, memory=memory)
+        solution = (task or run)(ds, options, extend=function, memory=memory)
     except Exception as error:
         # The memory may be half updated, so it is not put back.
         return Failure.of(error)

@@ -131,3 +131,20 @@ def test_a_plain_script_is_interrupted_and_resumed_with_no_trace_left(tmp_path):
     assert run.stderr == ""
     lines = ["the script runs", "interrupt ['no_solution', 'optimal']", "1 1450"]
     assert run.stdout.splitlines() == lines
+
+
+def test_a_stochastic_commitment_is_the_same_on_a_cluster_that_loses_a_worker(client, tmp_path):
+    marker = tmp_path / "killed"
+
+    def die_once(model, ds):
+        if ds["load"].max() == 30 and not marker.exists():
+            marker.touch()
+            os._exit(1)
+
+    ds = cases(10, 30, 40)
+    there = linscuc.solve_stochastic(ds, client=client, extend=die_once, evpi=True)
+    assert marker.exists()
+    here = linscuc.solve_stochastic(ds, evpi=True)
+    names = ["objective", "commitment", "production", "price", "perfect_information_objective"]
+    xr.testing.assert_equal(there[names], here[names])
+    assert there.attrs["objective"] == pytest.approx(800 / 3)

@@ -16,6 +16,7 @@ from linscuc._results.report.blocks import Page
 from linscuc._results.report.render import render
 from linscuc._results.report.simulation import simulation_page
 from linscuc._results.report.solution import solution_page
+from linscuc._results.report.stochastic import stochastic_page
 from linscuc._results.report.study import study_page
 from linscuc._results.selection import as_solution, require_dims
 
@@ -50,7 +51,7 @@ def report(solution: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 def _page(result: xr.Dataset) -> Page:
     if "scenario" in result.dims:
-        return study_page(result)
+        return stochastic_page(result) if result.attrs.get("stochastic") else study_page(result)
     if "day" in result.dims:
         return simulation_page(result)
     return solution_page(result)
