@@ -50,9 +50,9 @@ class Settings:
     # Share of its limit. A dispatch starts with the flow rows that are this near to binding.
     flow_margin: float = 0.1
     # The first LPs lack some relief, and would price the lack at the penalty. For so many rounds a
-    # flow multiplier is held to a multiple of its last value, plus a share of the highest price.
+    # multiplier is held to a multiple of its last value, plus a share of the highest price.
     capped_rounds: int = 3
-    flow_cap: tuple[float, float] = (1.3, 0.3)
+    dual_cap: tuple[float, float] = (1.3, 0.3)
 
     # Rounds of rounding cuts, and the iterations after which a round no longer pays.
     cut_rounds: int = 5

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from linscuc._search.problem.problem import Problem
 from linscuc._search.problem.rows import select
@@ -32,12 +33,16 @@ class SystemPrices:
         self._most = np.where(np.isfinite(rows.lower), penalty, 0.0)
         self._price = np.clip(0.0, self._least, self._most)
         self._price[energy] = self._scale[energy]
-        self._mean, self._square = np.zeros((2, len(self.rows)))
 
         # Stored energy starts at about its worth in the grid.
         on_units = sizes @ (problem.owner[self.columns] >= 0) > 0
         stores = ~on_units & (rows.lower == rows.upper) & (np.arange(len(self.rows)) >= energy.stop)
         self._price[stores], self._scale[stores] = -0.7 * scale.mean(), 0.5 * scale.mean()
+
+        # Levels swing from bound to bound, and drown the drift of a store's rows. It is in their sum.
+        self._stores, linked = np.flatnonzero(stores), sizes[np.flatnonzero(stores)]
+        self._store = connected_components(linked @ linked.T, directed=False)[1]
+        self._mean, self._square = np.zeros((2, len(self.rows) + self._store.max(initial=-1) + 1))
 
         # A budget's multiplier pulls the energy prices along, by the units' mean weight in it.
         entries, one = sparse.coo_array(matrix), np.zeros(len(self.rows), int)
@@ -68,14 +73,15 @@ class SystemPrices:
         activity[budgets] += self._pull.T @ (self._lower - activity)[energy]
         side = np.where(price > 0, self._lower, self._upper)
         short = np.where(price == 0, np.clip(activity, self._lower, self._upper), side) - activity
+        short = np.append(short, np.bincount(self._store, short[self._stores]))
         self._mean += 0.5 * (short - self._mean)
         self._square += 0.1 * (short**2 - self._square)
         size = rate * np.maximum(self._scale, np.abs(price))
         # They start at zero, so they have further to go.
         size[budgets] *= 3
-        self._price = np.clip(
-            price + size * self._mean / np.sqrt(self._square + 1e-12), self._least, self._most
-        )
+        step, drift = np.split(self._mean / np.sqrt(self._square + 1e-12), [len(price)])
+        step[self._stores] += drift[self._store]
+        self._price = np.clip(price + size * step, self._least, self._most)
         self._price[energy] -= self._pull @ (self._price - price)[budgets]
 
     def _on_balance(self, by_island: np.ndarray | float) -> np.ndarray:
