@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from linscuc._results.components import price_components
     from linscuc._results.report import report
     from linscuc._studies.bench import bench
+    from linscuc._studies.markets.redispatch import redispatch
     from linscuc._studies.scenarios import solve_study
     from linscuc._studies.simulation import simulate
     from linscuc._studies.stochastic import solve_stochastic
@@ -51,6 +52,7 @@ _LAZY = {
     "solve_stochastic": "linscuc._studies.stochastic",
     "solve_study": "linscuc._studies.scenarios",
     "simulate": "linscuc._studies.simulation",
+    "redispatch": "linscuc._studies.markets.redispatch",
     "bench": "linscuc._studies.bench",
     "price_components": "linscuc._results.components",
     "report": "linscuc._results.report",
@@ -73,6 +75,7 @@ __all__ = [
     "outage_flows",
     "price_components",
     "read",
+    "redispatch",
     "refine",
     "report",
     "shift_factors",

@@ -29,11 +29,13 @@ FUNCTIONS = {
     "outage_flows": "(ds, solution, *, contingency=None, line=None, time=None)",
     "price_components": "(ds, solution, *, bus=None, time=None)",
     "read": "(path, *, start=None, periods=None, **format_options)",
+    "redispatch": "(ds, *, capacities=None, hold_commitments=False, extend=None, progress=None, "
+    "**options)",
     "refine": "(ds, solution, *, extend=None, progress=None, **options)",
     "report": "(solution, path)",
     "shift_factors": "(ds, *, line=None, time=None)",
-    "simulate": "(instance, *, day_length=24, look_ahead=12, plan_storage=False, directory=None, "
-    "progress=None, extend=None, **options)",
+    "simulate": "(instance, *, actual=None, day_length=24, look_ahead=12, plan_storage=False, "
+    "directory=None, progress=None, extend=None, **options)",
     "solve": "(ds, *, extend=None, progress=None, **options)",
     "solve_stochastic": "(scenarios, *, weights=None, vss=False, evpi=False, client=None, "
     "workers=None, progress=None, extend=None, **options)",
@@ -85,8 +87,9 @@ COMMANDS = {
     "stochastic": "inputs --weights --vss --evpi --scheduler --workers "
     f"{READING_FLAGS} {SOLVE_FLAGS}",
     "study": f"inputs --directory --weights --scheduler --workers {READING_FLAGS} {SOLVE_FLAGS}",
-    "simulate": "instance --directory --day-length --look-ahead --plan-storage "
+    "simulate": "instance --actual --directory --day-length --look-ahead --plan-storage "
     f"{READING_FLAGS} {SOLVE_FLAGS}",
+    "redispatch": f"instance --capacity --hold-commitments {READING_FLAGS} {SOLVE_FLAGS}",
     "bench": "instances -o --output --method --solver --threads --time-limit --cap-factor "
     f"--memory-limit --reference --quiet {READING_FLAGS}",
 }

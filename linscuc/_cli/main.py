@@ -13,6 +13,7 @@ import click
 
 from linscuc._cli.bench import bench
 from linscuc._cli.output import printable, say
+from linscuc._cli.redispatch import redispatch
 from linscuc._cli.solve import example, solve
 from linscuc._cli.stochastic import stochastic
 from linscuc._cli.study import simulate, study
@@ -57,7 +58,10 @@ def _show_warning(shown: list[str], message: Warning | str, *_where: Any, **_nam
 @click.group(
     "linscuc",
     cls=_Commands,
-    commands=[solve, example, template, check, convert, report, study, stochastic, simulate, bench],
+    commands=[
+        *(solve, example, template, check, convert, report),
+        *(study, stochastic, simulate, redispatch, bench),
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="linscuc", prog_name="linscuc")

@@ -20,6 +20,8 @@ from linscuc._cli.progress import show_progress
 if TYPE_CHECKING:
     import xarray as xr
 
+    from linscuc._cli.summary import Summary
+
 _output_option = click.option(
     "-o", "--output", metavar="OUT", help="Write the solution: .nc, .xlsx, .json, or FOLDER/."
 )
@@ -38,10 +40,15 @@ def solve(instance: str, output: str | None, reading: Reading, **flags: Any) -> 
     INSTANCE is in any format that linscuc reads. Ctrl-C ends the search with the best schedule so
     far.
     """
+    import linscuc
+
     if output is not None:
         prepare_output(output, inputs=[instance])
-    file = reading(instance)
-    _solve_and_tell(lambda: read_kind(file, "instance"), Path(instance).name, output, **flags)
+
+    def run(**options: Any) -> xr.Dataset:
+        return linscuc.solve(read_kind(reading(instance), "instance"), **options)
+
+    solve_and_tell(run, Path(instance).name, output, **flags)
 
 
 @click.command()
@@ -64,33 +71,35 @@ def example(
     if output is not None:
         prepare_output(output, inputs=[save_instance] if save_instance else [])
 
-    def generate() -> xr.Dataset:
+    def run(**options: Any) -> xr.Dataset:
         ds = linscuc.examples.generate(buses=buses, periods=periods, seed=seed)
         if save_instance is not None:
             linscuc.write(ds, save_instance)
-        return ds
+        return linscuc.solve(ds, **options)
 
-    _solve_and_tell(generate, f"a generated network of {buses:,} buses", output, **flags)
+    solve_and_tell(run, f"a generated network of {buses:,} buses", output, **flags)
 
 
-def _solve_and_tell(
-    load: Callable[[], xr.Dataset],
+def solve_and_tell(
+    run: Callable[..., xr.Dataset],
     name: str,
     output: str | None,
     as_json: bool,
     quiet: bool,
+    summarise: Callable[[xr.Dataset], Summary] | None = None,
     **options: Any,
 ) -> None:
     from linscuc._cli.ending import conclude
     from linscuc._cli.summary import solution_summary
 
-    solution = _solve(load, name, quiet, options)
+    solution = _solve(run, name, quiet, options)
     with deaf_to_ctrl_c():
-        conclude(solution, solution_summary(solution), output, as_json=as_json, quiet=quiet)
+        summary = (summarise or solution_summary)(solution)
+        conclude(solution, summary, output, as_json=as_json, quiet=quiet)
 
 
 def _solve(
-    load: Callable[[], xr.Dataset], name: str, quiet: bool, given: dict[str, Any]
+    run: Callable[..., xr.Dataset], name: str, quiet: bool, given: dict[str, Any]
 ) -> xr.Dataset:
     """A solution in every case but bad input, if only one that says why it has no schedule."""
     import xarray as xr
@@ -103,14 +112,14 @@ def _solve(
     try:
         # Gurobi prints its banner through Python's standard output.
         with redirect_stdout(sys.stderr), show_progress(f"Solving {name}", quiet=quiet) as progress:
-            return linscuc.solve(load(), progress=progress, **given)
+            return run(progress=progress, **given)
     except KeyboardInterrupt:
         why = {"stopped": "interrupt"}
     except linscuc.SolverError as error:
         why = {"message": f"the solve failed: {error}"}
     spent = {"seconds": time.perf_counter() - began}
-    run = {"method": options.method, "solver": options.solver}
-    return xr.Dataset(attrs={"status": "no_solution", **why, **spent, **run})
+    how = {"method": options.method, "solver": options.solver}
+    return xr.Dataset(attrs={"status": "no_solution", **why, **spent, **how})
 
 
 @contextmanager

@@ -97,6 +97,12 @@ def study(
 @_output_option
 @_directory_option("days")
 @click.option(
+    "--actual",
+    metavar="INSTANCE",
+    help="Commit each day on the forecast, then dispatch it step by step on these data. "
+    "Of an RTS-GMLC folder, the real-time series.",
+)
+@click.option(
     "--day-length", metavar="N", default=24, show_default=True, help="Periods kept from each solve."
 )
 @click.option(
@@ -117,6 +123,7 @@ def study(
 @solve_options
 def simulate(
     instance: str,
+    actual: str | None,
     output: str,
     directory: str | None,
     as_json: bool,
@@ -133,10 +140,14 @@ def simulate(
     from linscuc._cli.ending import conclude
     from linscuc._cli.summary import simulation_summary
 
-    stem = prepare_result(output, [instance])
+    stem = prepare_result(output, [instance, actual or instance])
     with redirect_stdout(sys.stderr):
         result = linscuc.simulate(
-            reading(instance), directory=directory or f"{stem}.days", progress=not quiet, **keywords
+            reading(instance),
+            actual=None if actual is None else reading(actual),
+            directory=directory or f"{stem}.days",
+            progress=not quiet,
+            **keywords,
         )
     conclude(result, simulation_summary(result), output, as_json=as_json, quiet=quiet)
 

@@ -14,6 +14,7 @@ from linscuc._instance.scope import Scope, count
 from linscuc._results.outcome import Conflict
 from linscuc._results.verdict import (
     ENERGIES,
+    PAYMENTS,
     Breach,
     Verdict,
     breaches,
@@ -39,6 +40,11 @@ _OF_EACH_SCENARIO = (
     *("status", "objective", "bound", "gap", "secure", "overflow_mw", "shed_mw", "seconds"),
     *("weight", "reused", "error", *ENERGIES),
 )
+_OF_A_REDISPATCH = (
+    *("redispatch_cost", "redispatch_cost_min", "redispatch_cost_max"),
+    *("redispatch_up_mwh", "redispatch_down_mwh", "curtailment_mwh", "market_curtailment_mwh"),
+    *("market_status", "market_objective", "market_bound", "market_gap"),
+)
 
 
 class Summary(NamedTuple):
@@ -48,7 +54,9 @@ class Summary(NamedTuple):
     text: str
 
 
-def solution_summary(solution: xr.Dataset) -> Summary:
+def solution_summary(
+    solution: xr.Dataset, more_rows: Mapping[str, str] = {}, more: Mapping[str, Sequence[str]] = {}
+) -> Summary:
     outcome, money = verdict(solution), currency(solution)
     rows = {"Status": f"{outcome.status} ({outcome.meaning})"}
     if outcome.message:
@@ -62,7 +70,34 @@ def solution_summary(solution: xr.Dataset) -> Summary:
             **other_breaches(solution),
         }
     lists = {title: list(map(_breach_line, found)) for title, found in breaches(solution).items()}
-    return Summary(_fields(outcome), _text(solution, rows, lists | _conflicts(solution)))
+    text = _text(solution, {**rows, **more_rows}, {**more, **lists, **_conflicts(solution)})
+    return Summary(_fields(outcome), text)
+
+
+def redispatch_summary(result: xr.Dataset) -> Summary:
+    facts, money, rows, causes = result.attrs, currency(result), {}, []
+    if has_schedule(result):
+        least, most = (figure(facts[f"redispatch_cost_{end}"]) for end in ("min", "max"))
+        up, down = (megawatt_hours(facts[f"redispatch_{way}_mwh"]) for way in ("up", "down"))
+        gap, before = figure(facts["market_gap"], ".3%"), facts["market_curtailment_mwh"]
+        rows = {
+            "Market": f"{figure(facts['market_objective'], unit=money)} (gap {gap})",
+            "Redispatch": f"{figure(facts['redispatch_cost'], unit=money)} ({least} to {most})",
+            "Moved": f"{up} up, {down} down",
+            "Curtailed": f"{megawatt_hours(facts['curtailment_mwh'])}, "
+            f"from {megawatt_hours(before)} in the market",
+        }
+    if "market_overflow" in result:
+        overloaded = result.isel(line=result["market_overflow"].any("time").to_numpy())
+        lines = overloaded[["market_loading", "market_worst_outage"]].to_dataframe()
+        lines = lines.sort_values("market_loading", ascending=False, kind="stable")
+        causes = [
+            f"{label(line)}: {share:.0%}" + f" after the loss of {label(lost)}" * bool(label(lost))
+            for line, share, lost in lines[["market_loading", "market_worst_outage"]].itertuples()
+        ]
+    summary = solution_summary(result, rows, {"Lines that the market overloads": causes})
+    added = {name: facts.get(name, math.nan) for name in _OF_A_REDISPATCH}
+    return summary._replace(fields=summary.fields | added)
 
 
 def simulation_summary(solution: xr.Dataset) -> Summary:
@@ -80,6 +115,13 @@ def simulation_summary(solution: xr.Dataset) -> Summary:
     else:
         rows = {"Status": f"{outcome.status}", "Why": f"{outcome.message}"}
     fields = _fields(outcome) | {"periods_solved": solution.attrs["periods_solved"]}
+    if "day_ahead_objective" in (facts := solution.attrs):
+        sums = {"day_ahead_objective": "Cost a day ahead", **PAYMENTS}
+        fields |= {name: facts[name] for name in ("curtailment_mwh", *sums)}
+        if has_schedule(solution):
+            rows["Curtailed"] = megawatt_hours(facts["curtailment_mwh"])
+            money = currency(solution)
+            rows |= {sums[name]: figure(facts[name], unit=money) for name in sums if facts[name]}
     return Summary(fields, _text(solution, rows, _conflicts(solution)))
 
 

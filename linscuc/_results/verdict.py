@@ -20,6 +20,15 @@ SCHEDULED = ("optimal", "feasible")
 # Attributes of a solution: what was examined, its breaches as energy, and texts of its instance.
 COUNTS = tuple(name for name in Scope._fields if name != "ignored_columns")
 ENERGIES = {"shed_mwh": ("shed",), "overflow_mwh": ("overflow", "interface_overflow")}
+# The attributes of a simulation with two settlements.
+PAYMENTS = {
+    "load_payment": "Load pays for energy",
+    "reserve_payment": "Load pays for reserve",
+    "generator_revenue": "Units earn",
+    "storage_revenue": "Stores earn",
+    "congestion_rent": "Congestion rent",
+    "make_whole": "Make-whole payments",
+}
 TEXTS = ("name", "currency", "ignored_columns")
 WORTH = {"vss": "Value of the stochastic solution", "evpi": "Value of perfect information"}
 

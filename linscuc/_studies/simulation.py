@@ -12,9 +12,10 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from linscuc._api import run
+from linscuc._api import open_context, run
 from linscuc._errors import InputError, SolverError
 from linscuc._instance.labels import show
 from linscuc._instance.schema import FORMAT_VERSION
@@ -24,21 +25,27 @@ from linscuc._options import Options
 from linscuc._results.describe import describe, describe_days
 from linscuc._results.verdict import SCHEDULED
 from linscuc._search.problem.pairs import NetworkMemory
+from linscuc._search.problem.problem import Problem
 from linscuc._studies.day import keep_day
 from linscuc._studies.fingerprint import fingerprints, settings_digests
 from linscuc._studies.guide import Guide
 from linscuc._studies.inputs import Source, load, open_instance, source_name
+from linscuc._studies.markets.actual import ActualDay, actual_day, lined_up, open_actual
+from linscuc._studies.markets.real_time import real_time
+from linscuc._studies.markets.settlement import TOTALS, settled
 from linscuc._studies.plan import Planner
 from linscuc._studies.progress import Progress, track
 from linscuc._studies.store import Store
 from linscuc._studies.timeline import Timeline
 
 _LIMITS = ("budget_min", "budget_max")
+_STATE = ("initial_status", "initial_power", "initial_reserve", "initial_level", *_LIMITS)
 
 
 def simulate(
     instance: Source,
     *,
+    actual: Source | None = None,
     day_length: int = 24,
     look_ahead: int = 12,
     plan_storage: bool = False,
@@ -53,6 +60,9 @@ def simulate(
 
     Args:
         instance: An instance or its path. Lazy data and netCDF files are read a day at a time.
+        actual: What comes to pass, with the same items and hours, in steps that may be finer. Each
+            day is then committed on `instance`, the forecast, and dispatched step by step on this.
+            Of an RTS-GMLC folder, the real-time series are read.
         day_length: Periods kept from each solve.
         look_ahead: Periods after them that each solve also sees.
         plan_storage: Let that plan also value the energy that large stores keep for later days.
@@ -66,7 +76,8 @@ def simulate(
         One solution, whose arrays are read from the days' files on demand. Its status is
         "feasible" and it has no bound. If a day has no schedule or its solver fails, or after
         Ctrl-C, it holds the days before, its objective is NaN, and `status` and `message` say what
-        happened.
+        happened. With `actual` it is the real-time solution, with the day-ahead one as
+        `day_ahead_production` and the like, and with both settlements.
     """
     began = time.perf_counter()
     settings = Options.parse(options)
@@ -78,32 +89,48 @@ def simulate(
     digests = settings_digests(settings, extend)
     days = _Days(source, day_length, settings, extend, digests, timeline.store)
     planner = Planner(settings, day_length, look_ahead, bool(plan_storage))
-    limits = {name: horizon.variables[name] for name in _LIMITS if name in horizon}
+    # What is run, and so carries the state: the actual data, else the instance itself.
+    real, steps = horizon, np.arange(periods + 1)
+    if actual is not None:
+        days.actual_source = name = source_name(actual) or "actual"
+        real, steps = lined_up(_open_horizon(open_actual(actual, horizon), name), horizon, name)
+    limits = {name: real.variables[name] for name in _LIMITS if name in real}
 
     ending = xr.Dataset(attrs={"status": "feasible"})
     with track(progress, "Days", math.ceil(periods / day_length)) as tell:
         try:
             for number, start in enumerate(range(0, periods, day_length), start=1):
                 rest = window(horizon, start, periods)
+                real_rest, came = rest, None
+                if actual is not None:
+                    real_rest = window(real, steps[start], steps[-1])
+                    came = actual_day(real_rest, steps[start : start + day_length + 1])
                 ds = _with_caps(load(window(rest, 0, day_length + look_ahead)), rest, day_length)
-                day, path, reused = days.solve(number, ds, planner.guide(rest, start))
+                day, path, reused = days.solve(number, ds, planner.guide(rest, start), came)
                 if day.attrs["status"] not in SCHEDULED:
                     ending = _dead_end(day, number, ds, given)
                     tell(f"day {number}", day.attrs["status"])
                     break
                 timeline.add(day, path, reused)
                 # The horizon is not cut, since lazy cuts would pile up.
-                horizon = horizon.assign(_timeless(advance(rest, day)))
+                state = _timeless(advance(real_rest, day))
+                if actual is not None:
+                    real = real.assign(state)
+                    state = {name: state[name] for name in _STATE if name in state}
+                horizon = horizon.assign(state)
                 tell(f"day {number}", day.attrs["window_status"])
         except KeyboardInterrupt:
-            if timeline.periods < periods:
+            if timeline.periods < steps[-1]:
                 ending.attrs = {"status": "no_solution", "stopped": "interrupt"}
 
-    solution = timeline.solution(horizon["time"]).assign(ending.data_vars)
+    solution = timeline.solution(real["time"]).assign(ending.data_vars)
     if "budget_used" in solution:
         sizes = solution["budget_used"].sizes
         solution = solution.assign({name: limit.set_dims(sizes) for name, limit in limits.items()})
-    solution.attrs = _attributes(timeline, periods, settings, ending.attrs)
+    solution.attrs = _attributes(timeline, int(steps[-1]), settings, ending.attrs)
+    if actual is not None:
+        whole = timeline.periods == steps[-1]
+        solution.attrs |= {name: timeline.total(name) if whole else math.nan for name in TOTALS}
     return solution.assign_attrs(seconds=time.perf_counter() - began)
 
 
@@ -118,23 +145,30 @@ class _Days:
     digests: list[str]
     store: Store
     memory: NetworkMemory = field(default_factory=NetworkMemory)
+    actual_source: str | None = None
+    actual_memory: NetworkMemory = field(default_factory=NetworkMemory)
 
     def solve(
-        self, number: int, ds: xr.Dataset, guide: Guide | None
+        self, number: int, ds: xr.Dataset, guide: Guide | None, actual: ActualDay | None
     ) -> tuple[xr.Dataset, Path, bool]:
         """The day without its look-ahead, its file, and whether an earlier run wrote that."""
         planned = f" {guide.digest()}" if guide else ""
+        if actual is not None:
+            planned += f" {fingerprints(actual.ds, ['actual'], bool(self.extend))[0]}"
         settings = [f"{digest} {self.length}{planned}" for digest in self.digests]
         path = self.store.path(f"day {number:04}", fingerprints(ds, settings, bool(self.extend)))
         if (saved := self.store.load(path)) is not None:
             if "limited_lines" not in saved.attrs:  # by an older release
-                saved = describe(window(self._validate(number, ds), 0, self.length), saved)
+                saved = describe(window(_validate(ds, self.source, number), 0, self.length), saved)
                 self.store.save(path, saved)
             return saved, path, True
         if number % 10 == 0:
             gc.collect()  # earlier days' models are reference cycles
+        ds = _validate(ds, self.source, number)
+        if actual is not None:
+            actual = actual._replace(ds=_validate(actual.ds, self.actual_source, number))
         try:
-            day = self._solve_anew(self._validate(number, ds), guide)
+            day = self._solve_anew(ds, guide, actual)
         except SolverError as error:
             failed = {"status": "no_solution", "stopped": ""}
             day = xr.Dataset(attrs=failed | {"message": f"the solve failed: {error}"})
@@ -142,14 +176,9 @@ class _Days:
             self.store.save(path, day)
         return day, path, False
 
-    def _validate(self, number: int, ds: xr.Dataset) -> xr.Dataset:
-        try:
-            return validate(ds)
-        except InputError as error:
-            where = f"{self.source}, day {number}" if self.source else f"day {number}"
-            raise InputError(error.faults, where) from None
-
-    def _solve_anew(self, ds: xr.Dataset, guide: Guide | None) -> xr.Dataset:
+    def _solve_anew(
+        self, ds: xr.Dataset, guide: Guide | None, actual: ActualDay | None
+    ) -> xr.Dataset:
         extend = guide.after(self.extend, ds) if guide else self.extend
         solution = run(ds, self.options, extend=extend, memory=self.memory)
         if solution.attrs["stopped"] == "interrupt":
@@ -157,7 +186,25 @@ class _Days:
         if solution.attrs["status"] not in SCHEDULED:
             return solution
         solution = guide.priced(solution) if guide else solution
-        return keep_day(ds, solution, self.length, self.options.thread_count)
+        day = keep_day(ds, solution, self.length, self.options.thread_count)
+        if actual is None:
+            return day
+        with open_context(ds, self.options, extend=extend, memory=self.memory) as context:
+            forecast = Problem(context, ds)
+        if context.clock.interrupted():
+            raise KeyboardInterrupt
+        real = real_time(*actual, forecast, solution, self.options, self.actual_memory)
+        if real.attrs["status"] not in SCHEDULED:
+            return real
+        return settled(ds, day, actual.ds, real, actual.period)
+
+
+def _validate(ds: xr.Dataset, source: str | None, number: int) -> xr.Dataset:
+    try:
+        return validate(ds)
+    except InputError as error:
+        where = f"{source}, day {number}" if source else f"day {number}"
+        raise InputError(error.faults, where) from None
 
 
 def _require_counts(day_length: Any, look_ahead: Any) -> None:

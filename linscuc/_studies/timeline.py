@@ -12,9 +12,10 @@ import numpy as np
 import xarray as xr
 
 from linscuc._results.describe import REPEATED
+from linscuc._studies.markets import settlement
 from linscuc._studies.store import Store
 
-_SUMMED = ("revenue", "cost", "make_whole", "budget_used", "budget_excess")
+_SUMMED = ("revenue", "cost", "make_whole", "budget_used", "budget_excess", *settlement.SUMMED)
 _FROM_DUALS = ("congestion_rent", "dual_")
 _DAILY = {
     "day_status": ("window_status", "", "Status of the day's solve, look-ahead included"),

@@ -13,6 +13,7 @@ from linscuc._errors import InputError, require
 from linscuc._instance.solution_schema import SOLUTION_SCHEMA
 from linscuc._io.files import atomic_path, ensure_writable
 from linscuc._results.report.blocks import Page
+from linscuc._results.report.redispatch import redispatch_page
 from linscuc._results.report.render import render
 from linscuc._results.report.simulation import simulation_page
 from linscuc._results.report.solution import solution_page
@@ -54,4 +55,6 @@ def _page(result: xr.Dataset) -> Page:
         return stochastic_page(result) if result.attrs.get("stochastic") else study_page(result)
     if "day" in result.dims:
         return simulation_page(result)
+    if "redispatch" in result:
+        return redispatch_page(result)
     return solution_page(result)

@@ -9,6 +9,7 @@ import xarray as xr
 from linscuc._results.layers import dispatch_layers
 from linscuc._results.report.blocks import Block, Card, Page, table
 from linscuc._results.report.charts import bar_chart, bars
+from linscuc._results.report.real_time import real_time_blocks, real_time_cards
 from linscuc._results.report.solution import schedule_blocks, verdict_page
 from linscuc._results.verdict import ENERGIES, currency, figure, hours
 
@@ -20,6 +21,12 @@ def simulation_page(simulation: xr.Dataset) -> Page:
     """One that was cut short shows the days that it has."""
     blocks = [*by_month(simulation), *schedule_blocks(simulation), _gaps(simulation)]
     page = verdict_page("Simulation", simulation, blocks)
+    if "day_ahead_production" in simulation:
+        page = page._replace(
+            title="Day ahead and real time",
+            cards=page.cards and [*page.cards, *real_time_cards(simulation)],
+            blocks=[*real_time_blocks(simulation), *page.blocks],
+        )
     optimal = f"{(simulation['day_status'] == 'optimal').sum():,} of {simulation.sizes['day']:,}"
     worst = figure(simulation["day_gap"].to_numpy().max(), ".3%")
     gap = Card("Worst gap of a day", worst, f"{optimal} days optimal")

@@ -1,0 +1,81 @@
+"""What a simulation on actual data adds to its page: forecast against actual, and who pays whom."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from linscuc._results.layers import AMBER, BLUE, INK, over_time
+from linscuc._results.report.blocks import Block, Card, table
+from linscuc._results.report.charts import line, time_chart
+from linscuc._results.report.tables import texts
+from linscuc._results.verdict import PAYMENTS, currency, figure, hours, megawatt_hours
+
+
+def real_time_cards(result: xr.Dataset) -> list[Card]:
+    facts, money = result.attrs, currency(result)
+    more = figure(facts["objective"] - facts["day_ahead_objective"], "+,.0f")
+    planned = figure(facts["day_ahead_objective"], ",.0f", money)
+    return [
+        Card("Cost a day ahead", planned, f"{more} in real time"),
+        Card("Curtailed", megawatt_hours(facts["curtailment_mwh"])),
+    ]
+
+
+def real_time_blocks(result: xr.Dataset) -> list[Block]:
+    return [make(result) for make in (_forecasts, _prices, _payments, _by_unit)]
+
+
+def _forecasts(result: xr.Dataset) -> Block:
+    series = {"Load": ("total_load", INK)}
+    if (result["switchable"] == 0).any():
+        series["Always-on supply"] = "available_power", BLUE
+    traces = []
+    for title, (name, colour) in series.items():
+        for prefix, words, dash in (("", "actual", "solid"), ("day_ahead_", "forecast", "dot")):
+            mw = result[prefix + name]
+            if "generator" in mw.dims:
+                mw = (mw * (result["switchable"] == 0)).sum("generator")
+            traces.append(line(f"{title}, {words}", mw, colour, dash))
+    note = "Always-on supply is the power available from wind, sun and the like." * (
+        len(series) > 1
+    )
+    return time_chart("Forecast against actual", result, traces, "MW", note)
+
+
+def _prices(result: xr.Dataset) -> Block:
+    stages = [("Real time", "price", AMBER), ("Day ahead", "day_ahead_price", BLUE)]
+    means = [(t, result[n].mean("bus").to_numpy(), c) for t, n, c in stages if n in result]
+    if not means:
+        return None
+    values = np.nan_to_num([mean for _, mean, _ in means])
+    usual, note, axis = np.percentile(np.abs(values), 95), "The mean over buses.", {}
+    if np.abs(values).max() > 10 * usual > 0:
+        note += " The axis is cut; double-click to see the spikes."
+        axis["range"] = [max(values.min(), -2 * usual), 2 * usual]
+    traces, unit = [line(*mean) for mean in means], f"{currency(result)}/MWh"
+    return time_chart("Both prices", result, traces, unit, note, **axis)
+
+
+def _payments(result: xr.Dataset) -> Block:
+    amounts = [result.attrs[name] for name in PAYMENTS]
+    frame = pd.DataFrame({"Payment": PAYMENTS.values(), currency(result): amounts}).dropna()
+    note = "The first two add up to the next three. Make-whole payments come on top."
+    return table("Settlement", frame, note)
+
+
+def _by_unit(result: xr.Dataset) -> Block:
+    money, duration = currency(result), hours(result).to_numpy()
+    on, planned = (over_time(result[name]) for name in ("commitment", "day_ahead_commitment"))
+    columns = {
+        "Unit": texts(result["generator"]),
+        "Day ahead, MWh": over_time(result["day_ahead_production"]) @ duration,
+        "Real time, MWh": over_time(result["production"]) @ duration,
+        "Unplanned, h": (on != planned) @ duration,
+        f"Day ahead, {money}": result["day_ahead_revenue"].to_numpy(),
+        f"Real time, {money}": result["real_time_revenue"].to_numpy(),
+    }
+    frame = pd.DataFrame(columns).round(6).sort_values("Real time, MWh", ascending=False)
+    note = "Output, hours on or off against the day-ahead commitment, and each settlement."
+    return table("Both markets by unit", frame, note)

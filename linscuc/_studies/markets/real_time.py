@@ -1,0 +1,151 @@
+"""Dispatch a day step by step on the actual data, each step knowing no later one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from linscuc._api import open_context, run
+from linscuc._errors import SolverError
+from linscuc._instance.labels import show
+from linscuc._instance.window import advance, window
+from linscuc._options import Options
+from linscuc._results.outcome import outcome_attrs
+from linscuc._results.schedule import decisions
+from linscuc._search.postsolve.solution import to_solution
+from linscuc._search.problem.flow_index import FlowIndex
+from linscuc._search.problem.incumbent import Incumbent
+from linscuc._search.problem.pairs import NetworkMemory
+from linscuc._search.problem.problem import Bounds, Duals, Problem
+from linscuc._search.problem.rows import room
+from linscuc._search.settings import SETTINGS
+from linscuc._solvers.interface import Outcome
+from linscuc._studies.markets.commitments import Commitments
+from linscuc._studies.markets.look_ahead import LookAhead
+from linscuc._studies.markets.points import is_switching
+from linscuc._studies.markets.step import StepLP
+
+
+def real_time(
+    actual: xr.Dataset,
+    period: np.ndarray,
+    forecast: Problem,
+    ahead: xr.Dataset,
+    options: Options,
+    memory: NetworkMemory,
+) -> xr.Dataset:
+    """The checked solution of `actual`. `period` is that of the solution `ahead` at each step."""
+    options = replace(options, time_limit=None, extended_prices=None)
+    with open_context(actual, options, memory=memory) as context:
+        day = _Day(Problem(context, actual), forecast, ahead, period)
+        try:
+            stuck = next((t for t in range(len(period)) if not day.dispatch(t)), None)
+        except SolverError:
+            if context.clock.interrupted():
+                raise KeyboardInterrupt from None
+            raise
+        solution = day.solution() if stuck is None else day.dead_end(stuck)
+        if context.clock.interrupted():
+            raise KeyboardInterrupt
+    return solution
+
+
+class _Day:
+    """One point of the whole day's model, filled in from its first period to its last."""
+
+    def __init__(
+        self, problem: Problem, forecast: Problem, ahead: xr.Dataset, period: np.ndarray
+    ) -> None:
+        self._problem, units, matrix = problem, problem.units, problem.matrix
+        self._commitments = Commitments(problem, forecast.ds, ahead, period)
+        self._look_ahead = LookAhead(forecast, ahead, problem, period)
+        self._values = np.zeros(len(problem.cost))
+        self._bounds = Bounds(*(side.copy() for side in problem.bounds))
+        self._row_duals = np.zeros(len(problem.rows.lower))
+        self._flow_rows: list[np.ndarray] = []
+        self._flow_duals: list[np.ndarray] = []
+
+        fast = self._commitments.fast
+        self._starts = units.start[fast]
+        switches = problem.mask(np.array([units.on[fast], self._starts, units.stop[fast]]))
+        unfixed = (~is_switching(problem) | switches) & (matrix.period >= 0)
+        # The future values what is stored. A start costs its least, until a step wants one.
+        cost = problem.cost * ~problem.mask(matrix.columns_of.get("level", np.zeros(0, int)))
+        discounts = np.append(cost, 0.0)[units.match[fast]]
+        cost[self._starts] += discounts.min(axis=(1, 2), initial=0.0)[:, None]
+        self._lp = StepLP(problem, unfixed, cost, self._look_ahead)
+
+    def dispatch(self, t: int) -> bool:
+        """False if the step has no dispatch."""
+        problem, lp, values = self._problem, self._lp, self._values
+        self._commitments.bound(t, values, *self._bounds)
+        least, most = (side[problem.units.on[:, t]] for side in self._bounds)
+        if (least > most).any():
+            return False
+        while True:
+            lp.move_to(t, values, self._bounds, least > 0)
+            outcome = self._solve(t)
+            if outcome.values is None or outcome.duals is None:
+                return False
+            point, future = np.split(outcome.values, [len(lp.columns)])
+            if not (lp.add_violated_pairs(point) or self._look_ahead.add_violated_rows(t, future)):
+                break
+        values[lp.columns] = np.where(problem.integer[lp.columns], np.round(point), point)
+        own, flow, _ = np.split(outcome.duals, np.cumsum([len(lp.rows), len(lp.flow_rows)]))
+        self._row_duals[lp.rows] = own
+        self._flow_rows.append(lp.flow_rows.keys[flow != 0])
+        self._flow_duals.append(flow[flow != 0])
+        self._commitments.record(t, values)
+        self._look_ahead.record(t, values, future)
+        return True
+
+    def _solve(self, t: int) -> Outcome:
+        """The LP will do, unless it is fractional or starts a unit that was not committed."""
+        problem, lp, starts = self._problem, self._lp, self._starts[:, t]
+        outcome = lp.solve()
+        if outcome.values is None:
+            return outcome
+        point = outcome.values[: len(lp.columns)]
+        whole = point[problem.integer[lp.columns]]
+        unplanned = point[np.searchsorted(lp.columns, starts)] - self._bounds.lower[starts]
+        if np.append(np.abs(whole - np.round(whole)), unplanned).max(initial=0) < 1e-9:
+            return outcome
+        return lp.integral(starts, self._commitments.start_costs(t)[self._commitments.fast])
+
+    def solution(self) -> xr.Dataset:
+        problem, values = self._problem, self._values
+        keys = np.concatenate(self._flow_rows)
+        flow_rows, flow = FlowIndex(np.sort(keys)), np.concatenate(self._flow_duals)[keys.argsort()]
+        origin = problem.origin
+        duals = Duals(np.arange(len(origin)), self._row_duals[origin], flow_rows, flow)
+        # The slack of budgets, which the incumbent cuts down to what is needed.
+        values[problem.matrix.period < 0] = problem.bounds.upper[problem.matrix.period < 0]
+        best = Incumbent(problem)
+        if not best.offer(values, flow_rows, duals=duals):
+            broken = np.append(room(problem.rows, values) < -SETTINGS.violation, False)
+            rules = [name for name, rows in problem.matrix.rows_of.items() if broken[rows].any()]
+            return self._failure(f"real time could not keep to {', '.join(rules) or 'a limit'}")
+        problem.flows.pairs.binding = np.unique(flow_rows.pair)
+        return to_solution(best)
+
+    def dead_end(self, t: int) -> xr.Dataset:
+        """Name what is in conflict, by a solve of that step alone."""
+        problem, ds = self._problem, self._problem.ds
+        past = decisions(ds, problem.variables(self._values)).isel(time=slice(t))
+        least, most = (side[problem.units.on[:, t]] for side in self._bounds)
+        held = np.where((least == most) & ds["committable"].values, least, np.nan)
+        step = window(advance(ds, past), 0, 1).assign(fixed_commitment=("generator", held))
+        found = run(step, problem.context.options)
+        why = found.attrs["message"] or "units have to ramp down for their next commitment"
+        failure = self._failure(
+            f"real time has no dispatch at {show(ds.indexes['time'][t])}; {why}"
+        )
+        return failure.assign(
+            {name: found[name] for name in found if "conflict" in found[name].dims}
+        )
+
+    def _failure(self, message: str) -> xr.Dataset:
+        attrs = outcome_attrs(self._problem.context.options, "no_solution")
+        return xr.Dataset(attrs=attrs | {"message": message, "stopped": ""})

@@ -1,0 +1,176 @@
+"""The LP of a real-time step: one period of the actual model, and what it sees of the future."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from linscuc._errors import SolverError
+from linscuc._network.plan import OutagePlan
+from linscuc._network.screening import screen
+from linscuc._search.problem.flow_index import FlowIndex
+from linscuc._search.problem.problem import Bounds, Problem
+from linscuc._search.settings import SETTINGS
+from linscuc._solvers.interface import Basis, Outcome, Program, Rows, Status
+from linscuc._studies.markets.look_ahead import Future, LookAhead
+from linscuc._studies.markets.points import row_periods
+
+# New line-contingency pairs in one round.
+_PAIRS = 30
+
+
+class StepLP:
+    """From step to step only bounds change. If more does, it is loaded anew with the same basis.
+
+    Its rows are the step's own, its flow rows, and the future's. The bounds of those that change
+    are put on one further column each, which come last.
+    """
+
+    def __init__(
+        self, problem: Problem, unfixed: np.ndarray, cost: np.ndarray, look_ahead: LookAhead
+    ) -> None:
+        self._problem, self._cost, self._look_ahead = problem, cost, look_ahead
+        flows, when, periods = problem.flows, problem.matrix.period, problem.ds.sizes["time"]
+        entries, row_period = sparse.coo_array(problem.rows.matrix), row_periods(problem)
+        inside = unfixed[entries.col] & (when[entries.col] == row_period[entries.row])
+        self._rows, self._first_row = _by_period(
+            np.unique(entries.row[inside]), row_period, periods
+        )
+        self._columns, self._first_column = _by_period(np.flatnonzero(unfixed), when, periods)
+        self._whole_rows = problem.rows.matrix[self._rows]
+        self._blocks = self._whole_rows[:, self._columns]
+        at = sparse.csr_array(problem.matrix.grid.injection.T)[self._columns]
+        shape = len(self._columns), len(flows.load)
+        self._at_bus = sparse.csr_array((at.data, at.indices // periods, at.indptr), shape)
+
+        self._unloaded = flows.state(np.zeros(len(when)))
+        self._topology = flows.pairs.plan(problem.ds)[1]
+        self.pairs = flows.pairs.binding
+        self._loaded: tuple[object, ...] = ()
+        self._basis: list[pd.Series] = []
+        self._optimal = False
+
+    def move_to(self, t: int, values: np.ndarray, bounds: Bounds, running: np.ndarray) -> None:
+        """`values` has all that is fixed, and is zero on the step's columns."""
+        problem = self._problem
+        rows, columns = slice(*self._first_row[t : t + 2]), slice(*self._first_column[t : t + 2])
+        self.t, self.rows, self.columns = t, self._rows[rows], self._columns[columns]
+        self.flow_rows = FlowIndex.of(self.pairs, np.array(t))
+        block, self._injection = self._blocks[rows, columns], self._at_bus[columns]
+        parts = [
+            getattr(m, n) for m in (block, self._injection) for n in ("data", "indices", "indptr")
+        ]
+        parts += [self._cost[self.columns], self.pairs]
+        content = (*self._look_ahead.key(t), *(part.tobytes() for part in parts))
+        if content != self._loaded:
+            self._load(block, self._look_ahead.future(t, self.columns))
+            self._loaded = content
+
+        held = self._whole_rows[rows] @ values
+        room = problem.flows.limit(self.flow_rows) - self._weights @ self._unloaded[:, t]
+        links = self._look_ahead.link_bounds(t, running)
+        lower, upper = self._program.lower, self._program.upper
+        own = problem.rows.lower[self.rows] - held, problem.rows.upper[self.rows] - held
+        sides = zip(bounds, own, (np.full(len(room), -np.inf), room), links, strict=True)
+        lower[self._changing], upper[self._changing] = (
+            np.concatenate([of_columns[self.columns], *of_rows]) for of_columns, *of_rows in sides
+        )
+        self._lp.set_column_bounds(self._changing, lower[self._changing], upper[self._changing])
+
+    def _load(self, block: sparse.csr_array, future: Future) -> None:
+        problem, later, width = self._problem, future.program, len(self.columns)
+        if self._optimal:
+            self._basis = list(map(pd.Series, self._lp.basis(), self._keys))
+        flow = problem.flows.over(self.flow_rows, self.columns, np.zeros(len(problem.cost))).matrix
+        self._weights = problem.flows.pairs.weights[self.pairs]
+        own, links = block.shape[0] + flow.shape[0], future.links.shape[0]
+        count, total = own + links, own + len(later.rows.lower)
+        nothing = sparse.csr_array((total - count, width))
+        matrix = sparse.hstack(
+            [
+                sparse.vstack([block, flow, future.links, nothing], "csr"),
+                sparse.vstack([sparse.csr_array((own, len(later.cost))), later.rows.matrix], "csr"),
+                -sparse.eye_array(total, count, format="csr"),
+            ],
+            "csr",
+        )
+        self._program = Program(
+            np.concatenate([self._cost[self.columns] + future.cost, later.cost, np.zeros(count)]),
+            np.pad(later.lower, (width, count), constant_values=-np.inf),
+            np.pad(later.upper, (width, count), constant_values=np.inf),
+            np.pad(problem.integer[self.columns], (0, len(later.cost) + count)),
+            Rows(
+                matrix,
+                np.pad(later.rows.lower[links:], (count, 0)),
+                np.pad(later.rows.upper[links:], (count, 0)),
+            ),
+        )
+        self._changing = np.r_[:width, width + len(later.cost) : matrix.shape[1]]
+        self._lp, self._optimal = problem.context.solver.lp(self._program), False
+
+        rows = np.r_[5 * np.arange(block.shape[0]), 5 * self.pairs + 1, 5 * future.row_keys + 2]
+        self._keys = np.r_[5 * np.arange(width) + 3, 5 * future.column_keys + 4, rows[:count]], rows
+        if self._basis:
+            pairs = zip(self._basis, self._keys, (Basis.LOWER, Basis.BASIC), strict=True)
+            self._lp.suggest_basis(
+                *(old.reindex(keys, fill_value=int(new)).to_numpy() for old, keys, new in pairs)
+            )
+
+    def solve(self) -> Outcome:
+        outcome = _settled(self._lp.solve())
+        self._optimal = outcome.status is Status.OPTIMAL
+        return outcome
+
+    def integral(self, columns: np.ndarray, costs: np.ndarray) -> Outcome:
+        """Branch on the step's binaries, with other costs on some, and price the result."""
+        program, cost = self._program, self._program.cost.copy()
+        cost[np.searchsorted(self.columns, columns)] = costs
+        found = _settled(self._problem.context.solver.mip(replace(program, cost=cost), gap=0.0))
+        if found.values is None:
+            return found
+        whole = np.round(found.values[program.integer])
+        self._lp.set_column_bounds(np.flatnonzero(program.integer), whole, whole)
+        return self.solve()
+
+    def add_violated_pairs(self, point: np.ndarray) -> bool:
+        """Screen the step alone. False if it is within its limits, or pays for what is not."""
+        problem, flows, t = self._problem, self._problem.flows, self.t
+        if not flows.limits.exist:
+            return False
+        injected = flows.network.factors.flows((point @ self._injection)[:, None])
+        output = point[np.searchsorted(self.columns, problem.units.output[:, t])]
+        state = self._unloaded[:, [t]] + np.vstack([injected, output[:, None]])
+        limits = copy.copy(flows.limits)
+        for name in ("upper", "lower", "emergency"):
+            setattr(limits, name, getattr(limits, name)[:, [t]])
+        network = flows.pairs.networks[self._topology[t]]
+        plan = OutagePlan(flows.network, [(network, np.zeros(1, int))])
+        found = screen(plan, limits, plan.from_intact(state), problem.context.options.thread_count)
+        paid = point[np.searchsorted(self.columns, flows.overflow[:, t])]
+        unpaid = found.mw[:, 0] - paid * (flows.overflow[:, t] >= 0)
+        items = np.flatnonzero(unpaid > SETTINGS.violation)
+        if not len(items):
+            return False
+        items = items[np.argsort(-unpaid[items], kind="stable")[:_PAIRS]]
+        keys = np.column_stack([items, found.outage[items, 0], found.direction[items, 0]])
+        known, numbers = self.pairs, flows.pairs.numbers(keys, self._topology[[t] * len(items)])
+        self.pairs = np.union1d(known, numbers)
+        return len(self.pairs) > len(known)
+
+
+def _by_period(
+    index: np.ndarray, period: np.ndarray, periods: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The positions in order of their periods, and where each period begins among them."""
+    index = index[np.argsort(period[index], kind="stable")]
+    return index, np.searchsorted(period[index], np.arange(periods + 1))
+
+
+def _settled(outcome: Outcome) -> Outcome:
+    if outcome.status not in (Status.OPTIMAL, Status.INFEASIBLE):
+        raise SolverError(f"the solver ended a real-time step as {outcome.status.value}")
+    return outcome
