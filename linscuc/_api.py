@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import linopy
@@ -13,6 +13,7 @@ import xarray as xr
 from linscuc._check import check_complete
 from linscuc._check.audit import Audit
 from linscuc._check.schedule import read_schedule
+from linscuc._compiled import announcing
 from linscuc._errors import InputError
 from linscuc._instance.validate import validate
 from linscuc._model.builder import formulate
@@ -49,10 +50,11 @@ def solve(
         security (str): How branch-and-cut gets its flow rows: "cut" (the default) or "filter".
         solver (str): "highs" (the default), "gurobi" or "scip".
         gap (float): The proven gap, as a share of the cost, that counts as optimal; by default
-            0.001. If given, it is also the gap of each window, which is otherwise 0.01.
+            0.001. If given, it is also the gap of each window, which is otherwise 0.01, and
+            a small instance goes on to the solver's branch-and-cut for it.
         time_limit (float): Seconds. It also lets "auto" go on until the gap is proven.
         threads (int): By default all cores.
-        integer_window (int): Periods with whole commitments in each window; by default 6.
+        integer_window (int): Periods with integral commitments in each window; by default 6.
         relaxed_window (int): Periods of relaxed look-ahead; by default 6.
         step (int): Periods kept from each window; by default 6, or the integer window if less.
         refine (bool): Improve the schedule by sliding windows afterwards.
@@ -71,7 +73,8 @@ def solve(
         InputError: If the instance or an option is not valid.
         SolverError: If the solver fails.
     """
-    return run(ds, Options.parse(options), extend=extend, progress=progress)
+    with announcing(_print) if progress is True else nullcontext():
+        return run(ds, Options.parse(options), extend=extend, progress=progress)
 
 
 def refine(
@@ -154,4 +157,8 @@ def open_context(
 def _listener(progress: Progress) -> Callable[[Step], object] | None:
     if callable(progress):
         return progress
-    return (lambda step: print(step, file=sys.stderr)) if progress else None
+    return _print if progress else None
+
+
+def _print(line: object) -> None:
+    print(line, file=sys.stderr)

@@ -2,11 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
+
+_WAIT = "compiling a few loops, which only the first solve after an install waits for"
+_audience: list[Callable[[str], object]] = []
+
+
+@contextmanager
+def announcing(tell: Callable[[str], object]) -> Iterator[None]:
+    """Say once what the wait is, if numba has to compile."""
+    _audience.append(tell)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            _audience.remove(tell)
+
+
+@cache
+def _watch_compiler() -> None:
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            with suppress(IndexError):
+                _audience.pop()(_WAIT)
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
 
 
 class Kernel:
@@ -24,6 +54,7 @@ class Kernel:
     def compiled(self) -> Callable[..., None]:
         import numba.extending
 
+        _watch_compiler()
         options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
         for function in self._calls:
             numba.extending.register_jitable(**options)(function)

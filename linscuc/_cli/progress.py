@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from linscuc._cli.output import printable, say
+from linscuc._compiled import announcing
 
 if TYPE_CHECKING:
     from linscuc._results.trace import Step
@@ -26,7 +27,8 @@ def show_progress(title: str, *, quiet: bool) -> Iterator[Callable[[Step], None]
         with _live_table(printable(title)) as show:
             yield show
     else:
-        yield lambda step: say(step, err=True)
+        with announcing(lambda words: say(words, err=True)):
+            yield lambda step: say(step, err=True)
 
 
 def _cells(step: Step) -> list[str]:
@@ -44,11 +46,12 @@ def _live_table(title: str) -> Iterator[Callable[[Step], None]]:
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
     heading = TextColumn("{task.description}", markup=False)
     clock = Progress(SpinnerColumn(), heading, TimeElapsedColumn(), console=console)
-    clock.add_task(title, total=None)
+    task = clock.add_task(title, total=None)
     steps: list[Step] = []
 
     def show(step: Step) -> None:
         steps.append(step)
+        clock.update(task, description=title)
         figures = (
             Column(name, justify="right") for name in ("cost", "bound", "rows added", "time")
         )
@@ -57,5 +60,8 @@ def _live_table(title: str) -> Iterator[Callable[[Step], None]]:
             table.add_row(*_cells(recent))
         live.update(Group(clock, table), refresh=True)
 
-    with Live(clock, console=console, transient=True, redirect_stdout=False) as live:
+    with (
+        Live(clock, console=console, transient=True, redirect_stdout=False) as live,
+        announcing(lambda words: clock.update(task, description=f"{title}: {words}")),
+    ):
         yield show

@@ -94,11 +94,14 @@ class Settings:
     # Free cells. The solver's own search settles a tiny problem at once, and may close a small one.
     tiny: int = 150
     small: int = 1500
-    # Its nodes, times the gap asked for and the square of the free cells.
+    # Its nodes, times the gap asked for and the square of the free cells; and the most of them.
     proof_effort: float = 5e4
+    most_nodes: int = 20_000
     # PTDFs above 1% between the guess's flow rows and the units, for each cell. With more, an LP
     # solve takes about a second, and a dive would need a hundred.
     congested: float = 2.0
+    # Cells that the guess leaves unfixed. With more, too, a schedule should not wait for the LP.
+    many_cells: int = 900
     # Share of the cost. A gap that is still this wide shows that the LP is a poor guide.
     poor_gap: float = 0.003
     # Share of the gap asked for. A schedule this near the bound does not wait for the other core.

@@ -14,7 +14,7 @@ from linscuc._solvers.interface import Outcome, Program, Separator, Solver, Stat
 from linscuc._solvers.separation import Separation
 from linscuc._solvers.worker import Deadline
 
-_COMPLETION_NODES, _MOST_NODES = 500, 2**31 - 1
+_COMPLETION_NODES = 500
 _STUCK = "the solver keeps returning a point that violates a row which it already has"
 
 
@@ -38,7 +38,7 @@ class NativeSolver(Solver):
         start: np.ndarray | None = None,
         separate: Separator | None = None,
     ) -> Outcome:
-        limits = Limits(gap, Deadline.after(seconds, self.settings.stop), nodes and min(nodes, _MOST_NODES))
+        limits = Limits(gap, Deadline.after(seconds, self.settings.stop), nodes)
         program = programs.with_integral_bounds(program)
         if start is not None:
             start = np.array(start, dtype=float)

@@ -79,3 +79,15 @@ def test_ctrl_c_writes_the_best_schedule_so_far():
     assert solution.attrs["stopped"] == "interrupt"
     assert json.loads(printed)["objective"] == solution.attrs["objective"]
     assert linscuc.check(ds, solution).ok
+
+
+def test_the_first_solve_says_that_it_is_compiling(tmp_path):
+    code = (
+        "import numpy as np\n"
+        "from linscuc._compiled import announcing, kernel\n"
+        "def fill(x):\n    x[0] = 1\n"
+        "with announcing(print):\n    kernel()(fill).choose(tiny=False)(np.zeros(1))\n"
+    )
+    (script := tmp_path / "first.py").write_text(code)
+    first, second = (subprocess.check_output([sys.executable, script], text=True) for _ in "12")
+    assert ("compiling" in first, second) == (True, "")

@@ -28,7 +28,7 @@ class _Dive:
         self._top, self._problem = top, top.problem
         self._bounds = Bounds(top.bounds.lower.copy(), top.bounds.upper.copy())
         # Each pricing doubles the rise that calls for another, so that few are made.
-        self._pricings = 0
+        self._pricings = self._dead_ends = 0
         # How often each unit's fixing has had to be undone.
         self._undone = np.zeros(len(top.problem.units.on), int)
 
@@ -45,6 +45,7 @@ class _Dive:
                 if node.feasible or best.values is not None:
                     return node
             self._release(node)
+            self._dead_ends += 1
             node = self._narrowed(node)
         return None
 
@@ -80,13 +81,17 @@ class _Dive:
         return narrow
 
     def _round(self, node: Relaxation, columns: np.ndarray, roundings: list[np.ndarray]) -> bool:
-        """Fix the cheapest rounding, unless all are so dear that the restriction may be to blame."""
+        """Fix the cheapest rounding, unless all are so dear that columns may be lacking."""
         scale, best = abs(node.objective), None
         cutoff = node.objective + SETTINGS.notable_rise * scale * 2**self._pricings
         for rounding in roundings:
             node.lp.fix(columns, rounding)
             outcome = node.lp.solve(cutoff)
-            if outcome.values is not None and outcome.objective < cutoff and not node.lp.uses_slack(outcome.values):
+            if (
+                outcome.values is not None
+                and outcome.objective < cutoff
+                and not node.lp.uses_slack(outcome.values)
+            ):
                 cutoff, best = outcome.objective, (rounding, outcome, node.lp.basis())
                 if cutoff - node.objective <= SETTINGS.harmless_rise * scale:
                     break
@@ -96,22 +101,34 @@ class _Dive:
             node.accept(*best[1:])
         return best is not None
 
-    def _round_with_pricing(self, node: Relaxation, columns: np.ndarray, roundings: list[np.ndarray]) -> Relaxation:
+    def _round_with_pricing(
+        self, node: Relaxation, columns: np.ndarray, roundings: list[np.ndarray]
+    ) -> Relaxation:
         """The cheapest rounding once each has been given the columns and rows that it needs."""
         node.unload()
         self._pricings, children, cutoff = min(self._pricings + 1, 10), [], math.inf
         for rounding in roundings:
-            children.append(child := Relaxation(self._problem, self._bounds.fixing(columns, rounding), node.start))
+            children.append(
+                child := Relaxation(
+                    self._problem, self._bounds.fixing(columns, rounding), node.start
+                )
+            )
             if child.converge(SETTINGS.notable_rise / 2, cutoff):
                 cutoff = min(cutoff, child.objective)
-        best = min(children, key=lambda child: (not child.feasible, max(child.objective, child.bound)))
+        children.sort(key=lambda child: (not child.feasible, max(child.objective, child.bound)))
+        # Each infeasible rounding blames other units, so dead ends take them in turn.
+        best = children[0 if children[0].feasible else self._dead_ends % len(children)]
         self._bounds = best.bounds
         return best
 
     def _roundings(self, node: Relaxation, unit: int) -> tuple[np.ndarray, list[np.ndarray]]:
         """The columns to fix, and their values in each distinct rounding."""
         on, (lower, upper) = self._problem.units.on[unit], self._bounds
-        level, unfixed, fraction = node.values[on], node.unfixed.commitment[unit], node.fraction[unit]
+        level, unfixed, fraction = (
+            node.values[on],
+            node.unfixed.commitment[unit],
+            node.fraction[unit],
+        )
         free = unfixed & self._problem.integer[on] & (lower[on] < upper[on])
         if self._undone[unit]:
             # A unit that led to a dead end is fixed in ever smaller parts, the surest first.
@@ -123,7 +140,9 @@ class _Dive:
         found = {}
         for threshold in _THRESHOLDS:
             wish = (level - threshold) / np.where(level > threshold, 1 - threshold, threshold)
-            rounding = nearest(self._problem, np.array([unit]), wish + held, self._bounds)[0, free][first]
+            rounding = nearest(self._problem, np.array([unit]), wish + held, self._bounds)[0, free][
+                first
+            ]
             found[rounding.tobytes()] = rounding
         return columns, list(found.values())
 

@@ -32,12 +32,16 @@ def newton_step(
         spring[:count, :count] += curvature
         curvature = spring
         target = np.append(target, np.zeros(len(capped))) + stiffness * tie.T @ penalty[capped]
-    found = _least_nonnegative(curvature, target, np.append(multiplier > 0, np.ones(len(capped), bool)))[:count]
+    found = _least_nonnegative(
+        curvature, target, np.append(multiplier > 0, np.ones(len(capped), bool))
+    )[:count]
     found[found < 1e-6 * scale] = 0
     return found * penalty / np.maximum(same @ found, penalty + 1e-12)
 
 
-def _least_nonnegative(curvature: np.ndarray, target: np.ndarray, positive: np.ndarray) -> np.ndarray:
+def _least_nonnegative(
+    curvature: np.ndarray, target: np.ndarray, positive: np.ndarray
+) -> np.ndarray:
     """Minimise x'Cx / 2 - target'x over x >= 0, by block pivoting from the last step's support.
 
     That takes a pivot or two; scipy's `nnls` starts afresh, and takes longer to import than to run.

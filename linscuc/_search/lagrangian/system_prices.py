@@ -39,7 +39,7 @@ class SystemPrices:
         stores = ~on_units & (rows.lower == rows.upper) & (np.arange(len(self.rows)) >= energy.stop)
         self._price[stores], self._scale[stores] = -0.7 * scale.mean(), 0.5 * scale.mean()
 
-        # Levels swing from bound to bound, and drown the drift of a store's rows. It is in their sum.
+        # Levels swing from bound to bound. They cancel in the sum of a store's rows: its drift.
         self._stores, linked = np.flatnonzero(stores), sizes[np.flatnonzero(stores)]
         self._store = connected_components(linked @ linked.T, directed=False)[1]
         self._mean, self._square = np.zeros((2, len(self.rows) + self._store.max(initial=-1) + 1))

@@ -294,13 +294,21 @@ class Relaxation:
         slack_cost = self._raised * self.problem.slack_cost
         cap = self.problem.dualised.cap[self.dualised_rows]
         hard = self.bounds.upper[self.problem.flows.overflow_columns(self.flow_rows)] < np.inf
-        caps = np.append(np.where(cap < np.inf, cap, slack_cost), np.where(hard, slack_cost, np.inf))
+        caps = np.append(
+            np.where(cap < np.inf, cap, slack_cost), np.where(hard, slack_cost, np.inf)
+        )
         if (guessed := self._guessed) is not None:
             # The first restrictions lack some relief, and would price the lack at the penalty.
-            last = np.abs(np.append(guessed.of_rows(self.dualised_rows), guessed.of_flows(self.flow_rows)))
+            last = np.abs(
+                np.append(guessed.of_rows(self.dualised_rows), guessed.of_flows(self.flow_rows))
+            )
             growth, share = SETTINGS.dual_cap
-            near = growth * last + share * np.abs(guessed.of_rows(self.problem.balance[self.problem.balance >= 0])).max(initial=0)
-            soft = np.append(~self.problem.dualised.lazy[self.dualised_rows], np.ones(len(hard), bool))
+            near = growth * last + share * np.abs(
+                guessed.of_rows(self.problem.balance[self.problem.balance >= 0])
+            ).max(initial=0)
+            soft = np.append(
+                ~self.problem.dualised.lazy[self.dualised_rows], np.ones(len(hard), bool)
+            )
             caps = np.where(soft, np.minimum(caps, near + 1e-6), caps)
         return caps
 

@@ -23,8 +23,8 @@ class Phase(NamedTuple):
 
 
 OPENING = (
-    Phase("descend", lambda s: s.congested, Search.descend, Search.relax),
-    Phase("bound", lambda s: not s.congested, Search.relax),
+    Phase("descend", lambda s: s.slow, Search.descend, Search.relax),
+    Phase("bound", lambda s: not s.slow, Search.relax),
     Phase("dive", lambda s: s.guided and not s.congested, Search.dive, Search.cut),
 )
 ROUND = (

@@ -48,6 +48,8 @@ class Search:
         self.congested = (
             self._only_units and not self.small and entries > SETTINGS.congested * on.size
         )
+        wavering = len(np.unique(on[self.root.unfixed.commitment]))
+        self.slow = self.congested or (self._only_units and wavering > SETTINGS.many_cells)
         # How hard the next step tries; and whether the last cuts raised the bound by enough.
         self.effort, self.cuts_pay = 1, True
 
@@ -186,7 +188,8 @@ class Search:
             least_reversal = reversal.min(where=settled, initial=math.inf)
         nodes = None
         if seconds is None and not self.has_time:
-            nodes = int(SETTINGS.proof_effort / max(self.gap, 1e-6) / max(self._cells, 1) ** 2) + 1
+            nodes = int(SETTINGS.proof_effort / max(self.gap, 1e-5) / max(self._cells, 1) ** 2) + 1
+            nodes = min(nodes, SETTINGS.most_nodes)
         rows = self.root.flow_rows | best.flow_rows
         bound = branch_and_cut(
             best, bounds, rows, self.gap, math.inf if seconds is None else seconds, nodes

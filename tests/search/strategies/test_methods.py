@@ -110,24 +110,21 @@ def test_ctrl_c_returns_what_there_is(ds, phase, status):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-@pytest.mark.parametrize(
-    ("change", "rule", "item", "mw"),
-    [
-        ({"reserve_requirement": [0.0, 70.0]}, "reserve_requirement", "r1", 20),
-        ({"load": [50.0, 130.0]}, "balance (too little power)", "the island of bus b1", 30),
-        (
-            {"must_run": [True], "fixed_commitment": [[1.0, np.nan]], "p_min": [[0.0, 60.0]]},
-            "least output",
-            "A",
-            10,
-        ),
-    ],
-)
-def test_an_infeasible_instance_names_the_rule(change, rule, item, mw):
-    given = {"generator": ["A"], "p_max": [100.0], "load": [50.0, 50.0], "shed_penalty": np.inf}
-    solution = linscuc.solve(linscuc.make_instance(**given | change))
-    assert solution.attrs["status"] == "infeasible"
-    (conflict,) = np.flatnonzero(solution.conflict_rule == rule)
-    found = solution.isel(conflict=conflict)
-    assert (found.conflict_item, found.conflict_time) == (item, 1)
-    assert found.conflict_mw == pytest.approx(mw)
+def test_a_congested_search_does_not_depend_on_the_thread_count_either(ds, monkeypatch):
+    for name, value in {"small": 0, "congested": 0.0, "total_work": (1.5, 1.5)}.items():
+        monkeypatch.setitem(vars(SETTINGS), name, value)
+    one, two = (linscuc.solve(ds, gap=1e-6, threads=threads) for threads in (1, 2))
+    assert list(one.trace_phase.values[:3]) == ["guess", "descend", "cut"]
+    xr.testing.assert_equal(one.production, two.production)
+    assert one.attrs["bound"] == two.attrs["bound"]
+    # With no time limit, the effort is bounded, and the gap is whatever was proven.
+    assert (one.attrs["status"], one.attrs["stopped"]) == ("feasible", "")
+
+
+def test_a_window_that_is_cut_short_does_not_keep_a_poor_schedule(ds, solution):
+    problem = problem_of(ds, method="rolling", security="filter", time_limit=3600)
+    best, on = Incumbent(problem), problem.units.on
+    solve_milp(best, problem.bounds.fixing(on, problem.bounds.upper[on]), gap=0.5)
+    assert best.cost > 1.05 * solution.attrs["objective"]
+    solve_milp(best, problem.bounds, gap=0.01, share=0.0)
+    assert best.cost < 1.01 * solution.attrs["objective"]

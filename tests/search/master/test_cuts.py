@@ -1,0 +1,53 @@
+"""No cut may exclude a schedule."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import linscuc
+from linscuc._search.master.lift_and_project import add_lifted_cuts
+from linscuc._search.master.restriction import Restriction
+from linscuc._search.problem.incumbent import Incumbent
+from linscuc._search.strategies.search import Search
+from tests.search.problems import problem_of
+from tests.tiny import tiny
+
+pytestmark = pytest.mark.filterwarnings("ignore::linscuc.InputWarning")
+GROUPS = ["pocket", "links", "storage"], ["crowded_pocket", "curves", "bids", "generator_outages"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_cut_holds_for_any_dispatch_of_any_commitment(seed):
+    problem = problem_of(tiny(seed, GROUPS[seed % 2]))
+    search = Search(Incumbent(problem), problem.bounds, 0.0)
+    search.relax()
+    for _ in range(2):
+        add_lifted_cuts(search.root, 0.0)
+        search.root.converge(1e-7)
+    cuts = np.arange(len(problem.origin), len(problem.dualised.lazy))
+    assert len(cuts)
+
+    # The least that a cut's left-hand side can be, over the whole model, by the solver's MILP.
+    whole = Restriction(problem, problem.bounds, np.clip(0.0, *problem.bounds))
+    program = whole.program(np.arange(len(problem.origin)), search.root.flow_rows)
+    rows = whole.rows(cuts[:: len(cuts) // 4 + 1], search.root.flow_rows[:0])
+    for entries, least in zip(rows.matrix.toarray(), rows.lower, strict=True):
+        outcome = problem.context.solver.mip(replace(program, cost=entries, offset=0.0), gap=0.0)
+        assert outcome.objective >= least - 1e-4
+
+
+def test_a_large_unit_is_not_run_in_part_to_spare_the_others():
+    ds = linscuc.make_instance(
+        p_min=[100, 0, 0],
+        p_max=[100, 50, 100],
+        marginal_cost=[30, 10, 60],
+        must_run=[False, True, True],
+        load=[100.0],
+    )
+    problem = problem_of(ds)
+    search = Search(Incumbent(problem), problem.bounds, 0.0)
+    search.relax()
+    assert search.bound == pytest.approx(50 * 10 + 50 * 30)
+    search.cut()
+    assert search.bound == pytest.approx(100 * 30, rel=1e-6)
