@@ -8,10 +8,19 @@ from linscuc._search.master.dispatch import around, redispatch
 from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.settings import SETTINGS
+from linscuc._solvers.interface import Rows
 
 
 def final_dispatch(best: Incumbent) -> None:
     if best.values is not None and best.duals is None:
+        redispatch(best, around(best.problem, best.values, best.flow_rows))
+    if best.values is not None and best.duals is None:
+        # The schedule holds only to a tolerance, which its dispatch must then be allowed too.
+        dualised, rows = best.problem.dualised, best.problem.dualised.rows
+        activity = rows.matrix @ best.values
+        dualised.rows = Rows(
+            rows.matrix, np.minimum(rows.lower, activity), np.maximum(rows.upper, activity)
+        )
         redispatch(best, around(best.problem, best.values, best.flow_rows))
     if best.values is not None and best.duals is not None:
         _let_idle_units_set_prices(best, best.values)

@@ -92,13 +92,18 @@ def run_rounds(search: Search, report: Callable[[str], None] = lambda phase: Non
 def _run(phase: Phase, search: Search, report: Callable[[str], None]) -> bool:
     if search.within() or not phase.when(search):
         return False
+
+    def first(search: Search) -> None:
+        had_schedule = search.scheduled
+        phase.run(search)
+        if search.scheduled and not had_schedule and search.slow and not search.within():
+            report("schedule")
+
     try:
         if phase.beside is None or search.tiny:
             phase.run(search)
         else:
-            side_by_side(
-                search, phase.run, phase.beside, lambda: search.within(SETTINGS.close_enough)
-            )
+            side_by_side(search, first, phase.beside, lambda: search.within(SETTINGS.close_enough))
     finally:
         report(phase.name)
     return True
