@@ -127,6 +127,18 @@ def test_a_result_reads_back(target, kind):
     back = linscuc.read(target)
     xr.testing.assert_equal(back, result(kind))
     assert back.attrs == pytest.approx(result(kind).attrs, nan_ok=True)
+    # Among these is the one by which the report knows that it can draw a map.
+    for name, variable in result(kind).items():
+        assert back[name].attrs == {key: text for key, text in variable.attrs.items() if text}
+
+
+@pytest.mark.parametrize("text", ["{", "[]"])
+def test_damaged_attributes_are_refused(tmp_path, text):
+    linscuc.write(result("solution"), tmp_path / "out")
+    path = tmp_path / "out" / "contents.csv"
+    pd.read_csv(path).assign(attributes=text).to_csv(path, index=False)
+    with pytest.raises(InputError, match=r"attributes of \w+ as a JSON object"):
+        linscuc.read(tmp_path / "out")
 
 
 def test_a_schedule_has_a_row_a_period_and_a_column_a_unit(tmp_path):

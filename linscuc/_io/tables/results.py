@@ -6,6 +6,7 @@ table with those that have the same dimensions. The table `contents` says where 
 
 from __future__ import annotations
 
+import json
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -29,6 +30,8 @@ from linscuc._io.tables.workbook import MOST_COLUMNS
 Tables = dict[str, Callable[[], pd.DataFrame]]
 
 _CONTENTS = ["variable", "table", "unit", "description", "dimensions", "across", "type", "role"]
+_CONTENTS += ["attributes"]
+_NAMED = ("units", "long_name")  # the attributes with a column of their own
 _FIRST = ("production", "commitment", "price", "flow")
 _NAMES = {dim: table for table, dim in ITEMS.items()} | {
     "": "totals",
@@ -85,9 +88,20 @@ def _entry(ds: xr.Dataset, name: str, table: str, across: str) -> list[str]:
         kind = f"datetime {getattr(variable.dtype, 'tz', '')}".strip()
     else:
         kind = variable.dtype.name if variable.dtype.kind in "biuf" else "text"
-    unit, description = (str(variable.attrs.get(attr, "")) for attr in ("units", "long_name"))
+    unit, description = (str(variable.attrs.get(attr, "")) for attr in _NAMED)
+    others = {k: v for k, v in variable.attrs.items() if k not in _NAMED and isinstance(v, str)}
     dims, role = ", ".join(map(str, variable.dims)), "labels" if name in ds.coords else "data"
-    return [name, table, unit, description, dims, across, kind, role]
+    return [
+        name,
+        table,
+        unit,
+        description,
+        dims,
+        across,
+        kind,
+        role,
+        json.dumps(others) if others else "",
+    ]
 
 
 def label_columns(ds: xr.Dataset, dims: tuple[str, ...] | list[str]) -> pd.DataFrame:
@@ -173,10 +187,20 @@ def _variable(
             f"expected {entry.variable} once for each {entry.dimensions or 'result'}"
         )
     values = values[flat.argsort()]
-    attrs = {"units": entry.unit, "long_name": entry.description}
     zoned = getattr(values, "tz", None) and len(shape) == 1
     data = values if zoned else values.to_numpy().reshape(shape)
-    return xr.Variable(entry.dims, data, {name: text for name, text in attrs.items() if text})
+    return xr.Variable(entry.dims, data, _attributes(entry))
+
+
+def _attributes(entry: Any) -> dict[str, Any]:
+    named = dict(zip(_NAMED, (entry.unit, entry.description), strict=True))
+    try:
+        others = json.loads(entry.attributes or "{}")
+    except (ValueError, RecursionError):
+        others = None
+    if not isinstance(others, dict):
+        raise InputError(f"contents: expected the attributes of {entry.variable} as a JSON object")
+    return {name: text for name, text in named.items() if text} | others
 
 
 def _typed(sheet: Sheet, headers: list[str], kind: str) -> pd.Index:
