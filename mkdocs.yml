@@ -6,7 +6,44 @@ theme:
   navigation_depth: 2
 use_directory_urls: false
 
+nav:
+  - Start:
+      - Overview: index.md
+      - Tutorial: tutorial.md
+  - How to:
+      - how-to/pypsa.md
+      - how-to/rts-gmlc.md
+      - how-to/emission-cap.md
+      - how-to/maintenance.md
+      - how-to/own-constraint.md
+      - how-to/scenarios.md
+      - how-to/market-year.md
+      - how-to/redispatch.md
+      - how-to/infeasible.md
+  - Reference:
+      - dataset.md
+      - input.md
+      - tables.md
+      - pypsa.md
+      - formats.md
+      - cli.md
+      - api.md
+      - solvers.md
+      - results.md
+      - check.md
+      - studies.md
+      - stochastic.md
+      - markets.md
+      - bench.md
+  - Explanation:
+      - formulation.md
+      - method.md
+      - benchmarks.md
+      - architecture.md
+      - contributing.md
+
 validation:
+  omitted_files: warn
   anchors: warn
 
 markdown_extensions:

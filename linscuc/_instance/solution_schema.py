@@ -78,7 +78,7 @@ SOLUTION_SCHEMA: dict[str, Output] = DECISIONS | {
     "trace_phase": Output(("step",), "", "The window or round"),
     "trace_seconds": Output(("step",), "s", "Time since the solve began, at the end of the step"),
     "trace_build": Output(("step",), "s", "Time spent building models"),
-    "trace_solve": Output(("step",), "s", "Time spent in the solver and the unit oracle"),
+    "trace_solve": Output(("step",), "s", "Time spent in the solver and the single-unit subproblems"),
     "trace_screen": Output(("step",), "s", "Time spent on factors and screening"),
     "trace_rows": Output(("step",), "", "Flow rows added"),
     "trace_cost": Output(("step",), "$", "Cost of the best schedule so far, or of the window; else NaN"),
