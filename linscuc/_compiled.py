@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, cached_property, partial
@@ -10,6 +11,8 @@ from typing import Any
 import numpy as np
 
 _WAIT = "compiling a few loops, which only the first solve after an install waits for"
+# Seconds of interpreting after which compiling would have been as quick.
+_PATIENCE = 3.0
 _audience: list[Callable[[str], object]] = []
 
 
@@ -49,6 +52,7 @@ class Kernel:
         self, function: Callable[..., None], fastmath: set[str] | bool, calls: tuple[Callable, ...]
     ) -> None:
         self._function, self._fastmath, self._calls = function, fastmath, calls
+        self._spent = 0.0
 
     @cached_property
     def compiled(self) -> Callable[..., None]:
@@ -61,13 +65,15 @@ class Kernel:
         return numba.jit(cache=True, nogil=True, fastmath=self._fastmath, **options)(self._function)
 
     def interpreted(self, *arguments: Any) -> None:
+        began = time.thread_time()
         with np.errstate(all="ignore"):
             self._function(*arguments)
+        self._spent += time.thread_time() - began
 
     def choose(self, tiny: bool) -> Callable[..., None]:
         # Once loaded, the compiled loop is always faster, and without liberties it rounds alike.
-        loaded = "compiled" in vars(self) and not self._fastmath
-        return self.interpreted if tiny and not loaded else self.compiled
+        pays = ("compiled" in vars(self) or self._spent > _PATIENCE) and not self._fastmath
+        return self.interpreted if tiny and not pays else self.compiled
 
 
 def kernel(
