@@ -1,6 +1,7 @@
 """Time, memory and gap of a stochastic commitment.
 
-    python benchmarks/bench_stochastic.py wecc-10.nc [--method full] [--gap 0.003] [--time-limit S]
+    python benchmarks/bench_stochastic.py wecc-10.nc [--gap 0.003] [--time-limit S]
+    python benchmarks/bench_stochastic.py wecc-10.nc --method full --security filter
     python benchmarks/bench_stochastic.py 2017-02-01.json.gz --load-scenarios 10
 
 An instance without scenarios is first solved as it is, and then given that many equally likely
@@ -37,6 +38,7 @@ def main():
     parser.add_argument("instance")
     parser.add_argument("--load-scenarios", type=int, default=10)
     parser.add_argument("--method", default="auto")
+    parser.add_argument("--security", default="cut")
     parser.add_argument("--gap", type=float)
     parser.add_argument("--time-limit", type=float)
     parser.add_argument("--progress", action="store_true")
@@ -44,9 +46,8 @@ def main():
     ds, count = linscuc.read(options.pop("instance")), options.pop("load_scenarios")
 
     solve, solve_stochastic = linscuc.solve, linscuc.solve_stochastic
-    print(
-        "| Scenarios | Cost | Bound | Gap | Time (s) | Peak memory (MB) |\n|---|---|---|---|---|---|"
-    )
+    print("| Scenarios | Cost | Bound | Gap | Time (s) | Peak memory (MB) |")
+    print("|---|---|---|---|---|---|")
     if "scenario" not in ds.dims:
         row(1, solve, ds, options)
         ds = with_load_scenarios(ds, count)

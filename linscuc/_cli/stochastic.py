@@ -25,7 +25,7 @@ from linscuc._cli.study import prepare_result, weights_option
     "--workers",
     type=int,
     metavar="N",
-    help="Local worker processes for the work by scenario.  [default: threads of this one]",
+    help="Local worker processes; 0 for none.  [default: some, if there are many scenarios]",
 )
 @json_option
 @quiet_option

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import queue
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -68,7 +69,9 @@ class _Feeder:
                 room, threads = self._capacity()
             options = replace(self.options, threads=threads)
             while len(running) < room and (job := next(jobs, None)):
-                with _reaching_the_scheduler():
+                with _reaching_the_scheduler(), warnings.catch_warnings():
+                    # Unlike scattered data, a task's arguments outlive a lost worker.
+                    warnings.filterwarnings("ignore", "Sending large graph")
                     future = self.client.submit(
                         solve_scenario, job.instance, options, self.extend, job.task, pure=False
                     )

@@ -380,3 +380,12 @@ def test_a_solution_from_json_is_too_little_to_write_back(n, tmp_path):
     (tmp_path / "solution.json").write_text(schedule)
     with pytest.raises(InputError, match="the solution has no time"):
         linscuc.to_pypsa(linscuc.read(tmp_path / "solution.json"), n)
+
+
+def test_a_stochastic_network_gets_one_commitment(n):
+    n.set_scenarios({"usual": 0.75, "cold": 0.25})
+    n.loads_t.p_set[("cold", "town")] *= 1.2
+    ds = linscuc.from_pypsa(n, branch_outages=["ab"])
+    result = linscuc.solve_stochastic(ds)
+    assert result.weight.values.tolist() == [0.75, 0.25]
+    assert linscuc.check(ds, result).ok

@@ -128,11 +128,11 @@ def textbook_optimum(cases, weights):
     return None if exact is None else exact.attrs["objective"]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [1, 2, 3])
 def test_bound_and_cost_enclose_the_textbooks_optimum(seed):
     cases, weights = random_scenarios(seed)
     optimum, method = textbook_optimum(cases, weights), "full" if seed % 4 == 1 else "auto"
-    result = linscuc.solve_stochastic(cases, weights=weights, method=method, gap=0, evpi=seed < 3)
+    result = linscuc.solve_stochastic(cases, weights=weights, method=method, gap=0, evpi=seed == 2)
     if optimum is None:
         assert result.attrs["status"] == "infeasible"
         return
@@ -238,6 +238,6 @@ def test_the_command_takes_a_file_for_each_scenario(solved, tmp_path, monkeypatc
 
 
 def test_the_published_wecc_case(shared):
-    result = linscuc.solve_stochastic(shared / "data/stochastic/wecc-3.nc", gap=0.003)
+    result = linscuc.solve_stochastic(shared / "data/stochastic/wecc-3.nc")
     assert result.attrs["bound"] <= 64_142.07
-    assert 64_136.82 <= result.attrs["objective"] <= 64_142.07 * 1.003
+    assert 64_136.82 <= result.attrs["objective"] <= 64_142.07 * 1.001

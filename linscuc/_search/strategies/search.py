@@ -35,6 +35,8 @@ class Search:
         problem.context.trace.rows += len(guess.duals.flow_rows)
         self.root = Relaxation(problem, bounds, Start.from_guess(problem, guess), guess.duals)
         self._tolerance, self._first_work = min(max(gap / 20, 1e-7), 1e-4), problem.work
+        # With many scenarios, the last rounds of pricing cost more than they prove.
+        self._tolerance *= min(math.sqrt(len(problem.matrix.probability)), 6)
 
         self._cells = int((bounds.lower[on] < bounds.upper[on]).sum())
         self.tiny, self.small = self._cells <= SETTINGS.tiny, self._cells <= SETTINGS.small

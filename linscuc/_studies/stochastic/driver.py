@@ -16,7 +16,7 @@ from linscuc._check.scenarios import check_agreement
 from linscuc._errors import InputError, SolverError
 from linscuc._model.extension import Extension
 from linscuc._model.extensive import extensive_form
-from linscuc._options import Options, available_cores
+from linscuc._options import Options
 from linscuc._results.outcome import with_trace
 from linscuc._results.verdict import has_schedule
 from linscuc._search.postsolve.solution import proven, to_solution
@@ -34,7 +34,7 @@ from linscuc._studies.stochastic.instances import (
     shared_units,
 )
 from linscuc._studies.stochastic.tasks import build, solve_alone, split
-from linscuc._studies.stochastic.workers import Workers
+from linscuc._studies.stochastic.workers import Workers, processes
 
 # Share of the mean probability. A rarer scenario's costs drown in the solver's tolerances.
 _RARE = 1e-2
@@ -64,8 +64,8 @@ def solve_stochastic(
         vss: Also give the value of the stochastic solution, over that of the mean scenario.
         evpi: Also give the expected value of perfect information.
         client: A `distributed.Client`, or a scheduler's address, for the work by scenario.
-        workers: Without a client, the number of local worker processes for it. By default it runs
-            on threads of this process, and with 0 on one.
+        workers: Without a client, the number of local worker processes for it. By default one for
+            each core if there are many scenarios; with 0 it is done in this process.
         progress: As for `solve`.
         extend: As for `solve`; it is applied to each scenario.
         **options: Those of `solve`, with `method` "auto" or "full".
@@ -86,7 +86,7 @@ def solve_stochastic(
         fault = f"method {settings.method!r} solves one scenario at a time"
         raise InputError(f"{fault}; for several, expected 'auto' or 'full'")
 
-    with connected(client, workers and min(workers, len(names), available_cores())) as cluster:
+    with connected(client, processes(client, workers, len(names), settings, extend)) as cluster:
         pool = Workers(cluster, 1 if workers == 0 else settings.thread_count, settings, extend)
         if len(names) == 1:
             whole = run(instances[0], settings, extend=extend, progress=progress)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ import xarray as xr
 
 from linscuc._errors import warn
 from linscuc._model.extension import Extension
-from linscuc._options import Options
+from linscuc._options import Options, available_cores
 from linscuc._parallel import in_chunks
 from linscuc._studies.cluster import ClusterLost, Job, solve_on_cluster
 from linscuc._studies.extension import pickled
@@ -18,6 +19,18 @@ from linscuc._studies.worker import Failure
 
 # It is called like `run`.
 Task = Callable[..., Any]
+# Scenarios that repay the start of worker processes. On threads, building holds the interpreter.
+_MANY = 20
+
+
+def processes(
+    client: Any, workers: int | None, scenarios: int, options: Options, extend: Extension | None
+) -> int:
+    """How many local workers to start."""
+    if client is None and workers is None and extend is None and scenarios >= _MANY:
+        cores = min(options.thread_count, available_cores(), 2 * scenarios // _MANY)
+        return cores if cores > 1 and importlib.util.find_spec("distributed") else 0
+    return min(workers or 0, scenarios, available_cores())
 
 
 class Workers:
