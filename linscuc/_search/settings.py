@@ -32,6 +32,8 @@ class Settings:
     step_sizes: tuple[float, float] = (0.12, 0.003)
     # Steps from one screening to the next, which costs as much as several steps.
     screen_every: int = 8
+    # Steps for which a commitment that has changed counts as being at the margin.
+    recent_steps: int = 6
     # Share of the averaged steps. A commitment that was otherwise more often is unfixed.
     dissent: float = 0.12
 
@@ -53,7 +55,12 @@ class Settings:
     # multiplier is held to a multiple of its last value, plus a share of the highest price.
     capped_rounds: int = 3
     dual_cap: tuple[float, float] = (1.3, 0.3)
+    # Times that slack which is still in use is made 100 times dearer, before the LP is given up.
+    slack_raises: int = 3
 
+    # Divisors tried for a rounding cut, and its least violation in units of the divisor.
+    divisors: int = 4
+    least_violation: float = 0.02
     # Rounds of rounding cuts, and the iterations after which a round no longer pays.
     cut_rounds: int = 5
     cut_effort: int = 22_000
@@ -73,6 +80,8 @@ class Settings:
     # Passes of a descent over all units. Later ones seldom change any.
     sweeps: int = 3
 
+    # A dive wishes a commitment on above each of these in turn: the nearest, up, and down.
+    thresholds: tuple[float, ...] = (0.5, 1e-3, 1 - 1e-3)
     # Shares of the cost: a rise in a dive too small to try another rounding for, and one that
     # calls for pricing.
     harmless_rise: float = 1e-5
@@ -113,6 +122,10 @@ class Settings:
     # within these bounds. A nearly closed gap is not worth a long wait.
     work_at_gap: float = 3.0
     total_work: tuple[float, float] = (8.0, 28.0)
+    # Share of the time left for the last window. The rest is for mending it, if it is cut short.
+    last_window_share: float = 0.7
+    # Seconds for the MILP that names a conflict between integers, which proves nothing.
+    conflict_seconds: float = 60.0
     # Seconds for the dispatch of a schedule in hand, after the search was stopped.
     grace_seconds: float = 2.0
 

@@ -15,10 +15,11 @@ from linscuc._search.problem.context import OutOfTime
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds
+from linscuc._search.settings import SETTINGS
 from linscuc._solvers.interface import Outcome, Rows, Status
 
 # The filter of Xavier et al. (2019) takes five rows a period.
-_ROWS_PER_PERIOD = {"filter": 5, "cut": 30}
+_ROWS_PER_PERIOD = {"filter": 5, "cut": SETTINGS.rows_per_period}
 # A solver may miss a row that it has by this share of its limit.
 _SOLVER_TOLERANCE = 1e-5
 

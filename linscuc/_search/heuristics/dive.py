@@ -14,9 +14,6 @@ from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds, widen
 from linscuc._search.settings import SETTINGS
 
-# A commitment above the threshold is wished on.
-_THRESHOLDS = (0.5, 1e-3, 1 - 1e-3)
-
 
 def dive(top: Relaxation, best: Incumbent) -> Relaxation | None:
     """Offer a schedule, and return its dispatch; or the last node, if other integers are left."""
@@ -138,7 +135,7 @@ class _Dive:
         held = np.where(unfixed, 0.0, (2 * level - 1) * len(level))
         columns, first = np.unique(on[free], return_index=True)
         found = {}
-        for threshold in _THRESHOLDS:
+        for threshold in SETTINGS.thresholds:
             wish = (level - threshold) / np.where(level > threshold, 1 - threshold, threshold)
             rounding = nearest(self._problem, np.array([unit]), wish + held, self._bounds)[0, free][
                 first

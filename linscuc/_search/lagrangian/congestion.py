@@ -15,9 +15,6 @@ from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Bounds, Problem
 from linscuc._search.settings import SETTINGS
 
-# Steps for which a commitment that has changed counts as being at the margin.
-_RECENT = 6
-
 
 class _Buses:
     """Some of the buses, with their islands in each period and their PTDFs on the pairs."""
@@ -139,7 +136,7 @@ class Congestion:
         distance = np.abs(self._slope - price.astype(np.float32)[..., None])
         distance += reach.astype(np.float32)[:, None]
         dispatch = np.einsum("gtk->gt", self._width / (distance * distance))
-        settled = self._unchanged_for >= _RECENT
+        settled = self._unchanged_for >= SETTINGS.recent_steps
         to_switch = settled * (np.abs(self._full_load_cost - price) + reach) + reach
         # The last term keeps a step from leaping over units that are far from the margin.
         near = reach * (dispatch * on + self._capacity / to_switch**2)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from linscuc._search.master.relaxation import Relaxation, Start
+from linscuc._search.master.relaxation import Relaxation
+from linscuc._search.master.start import Start
 from linscuc._search.master.unfixed import Unfixed
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.incumbent import Incumbent

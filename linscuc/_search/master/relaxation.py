@@ -6,52 +6,21 @@ import copy
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
 from linscuc._search.lagrangian.bound import Lagrangian, lagrangian
-from linscuc._search.lagrangian.subgradient import Guess
 from linscuc._search.master.basis import SavedBasis
 from linscuc._search.master.loaded_lp import LoadedLP, Unbounded
 from linscuc._search.master.pricing import priced_in, relieving
 from linscuc._search.master.restriction import Restriction
+from linscuc._search.master.start import Start
 from linscuc._search.master.unfixed import Unfixed, lp_columns, near_margin
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Bounds, Duals, Problem, widen
 from linscuc._search.problem.rows import Cut
 from linscuc._search.settings import SETTINGS
 from linscuc._solvers.interface import Basis, Outcome
-
-# Slack that is still in use is made 100 times dearer, at most so often.
-_SLACK_RAISES = 3
-
-
-class Start(NamedTuple):
-    """A point that obeys the units' own rules, and the restriction to build around it."""
-
-    values: np.ndarray
-    unfixed: Unfixed
-    dualised_rows: np.ndarray
-    flow_rows: FlowIndex
-    reduced_cost: np.ndarray
-    basis: SavedBasis | None = None
-
-    @classmethod
-    def from_guess(cls, problem: Problem, guess: Guess) -> Start:
-        on = guess.values[problem.units.on]
-        wavering = np.abs(guess.mean_commitment - on) > SETTINGS.dissent
-        near = near_margin(
-            problem, guess.reduced_cost, wavering | (on > 0.5), SETTINGS.first_margin
-        )
-        unfixed, violated = (
-            Unfixed(
-                wavering,
-                near | problem.mask(np.append(guess.shed, problem.units.segment[wavering])),
-            ),
-            problem.dualised.violated(guess.values),
-        )
-        return cls(guess.values, unfixed, violated, guess.duals.flow_rows, guess.reduced_cost)
 
 
 class Relaxation:
@@ -143,7 +112,7 @@ class Relaxation:
                     continue
             elif added > few:
                 continue
-            if self.feasible or (raises := raises + 1) > _SLACK_RAISES:
+            if self.feasible or (raises := raises + 1) > SETTINGS.slack_raises:
                 self.problem.slack_cost *= self._raised if self.feasible else 1.0
                 self._raised = 1.0
                 return self.feasible
@@ -199,7 +168,7 @@ class Relaxation:
 
     def solve(self) -> bool:
         """Solve the present restriction from the last basis. False if it gave no point."""
-        for _ in range(_SLACK_RAISES):
+        for _ in range(SETTINGS.slack_raises):
             # Slack that is too cheap makes a user's unbounded variable look profitable.
             with suppress(Unbounded):
                 return self.accept(self._load().solve())

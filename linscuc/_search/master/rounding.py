@@ -15,10 +15,6 @@ from linscuc._search.problem.problem import Problem
 from linscuc._search.problem.rows import Cut
 from linscuc._search.settings import SETTINGS
 
-_DIVISORS = 4
-# The violation, in units of the divisor, that makes a cut worth a row.
-_LEAST_VIOLATION = 0.02
-
 
 def add_rounding_cuts(root: Relaxation, least_gain: float) -> float:
     """Add the cuts that the relaxation's point violates, and estimate how far its cost rises."""
@@ -89,8 +85,8 @@ def _round(
     weight = np.where(flipped, -anchor[is_unit], anchor[is_unit])
     room = limit - anchor[~is_unit].sum() - anchor[is_unit][flipped].sum()
     sizes = np.abs(weight) * (distance > SETTINGS.integrality)
-    divisors = sizes[np.argsort(-sizes * distance, kind="stable")[:_DIVISORS]]
-    best, chosen = _LEAST_VIOLATION, None
+    divisors = sizes[np.argsort(-sizes * distance, kind="stable")[: SETTINGS.divisors]]
+    best, chosen = SETTINGS.least_violation, None
     for divisor in divisors[divisors > 1e-3]:
         part = room / divisor % 1
         if not 0.01 < part < 0.99:

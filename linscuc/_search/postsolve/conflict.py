@@ -12,15 +12,15 @@ from linscuc._results.outcome import Conflict
 from linscuc._search.lagrangian.subgradient import Subgradient
 from linscuc._search.lagrangian.subproblem import solve_units
 from linscuc._search.master.elastic import with_slack
-from linscuc._search.master.relaxation import Relaxation, Start
+from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.master.restriction import Restriction
+from linscuc._search.master.start import Start
 from linscuc._search.postsolve.violations import name_violations
 from linscuc._search.problem.context import OutOfTime
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Bounds, Problem
 from linscuc._search.problem.rows import rows_touching
-
-_SECONDS = 60.0
+from linscuc._search.settings import SETTINGS
 
 
 def conflicts(problem: Problem) -> list[Conflict]:
@@ -108,7 +108,7 @@ def _elastic_milp(problem: Problem, weight: np.ndarray) -> np.ndarray | None:
             program, len(restriction.unit_rows) + np.arange(len(rows)), weight[rows]
         )
         outcome = context.solver.mip(
-            program, gap=1e-2, seconds=min(_SECONDS, context.clock.remaining)
+            program, gap=1e-2, seconds=min(SETTINGS.conflict_seconds, context.clock.remaining)
         )
         if outcome.values is None:
             return None

@@ -15,7 +15,8 @@ from linscuc._errors import SolverError
 from linscuc._instance.reserves import counts_towards
 from linscuc._instance.validate import validate
 from linscuc._search.lagrangian.subgradient import Subgradient
-from linscuc._search.master.relaxation import Relaxation, Start
+from linscuc._search.master.relaxation import Relaxation
+from linscuc._search.master.start import Start
 from linscuc._search.postsolve.duals import lmp
 from linscuc._search.problem.problem import Problem
 from linscuc._search.settings import SETTINGS

@@ -17,8 +17,9 @@ from linscuc._search.heuristics.local_search import LocalSearch, crossed, settle
 from linscuc._search.lagrangian.subgradient import Subgradient
 from linscuc._search.lagrangian.subproblem import regrets
 from linscuc._search.master.lift_and_project import add_lifted_cuts
-from linscuc._search.master.relaxation import Relaxation, Start
+from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.master.rounding import add_rounding_cuts
+from linscuc._search.master.start import Start
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds
