@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from linscuc._api import open_context, run
+from linscuc._api import open_context
 from linscuc._errors import InputError, SolverError
 from linscuc._instance.labels import show
 from linscuc._instance.schema import FORMAT_VERSION
@@ -24,8 +24,10 @@ from linscuc._instance.window import advance, has_budgets, open_cycles, value_of
 from linscuc._options import Options
 from linscuc._results.describe import describe, describe_days
 from linscuc._results.verdict import SCHEDULED
+from linscuc._search.postsolve.solution import to_solution
 from linscuc._search.problem.pairs import NetworkMemory
 from linscuc._search.problem.problem import Problem
+from linscuc._search.strategies.methods import search
 from linscuc._studies.day import keep_day
 from linscuc._studies.fingerprint import fingerprints, settings_digests
 from linscuc._studies.guide import Guide
@@ -180,7 +182,9 @@ class _Days:
         self, ds: xr.Dataset, guide: Guide | None, actual: ActualDay | None
     ) -> xr.Dataset:
         extend = guide.after(self.extend, ds) if guide else self.extend
-        solution = run(ds, self.options, extend=extend, memory=self.memory)
+        with open_context(ds, self.options, extend=extend, memory=self.memory) as context:
+            forecast = Problem(context, ds)
+            solution = to_solution(search(forecast))
         if solution.attrs["stopped"] == "interrupt":
             raise KeyboardInterrupt  # the solve caught it first
         if solution.attrs["status"] not in SCHEDULED:
@@ -189,10 +193,6 @@ class _Days:
         day = keep_day(ds, solution, self.length, self.options.thread_count)
         if actual is None:
             return day
-        with open_context(ds, self.options, extend=extend, memory=self.memory) as context:
-            forecast = Problem(context, ds)
-        if context.clock.interrupted():
-            raise KeyboardInterrupt
         real = real_time(*actual, forecast, solution, self.options, self.actual_memory)
         if real.attrs["status"] not in SCHEDULED:
             return real
