@@ -68,8 +68,6 @@ def example(folder, days):
 
 def redispatch(path, _days):
     ds = linscuc.read(path).drop_vars("zone", errors="ignore")
-    if not ds.sizes.get("contingency"):
-        ds, _ = linscuc.n_minus_1(ds)
     with timed("Solve"):
         plain = linscuc.solve(ds)
     print({name: plain.attrs[name] for name in ("status", "objective", "gap")})
