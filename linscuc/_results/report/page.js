@@ -22,6 +22,8 @@ const CONFIG = {
 
 // More steps than this blur into a block.
 const MOST_STEPS = 400;
+// Fewer days than this, of short periods, are not shown as daily means.
+const FEWEST_DAYS = 15;
 
 async function drawChart(section, { data, layout, x, periodsPerStep, stepsPerDay }) {
   const plot = section.querySelector(".plot");
@@ -36,7 +38,8 @@ async function drawChart(section, { data, layout, x, periodsPerStep, stepsPerDay
   function draw() {
     const [from, to] = drawn ? plot.layout.xaxis.range : [];
     const visible = drawn ? x.filter((at, i) => (named ? i : at) >= from && (named ? i : at) <= to).length : x.length;
-    const size = visible <= MOST_STEPS ? 1 : stepsPerDay * Math.ceil(visible / MOST_STEPS / stepsPerDay);
+    const unit = visible <= MOST_STEPS || visible < FEWEST_DAYS * stepsPerDay ? 1 : stepsPerDay;
+    const size = unit * Math.max(1, Math.ceil(visible / MOST_STEPS / unit));
     if (size === drawn) return;
     drawn = size;
     const starts = x.slice(1).map((_, i) => i).filter((i) => i % size === 0);

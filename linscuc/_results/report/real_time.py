@@ -15,7 +15,7 @@ from linscuc._results.verdict import PAYMENTS, currency, figure, hours, megawatt
 
 def real_time_cards(result: xr.Dataset) -> list[Card]:
     facts, money = result.attrs, currency(result)
-    more = figure(facts["objective"] - facts["day_ahead_objective"], "+,.0f")
+    more = figure(facts["objective"] - facts["day_ahead_objective"], "+,.0f", money)
     planned = figure(facts["day_ahead_objective"], ",.0f", money)
     return [
         Card("Cost a day ahead", planned, f"{more} in real time"),

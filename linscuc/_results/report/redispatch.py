@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -18,6 +20,8 @@ from linscuc._results.statistics import carriers
 from linscuc._results.verdict import currency, figure, hours, label, megawatt_hours
 
 _MOST_BUSES = 30
+# Zones often share a price, and one line must not hide another.
+_COLOURS, _DASHES = (BLUE, AMBER, *PALETTE[3:], PALETTE[0]), ("solid", "dash", "dot")
 
 
 def redispatch_page(result: xr.Dataset) -> Page:
@@ -79,7 +83,10 @@ def _by_bus(result: xr.Dataset) -> Block:
         bars("Up", moved["redispatch_up"], AMBER),
         bars("Down", -moved["redispatch_down"], BLUE),
     ]
-    note = f"Output moved at each bus: {len(moved):,} of the {(volume > 0).sum():,} where it did."
+    buses = (volume > 0).sum()
+    note = "Output moved at each bus." + f" The first {len(moved)} of {buses:,}." * (
+        buses > len(moved)
+    )
     return bar_chart("Where", list(moved.index), traces, "MWh", note)
 
 
@@ -87,8 +94,8 @@ def _zonal_prices(result: xr.Dataset) -> Block:
     if not holds(result, "zonal_price"):
         return None
     zones = result["market_zone"].to_numpy()
-    rows = zip(zones, over_time(result["zonal_price"]), PALETTE, strict=False)
-    note = f"The first {len(PALETTE)} of {len(zones):,} zones." * (len(zones) > len(PALETTE))
+    rows = zip(zones, over_time(result["zonal_price"]), _COLOURS, cycle(_DASHES), strict=False)
+    note = f"The first {len(_COLOURS)} of {len(zones):,} zones." * (len(zones) > len(_COLOURS))
     traces = [line(*row) for row in rows]
     return time_chart("Zonal prices", result, traces, f"{currency(result)}/MWh", note)
 

@@ -15,7 +15,7 @@ from linscuc._network.screening import screen
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Bounds, Problem
 from linscuc._search.settings import SETTINGS
-from linscuc._solvers.interface import Basis, Outcome, Program, Rows, Status
+from linscuc._solvers.interface import Basis, Outcome, Program, Rows, Status, WarmLP
 from linscuc._studies.markets.look_ahead import Future, LookAhead
 from linscuc._studies.markets.points import row_periods
 
@@ -29,6 +29,13 @@ class StepLP:
     Its rows are the step's own, its flow rows, and the future's. The bounds of those that change
     are put on one further column each, which come last.
     """
+
+    _lp: WarmLP
+    _program: Program
+    _changing: np.ndarray
+    # The flows of the pairs from the network's state; and a number for each column and row.
+    _weights: sparse.csr_array
+    _keys: tuple[np.ndarray, np.ndarray]
 
     def __init__(
         self, problem: Problem, unfixed: np.ndarray, cost: np.ndarray, look_ahead: LookAhead
