@@ -83,10 +83,9 @@ def _by_bus(result: xr.Dataset) -> Block:
         bars("Up", moved["redispatch_up"], AMBER),
         bars("Down", -moved["redispatch_down"], BLUE),
     ]
-    buses = (volume > 0).sum()
-    note = "Output moved at each bus." + f" The first {len(moved)} of {buses:,}." * (
-        buses > len(moved)
-    )
+    buses = int((volume > 0).sum())
+    note = "Output moved at each bus."
+    note += f" The first {len(moved)} of {buses:,}." * (buses > len(moved))
     return bar_chart("Where", list(moved.index), traces, "MWh", note)
 
 
