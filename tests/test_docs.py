@@ -21,11 +21,9 @@ PAGES = {
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 }
 # The code on these pages is fragments, or works on data that is not here.
-ONLY_PARSED = {
-    *("docs/bench.md", "docs/benchmarks.md", "docs/contributing.md", "docs/formats.md"),
-    *("docs/input.md", "docs/pypsa.md", "docs/solvers.md", "docs/studies.md"),
-    *("docs/markets.md", "docs/stochastic.md"),
-}
+ONLY_PARSED = re.compile(
+    r"docs/(bench|benchmarks|contributing|formats|input|markets|pypsa|solvers|studies)\.md"
+)
 BLOCK = re.compile(
     r"(?P<not_run><!-- not run -->\n)?^```(?P<language>python|sh)\n(?P<code>(?:(?!```).*\n)*)```\n"
     r"(?:\n```text\n(?P<shown>(?:(?!```).*\n)*)```)?",
@@ -61,7 +59,7 @@ def test_page(page, tmp_path, monkeypatch, capsys, request):
     for block in BLOCK.finditer(text):
         is_python = block["language"] == "python"
         code = compile(block["code"], page, "exec") if is_python else commands(block["code"])
-        if block["not_run"] or page in ONLY_PARSED:
+        if block["not_run"] or ONLY_PARSED.fullmatch(page):
             for words in [] if is_python else code:
                 invoke([*words, "--help"])  # refuses an unknown command or flag
             continue
