@@ -12,7 +12,7 @@ from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.master.unfixed import add_commitments
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import widen
-from linscuc._search.problem.rows import presolve, restrict, select, stack
+from linscuc._search.problem.rows import presolve, restrict, select, stack, widened
 from linscuc._search.settings import SETTINGS
 from linscuc._solvers.interface import Basis, Program, Rows, WarmLP
 
@@ -46,7 +46,7 @@ class SmallTrees:
         if not commitment.any():
             return
         with problem.context.trace.timing("build"):
-            periods = widen(commitment.any(axis=0, keepdims=True))
+            periods = widen(commitment.sum(axis=0, keepdims=True) > 0)
             columns = self._restriction.columns
             active = np.append(periods[0], True)[problem.matrix.period] & (problem.owner >= 0)
             active[problem.units.on] = active[problem.units.match] = False
@@ -64,8 +64,7 @@ class SmallTrees:
         rows = restrict(self._rows, columns, self._frozen)
         # The schedule holds only to a tolerance, which a frozen row could not make up for.
         start = values[columns]
-        activity = rows.matrix @ start
-        rows = Rows(rows.matrix, np.minimum(rows.lower, activity), np.maximum(rows.upper, activity))
+        rows = widened(rows, start)
         _, kept, lower, upper = presolve(rows, whole.lower[columns], whole.upper[columns])
         program = Program(
             whole.cost[columns],

@@ -56,7 +56,6 @@ class Congestion:
         self._shed_price = np.where(may_shed, problem.cost[grid.shed], 1e30)[loads]
         self.shed = np.zeros(self._load.shape)
         self._demand = _Buses(np.arange(len(moves)), grid.island, islands).total(flows.load)
-        self._idle_state = flows.state(np.zeros(len(problem.cost)))
         self._penalty_of = np.where(bounds.upper > 0, problem.cost, 1000 * scale.max())
 
         cost, self._width = np.append(problem.cost, 0.0), np.diff(units.edges).astype(np.float32)
@@ -186,7 +185,7 @@ class Congestion:
         flows, pairs = self._flows, self._flows.pairs
         if len(new := np.setdiff1d(candidates, self.pairs)):
             limit = flows.limit(flows.in_all_periods(new)).reshape(len(new), -1)
-            idle = np.maximum(pairs.weights[new] @ self._idle_state - limit, -1e30)
+            idle = np.maximum(pairs.weights[new] @ flows.idle_state - limit, -1e30)
             self.pairs = np.append(self.pairs, new)
             for buses in (self._nodes, self._loads):
                 buses.ptdf = np.vstack([buses.ptdf, pairs.ptdf(new, buses.buses)])

@@ -29,7 +29,7 @@ class Guess(NamedTuple):
 
 
 class Subgradient:
-    """Multipliers that go on moving from one call to the next."""
+    """Steps that shrink geometrically, of which the last are averaged."""
 
     def __init__(self, problem: Problem, bounds: Bounds) -> None:
         self._problem, scale = problem, _merit_order_price(problem)
@@ -41,13 +41,8 @@ class Subgradient:
         self._unowned = columns[problem.owner[columns] < 0]
         self._steps = 0
 
-    def guess(
-        self,
-        bounds: Bounds,
-        steps: int = SETTINGS.steps,
-        averaged: int = SETTINGS.averaged_steps,
-        sizes: tuple[float, float] = SETTINGS.step_sizes,
-    ) -> Guess:
+    def guess(self, bounds: Bounds) -> Guess:
+        steps, averaged, sizes = SETTINGS.steps, SETTINGS.averaged_steps, SETTINGS.step_sizes
         problem, system, grid = self._problem, self._system, self._grid
         on, columns = problem.units.on, system.columns
         mean_cost, mean_on = np.zeros(len(columns)), np.zeros(on.shape)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from contextlib import suppress
 from dataclasses import replace
 
@@ -59,7 +60,9 @@ def _of_bounds(problem: Problem) -> list[Conflict]:
 
 def _of_rows(problem: Problem) -> list[Conflict]:
     """An elastic LP shows most conflicts. Only one between integers needs a MILP."""
+    # Which pairs a search had found when it stopped may depend on its threads' timing.
     problem = problem.fork()
+    problem.flows.pairs.forget()
     weight = _weights(problem)
     with suppress(OutOfTime):
         for elastic in (_elastic_lp, _elastic_milp):
@@ -94,12 +97,13 @@ def _elastic_lp(problem: Problem, weight: np.ndarray) -> np.ndarray:
 
 def _elastic_milp(problem: Problem, weight: np.ndarray) -> np.ndarray | None:
     flows, context = problem.flows, problem.context
-    hard = (flows.overflow >= 0) & (problem.bounds.upper[flows.overflow] == 0)
+    hard = flows.is_hard
     upper, cost = problem.bounds.upper.copy(), np.zeros(len(problem.cost))
     upper[flows.overflow[hard]], cost[flows.overflow[hard]] = np.inf, 1.0
     bounds = Bounds(problem.bounds.lower, upper)
     restriction = Restriction(problem, bounds, np.clip(0.0, *bounds))
     rows, flow_rows = restriction.that_can_bind(np.arange(len(problem.origin))), FlowIndex()
+    deadline = time.monotonic() + min(SETTINGS.conflict_seconds, context.clock.remaining)
     while True:
         program = replace(
             restriction.program(rows, flow_rows), cost=cost[restriction.columns], offset=0.0
@@ -108,7 +112,7 @@ def _elastic_milp(problem: Problem, weight: np.ndarray) -> np.ndarray | None:
             program, len(restriction.unit_rows) + np.arange(len(rows)), weight[rows]
         )
         outcome = context.solver.mip(
-            program, gap=1e-2, seconds=min(SETTINGS.conflict_seconds, context.clock.remaining)
+            program, gap=1e-2, seconds=max(deadline - time.monotonic(), 0.0)
         )
         if outcome.values is None:
             return None

@@ -8,19 +8,13 @@ from linscuc._search.master.dispatch import around, redispatch
 from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.settings import SETTINGS
-from linscuc._solvers.interface import Rows
 
 
 def final_dispatch(best: Incumbent) -> None:
     if best.values is not None and best.duals is None:
         redispatch(best, around(best.problem, best.values, best.flow_rows))
     if best.values is not None and best.duals is None:
-        # The schedule holds only to a tolerance, which its dispatch must then be allowed too.
-        dualised, rows = best.problem.dualised, best.problem.dualised.rows
-        activity = rows.matrix @ best.values
-        dualised.rows = Rows(
-            rows.matrix, np.minimum(rows.lower, activity), np.maximum(rows.upper, activity)
-        )
+        best.problem.dualised.allow(best.values)
         redispatch(best, around(best.problem, best.values, best.flow_rows))
     if best.values is not None and best.duals is not None:
         _let_idle_units_set_prices(best, best.values)
@@ -43,5 +37,6 @@ def _let_idle_units_set_prices(best: Incumbent, values: np.ndarray) -> None:
     start = around(problem, values, best.flow_rows)
     start = start._replace(unfixed=start.unfixed._replace(commitment=idle))
     loose = Relaxation(problem, problem.bounds.fixing(held, values[held]), start)
-    if loose.converge(SETTINGS.rounding, exact=True) and best.within(0, loose.objective):
+    same = best.cost - SETTINGS.rounding * (1 + abs(best.cost))
+    if loose.converge(SETTINGS.rounding, exact=True) and loose.objective >= same:
         best.duals = loose.duals

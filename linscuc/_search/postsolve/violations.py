@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from linscuc._instance.labels import positions
 from linscuc._results.outcome import Conflict
 from linscuc._search.problem.problem import Problem
 from linscuc._search.problem.rows import room
@@ -15,11 +14,8 @@ _UNITS_NAMED = 10
 
 def name_violations(problem: Problem, values: np.ndarray) -> list[Conflict]:
     flows, given = problem.flows, np.append(-room(problem.rows, values), 0.0)
-    found, hard = (
-        flows.overloads(values),
-        (flows.overflow >= 0) & (problem.bounds.upper[flows.overflow] == 0),
-    )
-    limits = _name_limits(problem, found.mw * hard, found.outage)
+    found = flows.overloads(values)
+    limits = _name_limits(problem, found.mw * flows.is_hard, found.outage)
     return _name_rows(problem, given, values) + sorted(
         limits, key=lambda conflict: -conflict.amount
     )
@@ -35,7 +31,7 @@ def _name_rows(problem: Problem, given: np.ndarray, values: np.ndarray) -> list[
                 labels.pop("time", None),
                 float((given[:-1] * problem.scale.rows)[rows.values[tuple(place.values())]]),
             )
-            if name == "balance":
+            if rows.values[tuple(place.values())] in problem.matrix.grid.balance:
                 found += _name_balance(problem, values, index[0], index[1], mw)
             else:
                 found.append(Conflict(name, ", ".join(map(str, labels.values())), time, mw))
@@ -50,7 +46,10 @@ def _name_balance(
     time, item = ds.indexes["time"][period], f"the island of bus {ds.indexes['bus'][member][0]}"
     if problem.flows.injection(values)[member, period].sum() < 0:
         return [Conflict("balance (too little power)", item, time, mw)]
-    output = values[problem.units.output[:, period]] * member[positions(ds, "generator_bus")]
+    injection = problem.matrix.grid.injection[
+        np.flatnonzero(member) * problem.flows.periods + period
+    ]
+    output = (injection.sum(axis=0) * values)[problem.units.output[:, period]]
     largest = np.argsort(-output, kind="stable")[:_UNITS_NAMED]
     return [Conflict("balance (too much power)", item, time, mw)] + [
         Conflict(

@@ -55,6 +55,7 @@ class FlowRows:
         self.load = ds["load"].values
         self.periods = ds.sizes["time"]
         self.overflow = matrix.grid.overflow
+        self.is_hard = (self.overflow >= 0) & (np.append(matrix.upper, 0.0)[self.overflow] == 0)
         limits = self.limits
         emergency = np.vstack([limits.emergency, limits.upper[self.network.lines :]])
         # By item and period, the overload that the check forgives.

@@ -21,9 +21,12 @@ class Pairs:
 
     def __init__(self, network: Network) -> None:
         self.network, self.networks = network, [network]
+        self.forget()
+
+    def forget(self) -> None:
         self.keys, self.topology = np.zeros((0, 3), int), np.zeros(0, int)
         # Pair by the intact network's state: flow in the overloaded direction.
-        self.weights = sparse.csr_array((0, network.states))
+        self.weights = sparse.csr_array((0, self.network.states))
         # The pairs that bound the latest schedule, which the next window starts from.
         self.binding = np.zeros(0, int)
         self._number: dict[tuple[int, ...], int] = {}

@@ -36,6 +36,12 @@ def room(rows: Rows, values: np.ndarray) -> np.ndarray:
     return np.minimum(rows.upper - activity, activity - rows.lower)
 
 
+def widened(rows: Rows, values: np.ndarray) -> Rows:
+    """The least wider rows that the point obeys."""
+    activity = rows.matrix @ values
+    return Rows(rows.matrix, np.minimum(rows.lower, activity), np.maximum(rows.upper, activity))
+
+
 def can_bind(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """False for the rows that the column bounds imply."""
     positive, negative = rows.matrix.maximum(0), rows.matrix.minimum(0)
@@ -132,6 +138,10 @@ class DualisedRows:
             np.append(self.cap, cap),
         )
         return np.arange(len(self.lazy) - len(cuts), len(self.lazy))
+
+    def allow(self, values: np.ndarray) -> None:
+        """Widen the rows by what a schedule that holds only to a tolerance misses them by."""
+        self.rows = widened(self.rows, values)
 
     def room(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
         return room(select(self.rows, rows), values)

@@ -83,6 +83,8 @@ def _equilibrate(matrix: Matrix, power: float, money: float) -> tuple[np.ndarray
         reach = np.where((reach > 0) & (span > 0), np.maximum(reach, _reciprocal(span)), reach)
         columns[unknown] = _rounded(_reciprocal(reach))
         rows = np.where(rows > 0, rows, _largest(sizes, columns))
+    # A balance is in MW whatever a unit's factors in it, as its dual is read as a price.
+    rows[matrix.grid.balance[matrix.grid.balance >= 0]] = power
     # The units' own rows must keep in step with their columns.
     return columns, np.where(rows == power, power, _rounded(np.where(rows > 0, rows, 1.0)))
 

@@ -29,15 +29,16 @@ def search(problem: Problem, start: np.ndarray | None = None) -> Incumbent:
         best.prove(math.inf)
         return best
     try:
-        if start is None:
-            _run_method(best)
-        else:
-            _adopt(best, start)
-        if context.options.refine or start is not None:
-            refine(best)
+        with suppress(OutOfTime):
+            if start is None:
+                _run_method(best)
+            else:
+                _adopt(best, start)
+            if context.options.refine or start is not None:
+                refine(best)
     except Unbounded:
         raise InputError("the cost has no lower limit: bound its variables", "extend") from None
-    except OutOfTime:
+    if context.clock.remaining < SETTINGS.grace_seconds:
         context.clock.grant(SETTINGS.grace_seconds)
     with suppress(OutOfTime):
         final_dispatch(best)
@@ -54,7 +55,8 @@ def _contradicts_itself(problem: Problem) -> bool:
 
 def _adopt(best: Incumbent, start: np.ndarray) -> None:
     problem = best.problem
-    best.offer(start, best.flow_rows)
+    if best.offer(start, best.flow_rows):
+        problem.dualised.allow(start)
     redispatch(best, around(problem, start, best.flow_rows))
     if best.values is None:
         # A schedule does not say what an extension's integers were.
