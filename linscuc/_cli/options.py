@@ -68,7 +68,7 @@ _SOLVE_OPTIONS = [
         help="Return the best schedule found by then.",
     ),
     _count("--threads", "[default: all cores]"),
-    _count("--integer-window", "Periods with whole commitments in each window.  [default: 6]"),
+    _count("--integer-window", "Periods with integral commitments in each window.  [default: 6]"),
     _count("--relaxed-window", "Relaxed periods of look-ahead after them.  [default: 6]"),
     _count("--step", "Periods fixed after each window.  [default: 6, at most the integer window]"),
     click.option(

@@ -285,7 +285,7 @@ def timed(*times):
         ({"load": timed("2030-01-13 01:00 CST")}, "is no time"),
         ({"load": timed("2030-01-13 01:00+99:00")}, "is no time"),
         ({"reserve_requirement": "a (MW),a\n1,1\n2,2\n"}, "'a' repeats a product"),
-        ({"load": "load\n" + "x1\n1\n" * 50_001}, "100,002 periods; the limit"),
+        ({"load": "load\n" + "x1\n1\n" * 100_001}, "200,002 periods; the limit"),
     ],
 )
 def test_what_could_be_misread_is_refused(read, files, message):

@@ -243,7 +243,7 @@ def test_later_scenarios_start_from_the_rows_found():
     pools = []
 
     def note_pools(*_):
-        pools.extend(memory.pool(linscuc.validate(ds)) for memory in worker._idle_memories)
+        pools.extend(memory.pairs(linscuc.validate(ds)) for memory in worker._idle_memories)
 
     study = solve_here([ds, congested(90)], progress=note_pools)
     first, second = pools

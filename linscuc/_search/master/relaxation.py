@@ -172,7 +172,7 @@ class Relaxation:
             # Slack that is too cheap makes a user's unbounded variable look profitable.
             with suppress(Unbounded):
                 return self.accept(self._load().solve())
-            self.problem.slack_cost *= 100
+            self.problem.slack_cost, self._guessed = 100 * self.problem.slack_cost, None
         return self.accept(self._load().solve())
 
     def accept(self, outcome: Outcome, basis: SavedBasis | None = None) -> bool:

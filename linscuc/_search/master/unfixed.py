@@ -45,7 +45,9 @@ def near_margin(
     """The segments of these cells that a change of this share in their price would move."""
     slope, price = segment_slopes(problem, reduced_cost)
     segment = np.where(cells[..., None], problem.units.segment, -1)
-    distance = (np.abs(slope) / (np.abs(price) + 0.1 * np.abs(price).mean() + 1e-9))[segment >= 0]
+    distance = (
+        np.abs(slope) / (np.abs(price) + 0.1 * np.abs(price).sum() / max(price.size, 1) + 1e-9)
+    )[segment >= 0]
     nearest = np.argsort(distance, kind="stable")
     periods = cells.shape[1]
     count = np.clip((distance <= share).sum(), *np.multiply(SETTINGS.segments, periods))

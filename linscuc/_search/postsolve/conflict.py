@@ -13,6 +13,7 @@ from linscuc._results.outcome import Conflict
 from linscuc._search.lagrangian.subgradient import Subgradient
 from linscuc._search.lagrangian.subproblem import solve_units
 from linscuc._search.master.elastic import with_slack
+from linscuc._search.master.loaded_lp import Unbounded
 from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.master.restriction import Restriction
 from linscuc._search.master.start import Start
@@ -66,7 +67,11 @@ def _of_rows(problem: Problem) -> list[Conflict]:
     weight = _weights(problem)
     with suppress(OutOfTime):
         for elastic in (_elastic_lp, _elastic_milp):
-            values = elastic(problem, weight)
+            try:
+                values = elastic(problem, weight)
+            except Unbounded:
+                # With the costs in, slack can make a user's unbounded variable pay.
+                continue
             if values is not None and (found := name_violations(problem, values)):
                 return found
     return []

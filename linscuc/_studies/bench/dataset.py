@@ -26,7 +26,7 @@ MEASURES: dict[str, tuple[Any, str, str]] = {
     "wall_seconds": (nan, "s", "Whole process"),
     "solve_seconds": (nan, "s", "Solve alone"),
     "build_seconds": (nan, "s", "Building models"),
-    "solver_seconds": (nan, "s", "Solver and unit oracle"),
+    "solver_seconds": (nan, "s", "Solver and single-unit subproblems"),
     "screen_seconds": (nan, "s", "Factors and screening"),
     "rows_added": (nan, "", "Flow rows added"),
     "peak_mb": (nan, "MB", "Peak resident memory"),

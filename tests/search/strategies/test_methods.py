@@ -114,7 +114,7 @@ def test_a_congested_search_does_not_depend_on_the_thread_count_either(ds, monke
     for name, value in {"small": 0, "congested": 0.0, "total_work": (1.5, 1.5)}.items():
         monkeypatch.setitem(vars(SETTINGS), name, value)
     one, two = (linscuc.solve(ds, gap=1e-6, threads=threads) for threads in (1, 2))
-    assert list(one.trace_phase.values[:3]) == ["guess", "descend", "cut"]
+    assert list(one.trace_phase.values[:4]) == ["guess", "schedule", "descend", "cut"]
     xr.testing.assert_equal(one.production, two.production)
     assert one.attrs["bound"] == two.attrs["bound"]
     # With no time limit, the effort is bounded, and the gap is whatever was proven.
