@@ -26,10 +26,10 @@ class Settings:
     usual_periods: int = 36
 
     # Steps of the subgradient method; how many of the last are averaged; the first and last as
-    # shares of the price. More steps cost more than they save the LP.
-    steps: int = 52
-    averaged_steps: int = 15
-    step_sizes: tuple[float, float] = (0.12, 0.003)
+    # shares of the price. Fewer steps save little, and give the dive a poorer start.
+    steps: int = 72
+    averaged_steps: int = 18
+    step_sizes: tuple[float, float] = (0.1, 0.002)
     # Steps from one screening to the next, which costs as much as several steps.
     screen_every: int = 8
     # Steps for which a commitment that has changed counts as being at the margin.
@@ -85,7 +85,7 @@ class Settings:
     # Shares of the cost: a rise in a dive too small to try another rounding for, and one that
     # calls for pricing.
     harmless_rise: float = 1e-5
-    notable_rise: float = 5e-4
+    notable_rise: float = 2e-3
     # Dead ends that a dive or a descent backs out of.
     repairs: int = 12
     # Cells unfixed beyond the LP's own, as stand-ins for those: in a dive, and in local search.
@@ -121,7 +121,7 @@ class Settings:
     # Work with no time limit: it grows with the square of the proven gap over the one asked for,
     # within these bounds. A nearly closed gap is not worth a long wait.
     work_at_gap: float = 3.0
-    total_work: tuple[float, float] = (8.0, 28.0)
+    total_work: tuple[float, float] = (6.0, 28.0)
     # Share of the time left for the last window. The rest is for mending it, if it is cut short.
     last_window_share: float = 0.7
     # Seconds for the MILP that names a conflict between integers, which proves nothing.

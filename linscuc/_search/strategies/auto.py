@@ -25,18 +25,18 @@ class Phase(NamedTuple):
 OPENING = (
     Phase("descend", lambda s: s.slow, Search.descend, Search.relax),
     Phase("bound", lambda s: not s.slow, Search.relax),
-    Phase("dive", lambda s: s.guided and not s.congested, Search.dive, Search.cut),
+    Phase("dive", lambda s: s.guided and not s.congested, Search.dive),
 )
 ROUND = (
     Phase("cut", lambda s: s.congested and s.cuts_pay, Search.descend, Search.cut),
     Phase("descend", lambda s: s.congested or s.poor, Search.descend_again, Search.descend),
-    Phase("improve", lambda s: s.scheduled, Search.improve_groups, Search.improve_windows),
     Phase(
         "cut",
         lambda s: s.scheduled and not s.congested and s.cuts_pay,
         Search.improve_groups,
         Search.cut,
     ),
+    Phase("improve", lambda s: s.scheduled, Search.improve_groups, Search.improve_windows),
     Phase(
         "branch", lambda s: s.scheduled and not s.congested, Search.branch, Search.improve_groups
     ),
@@ -71,6 +71,7 @@ def run_rounds(search: Search, report: Callable[[str], None] = lambda phase: Non
     """The opening, and then rounds for as long as some phase pays and there is effort left."""
     for phase in OPENING:
         _run(phase, search, report)
+    search.begin_rounds()
     idle: Counter[Phase] = Counter()
     while search.guided and not search.tiny and search.has_effort_left:
         ran = False

@@ -107,6 +107,11 @@ class Search:
             endless or self.problem.work - self._first_work < allowed
         ) and time.monotonic() < self.deadline
 
+    def begin_rounds(self) -> None:
+        """Where LPs are cheap, a long dive must not use up the effort for improving on it."""
+        if not self.congested:
+            self._first_work = self.problem.work
+
     def within(self, share: float = 1.0) -> bool:
         """Whether this share of the gap that was asked for is proven."""
         return self.best.within(share * self.gap, self.bound)
