@@ -115,11 +115,13 @@ class Settings:
     poor_gap: float = 0.003
     # Share of the gap asked for. A schedule this near the bound does not wait for the other core.
     close_enough: float = 0.8
-    # Share of the proven gap that a phase must close to have paid, and the times that it may fail.
+    # Share of the proven gap that a phase must close to have paid, and the times that it may fail;
+    # twice as many on a small problem, where a try is cheap.
     least_progress: float = 0.03
     patience: int = 3
     # Work with no time limit: it grows with the square of the proven gap over the one asked for,
-    # within these bounds. A nearly closed gap is not worth a long wait.
+    # within these bounds, as a nearly closed gap is not worth a long wait. A small problem gets half
+    # of the most.
     work_at_gap: float = 3.0
     total_work: tuple[float, float] = (6.0, 28.0)
     # Share of the time left for the last window. The rest is for mending it, if it is cut short.

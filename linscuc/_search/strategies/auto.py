@@ -29,7 +29,12 @@ OPENING = (
 )
 ROUND = (
     Phase("cut", lambda s: s.congested and s.cuts_pay, Search.descend, Search.cut),
-    Phase("descend", lambda s: s.congested or s.poor, Search.descend_again, Search.descend),
+    Phase(
+        "descend",
+        lambda s: s.congested or (s.poor and s.effort == 1),
+        Search.descend_again,
+        Search.descend,
+    ),
     Phase(
         "cut",
         lambda s: s.scheduled and not s.congested and s.cuts_pay,
@@ -38,8 +43,13 @@ ROUND = (
     ),
     Phase("improve", lambda s: s.scheduled, Search.improve_groups, Search.improve_windows),
     Phase(
-        "branch", lambda s: s.scheduled and not s.congested, Search.branch, Search.improve_groups
+        "branch",
+        lambda s: s.scheduled and not s.congested and not s.small,
+        Search.branch,
+        Search.improve_groups,
     ),
+    # Small LPs leave the interpreter no time for a second thread.
+    Phase("branch", lambda s: s.scheduled and s.small, Search.branch),
 )
 CLOSING = (
     Phase("dive", lambda s: s.guided and s.congested and not s.scheduled, Search.dive),

@@ -91,16 +91,13 @@ class Search:
     @property
     def patience(self) -> int:
         """The times that a phase may fail to pay."""
-        return 1 if self.congested and not self.has_time else SETTINGS.patience
+        return 1 if self.congested and not self.has_time else SETTINGS.patience * (1 + self.small)
 
     @property
     def has_effort_left(self) -> bool:
         least, most = SETTINGS.total_work
-        allowed = np.clip(
-            SETTINGS.work_at_gap * (self.distance / max(self.gap, 1e-9)) ** 2,
-            least,
-            most / (1 + self.small),
-        )
+        wanted = SETTINGS.work_at_gap * (self.distance / max(self.gap, 1e-9)) ** 2
+        allowed = most / 2 if self.small else min(max(wanted, least), most)
         allowed *= max(1.0, self.problem.flows.periods / SETTINGS.usual_periods)
         endless = self.has_time and not self.small
         return (
