@@ -120,12 +120,12 @@ class Settings:
     least_progress: float = 0.03
     patience: int = 3
     # Work with no time limit: it grows with the square of the proven gap over the one asked for,
-    # within these bounds, as a nearly closed gap is not worth a long wait. A small problem gets half
-    # of the most.
+    # within these bounds, as a nearly closed gap is not worth a long wait.
+    # A small problem gets half of the most.
     work_at_gap: float = 3.0
     total_work: tuple[float, float] = (6.0, 28.0)
     # Share of the time left for the last window. The rest is for mending it, if it is cut short.
-    last_window_share: float = 0.7
+    last_window_share: float = 0.5
     # Seconds for the MILP that names a conflict between integers, which proves nothing.
     conflict_seconds: float = 60.0
     # Seconds for the dispatch of a schedule in hand, after the search was stopped.

@@ -49,9 +49,9 @@ def solve_milp(
                 bound = max(bound, branch_and_cut(best, bounds, rows, gap, seconds))
             if not best.within(gap, bound):
                 context.clock.check()
-                if best.values is not None and time.monotonic() >= deadline:
+                if time.monotonic() >= deadline:
                     context.clock.mark_stopped()
-                    # What a solver holds when it is cut short may be very poor.
+                    # What a solver holds when it is cut short may be very poor, or nothing.
                     search = search or searched()
             if best.values is not None or share == 1:
                 return
