@@ -6,7 +6,8 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
-from itertools import islice
+from contextlib import suppress
+from itertools import count, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -41,10 +42,19 @@ def locate(values: np.ndarray, labels: pd.Index) -> np.ndarray:
 
     Labels are compared as text, since padding and files turn the label 3 into 3.0 or "3".
     """
-    place = {as_text(label): i for i, label in enumerate(labels.tolist())}
+    if not values.size:
+        return np.zeros(values.shape, np.intp)
+    place = dict(zip(_texts(labels.tolist()), count()))
     place[""] = NONE
-    found = [place.get(as_text(value), UNKNOWN) for value in values.ravel().tolist()]
-    return np.array(found, dtype=np.intp).reshape(values.shape)
+    found = map(place.get, _texts(values.ravel().tolist()), repeat(UNKNOWN))
+    return np.fromiter(found, np.intp).reshape(values.shape)
+
+
+def _texts(labels: list[Any]) -> Iterable[str]:
+    with suppress(TypeError):
+        if "".join(labels).isascii():
+            return labels
+    return map(as_text, labels)
 
 
 def as_text(label: Any) -> str:

@@ -33,9 +33,9 @@ class Formulation(NamedTuple):
     island: np.ndarray
 
 
-def formulate(ds: xr.Dataset) -> Formulation:
+def formulate(ds: xr.Dataset, frozen: bool = False) -> Formulation:
     """The model of a complete instance, but for its flow rows."""
-    builder = Builder(ds)
+    builder = Builder(ds, frozen)
 
     timing = add_commitment(builder)
     add_start_cost(builder, timing)

@@ -18,7 +18,7 @@ from linscuc._model.terms import ABSENT, Builder, Measure, Role
 
 def export(ds: xr.Dataset, extend: Extension | None = None) -> Matrix:
     """Build the model of a complete instance, let the user extend it, and take its matrix."""
-    formulation = formulate(ds)
+    formulation = formulate(ds, frozen=extend is None)
     builder = formulation.builder
     if extend is None:
         matrix = _matrix(formulation)
@@ -39,15 +39,14 @@ def _matrix(formulation: Formulation) -> Matrix:
     builder = formulation.builder
     model = builder.model
     exported, column = model.matrices, _column_of_label(builder)
-    last_label = max((int(c.labels.max()) for _, c in model.constraints.items()), default=0)
+    row_labels = {name: constraint.labels for name, constraint in model.constraints.items()}
+    last_label = max((labels.values.max(initial=0) for labels in row_labels.values()), default=0)
     row = np.full(last_label + 2, ABSENT, np.int32)
     row[exported.clabels] = np.arange(len(exported.clabels))
     count, integer = len(exported.lb), exported.vtypes != "C"
     labels = {name: variable.labels.values for name, variable in model.variables.items()}
     columns_of = {name: column[array] for name, array in (labels | builder.labels).items()}
-    rows_of = {
-        name: c.labels.copy(data=row[c.labels.values]) for name, c in model.constraints.items()
-    }
+    rows_of = {name: own.copy(False, row[own.values]) for name, own in row_labels.items()}
     rows = sparse.csr_array((0, count)) if exported.A is None else exported.A
     rows.sum_duplicates()
     rows.eliminate_zeros()

@@ -14,6 +14,8 @@ import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
+from linopy.csr import Grid
+from scipy import sparse
 
 from linscuc._instance.tolerance import power_scale
 
@@ -70,8 +72,9 @@ def summed(labels: np.ndarray) -> np.ndarray:
 class Builder:
     """A linopy model being written for a complete instance."""
 
-    def __init__(self, ds: xr.Dataset) -> None:
-        self.ds = ds
+    def __init__(self, ds: xr.Dataset, frozen: bool) -> None:
+        """linopy takes `frozen` constraints far faster, but lets no user change them."""
+        self.ds, self._frozen = ds, frozen
         self.model = linopy.Model()
         self.hours: np.ndarray = ds["duration"].values
         self.power_scale = power_scale(self["load"], self["p_max"])
@@ -104,12 +107,9 @@ class Builder:
         if not upper.size or (where is not None and not where.any()):
             self.labels[name] = np.full(upper.shape, ABSENT, np.int32)
             return self.labels[name]
-        coords = self._coords(dims, upper.shape)
-        lower_, upper_ = (
-            xr.DataArray(np.broadcast_to(bound, upper.shape).astype(float), coords, dims)
-            for bound in (lower, upper)
-        )
-        mask = None if where is None else xr.DataArray(where, coords, dims)
+        upper_ = xr.DataArray(upper.astype(float), self._coords(dims, upper.shape), dims)
+        lower_ = upper_.copy(False, np.broadcast_to(lower, upper.shape).astype(float))
+        mask = None if where is None else upper_.copy(False, where)
         added = self.model.add_variables(lower_, upper_, name=name, mask=mask, binary=binary)
         self.labels[name] = added.labels.transpose(*dims).values
         return self.labels[name]
@@ -168,21 +168,20 @@ class Builder:
         labels[coeffs == 0] = ABSENT
         if where is not None:
             labels[~np.broadcast_to(where, shape)] = ABSENT
+        rhs = np.broadcast_to(rhs, shape).astype(float)
+        labels[np.isnan(rhs)] = ABSENT
         used = labels != ABSENT
-        coords = self._coords(dims, shape)
-        rows = used.any(axis=-1)
-        axes = (*dims, "_term")
-        data = xr.Dataset(
-            {
-                "coeffs": (axes, np.where(used, coeffs, 0.0)),
-                "vars": (axes, labels),
-                "sign": (dims, np.full(shape, sign)),
-                "rhs": (dims, np.where(rows, rhs, 0.0)),
-            },
-            coords,
-        )
-        constraint = linopy.Constraint(data, self.model, skip_broadcast=True)
-        self.model.add_constraints(constraint, name=name, mask=data["rhs"].copy(data=rows))
+        counts = used.sum(axis=-1).ravel()
+        rows = np.flatnonzero(counts)
+        entries = coeffs[used].astype(float), labels[used], np.append(0, counts[rows].cumsum())
+        matrix = sparse.csr_array(entries, shape=(len(rows), labels.max(initial=0) + 1))
+        grid = Grid(self._coords(dims, shape))
+        frozen = linopy.CSRConstraint(matrix, rows, rhs.ravel()[rows], sign, grid, self.model)
+        if self._frozen:
+            self.model.add_constraints(frozen, name=name, freeze=True)
+        else:
+            mask = grid.dataarray(counts > 0)
+            self.model.add_constraints(frozen.mutable(), name=name, mask=mask)
 
     def cost(self, coefficient: Array, labels: np.ndarray) -> None:
         coefficients = np.broadcast_to(coefficient, labels.shape)
