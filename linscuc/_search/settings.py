@@ -51,10 +51,13 @@ class Settings:
     rows_per_period: int = 30
     # Share of its limit. A dispatch starts with the flow rows that are this near to binding.
     flow_margin: float = 0.1
-    # The first LPs lack some relief, and would price the lack at the penalty. For so many rounds a
-    # multiplier is held to a multiple of its last value, plus a share of the highest price.
-    capped_rounds: int = 3
+    # The first LPs lack some relief, and would price the lack at the penalty. For at most so many
+    # rounds a multiplier is held to a multiple of its last value, plus a share of the highest price.
+    capped_rounds: int = 8
     dual_cap: tuple[float, float] = (1.3, 0.3)
+    # The first LP's tolerance grows with the scenarios, up to this many: its last rounds cost
+    # far more than they prove.
+    coarse_scenarios: int = 10
     # Times that slack which is still in use is made 100 times dearer, before the LP is given up.
     slack_raises: int = 3
 

@@ -41,6 +41,8 @@ _NATIVE_BASIS = np.array([highspy.HighsBasisStatus(int(status)) for status in Ba
 _SERIAL_DUAL_SIMPLEX = {"solver": "simplex", "simplex_strategy": 1, "threads": 1}
 # Scaling by the tiny entries of flow rows makes each iteration slower, not safer.
 _UNSCALED = {"simplex_scale_strategy": 0}
+# Rows from which exact steepest-edge weights for a given basis cost more than they save.
+_MANY_ROWS, _DEVEX = 20_000, {"simplex_dual_edge_weight_strategy": 1}
 # What to try from scratch, in turn, when a solve ends in numerical trouble.
 _LP_RETRIES: tuple[dict[str, Any], ...] = (
     {"simplex_scale_strategy": 2},
@@ -137,7 +139,8 @@ class _Tree:
 class HighsLP(NativeLP):
     def __init__(self, program: Program, settings: Settings) -> None:
         super().__init__(program, settings)
-        options = {**_SERIAL_DUAL_SIMPLEX, **_UNSCALED, **settings.options}
+        weights = _DEVEX if len(self.rows) > _MANY_ROWS else {}
+        options = {**_SERIAL_DUAL_SIMPLEX, **_UNSCALED, **weights, **settings.options}
         options["allow_unbounded_or_infeasible"] = False
         self._highs = _load(programs.loadable(program), options, np.zeros(len(program.cost)))
         self._native_seconds = _get(self._highs, "time_limit")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
@@ -15,14 +16,21 @@ from linscuc._search.problem.problem import Bounds, widen
 from linscuc._search.settings import SETTINGS
 
 
-def dive(top: Relaxation, best: Incumbent) -> Relaxation | None:
-    """Offer a schedule, and return its dispatch; or the last node, if other integers are left."""
-    return _Dive(top).run(best)
+def dive(top: Relaxation, best: Incumbent, tolerance: float) -> Relaxation | None:
+    """Offer a schedule, and return its dispatch; or the last node, if other integers are left.
+
+    `tolerance` is the share of the cost to which `top` was solved.
+    """
+    return _Dive(top, tolerance).run(best)
+
+
+def _raised(node: Relaxation, share: float) -> float:
+    return node.objective + share * abs(node.objective)
 
 
 class _Dive:
-    def __init__(self, top: Relaxation) -> None:
-        self._top, self._problem = top, top.problem
+    def __init__(self, top: Relaxation, tolerance: float) -> None:
+        self._top, self._problem, self._tolerance = top, top.problem, tolerance
         self._bounds = Bounds(top.bounds.lower.copy(), top.bounds.upper.copy())
         # Each pricing doubles the rise that calls for another, so that few are made.
         self._pricings = self._dead_ends = 0
@@ -48,15 +56,24 @@ class _Dive:
 
     def _descend(self, node: Relaxation) -> Relaxation:
         """To an integral node, or to an infeasible one."""
-        if node is self._top and node.fraction.any():
+        if node is self._top and (node := self._round_harmless()).fraction.any():
             node = self._narrowed(node, priced=False)
             node = node if node.feasible else self._narrowed(node)
-        while (
-            node.feasible and (size := (node.fraction * self._problem.capacity).sum(axis=1)).any()
-        ):
-            columns, roundings = self._roundings(node, int(size.argmax()))
-            if not self._round(node, columns, roundings):
+        while node.feasible and node.fraction.any():
+            columns, roundings = self._roundings(node)
+            cutoff = _raised(node, SETTINGS.notable_rise * 2**self._pricings)
+            if not self._round(node, columns, roundings, cutoff):
                 node = self._round_with_pricing(node, columns, roundings)
+        return node
+
+    def _round_harmless(self) -> Relaxation:
+        """Use the LP that is loaded, until the cost has risen by the tolerance."""
+        node, cutoff = copy.copy(self._top), _raised(self._top, self._tolerance)
+        node.bounds = self._bounds
+        self._top.unload()
+        while hasattr(node, "lp") and node.fraction.any():
+            if not self._round(node, *self._roundings(node), cutoff):
+                node.unload()
         return node
 
     def _narrowed(self, node: Relaxation, priced: bool = True) -> Relaxation:
@@ -77,10 +94,11 @@ class _Dive:
             narrow.solve()
         return narrow
 
-    def _round(self, node: Relaxation, columns: np.ndarray, roundings: list[np.ndarray]) -> bool:
-        """Fix the cheapest rounding, unless all are so dear that columns may be lacking."""
-        scale, best = abs(node.objective), None
-        cutoff = node.objective + SETTINGS.notable_rise * scale * 2**self._pricings
+    def _round(
+        self, node: Relaxation, columns: np.ndarray, roundings: list[np.ndarray], cutoff: float
+    ) -> bool:
+        """Fix the cheapest rounding, unless none costs less than `cutoff`."""
+        best = None
         for rounding in roundings:
             node.lp.fix(columns, rounding)
             outcome = node.lp.solve(cutoff)
@@ -90,7 +108,7 @@ class _Dive:
                 and not node.lp.uses_slack(outcome.values)
             ):
                 cutoff, best = outcome.objective, (rounding, outcome, node.lp.basis())
-                if cutoff - node.objective <= SETTINGS.harmless_rise * scale:
+                if cutoff <= _raised(node, SETTINGS.harmless_rise):
                     break
         if best is not None:
             node.lp.fix(columns, best[0])
@@ -105,21 +123,23 @@ class _Dive:
         node.unload()
         self._pricings, children, cutoff = min(self._pricings + 1, 10), [], math.inf
         for rounding in roundings:
-            children.append(
-                child := Relaxation(
-                    self._problem, self._bounds.fixing(columns, rounding), node.start
-                )
-            )
+            bounds = self._bounds.fixing(columns, rounding)
+            children.append(child := Relaxation(self._problem, bounds, node.start, node.duals))
+            # Degenerate duals can take many rounds to prove what is known already.
+            child.bound = max(child.bound, self._top.bound)
             if child.converge(SETTINGS.notable_rise / 2, cutoff):
                 cutoff = min(cutoff, child.objective)
+            if cutoff <= _raised(node, self._tolerance):
+                break
         children.sort(key=lambda child: (not child.feasible, max(child.objective, child.bound)))
         # Each infeasible rounding blames other units, so dead ends take them in turn.
         best = children[0 if children[0].feasible else self._dead_ends % len(children)]
         self._bounds = best.bounds
         return best
 
-    def _roundings(self, node: Relaxation, unit: int) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The columns to fix, and their values in each distinct rounding."""
+    def _roundings(self, node: Relaxation) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The largest fractional unit's columns to fix, and their values in each rounding."""
+        unit = int((node.fraction * self._problem.capacity).sum(axis=1).argmax())
         on, (lower, upper) = self._problem.units.on[unit], self._bounds
         level, unfixed, fraction = (
             node.values[on],

@@ -25,7 +25,7 @@ class SmallTrees:
         self._best, self._free, self.flow_rows = best, node.unfixed, node.flow_rows
         with problem.context.trace.timing("build"):
             self._restriction = restriction = node.restrict()
-            dualised = np.union1d(node.dualised_rows, restriction.reserve_limits())
+            dualised = np.union1d(node.dualised_rows, restriction.lazy_rows(node.ramp_limited))
             program = restriction.program(dualised, node.flow_rows)
             keys = restriction.row_keys(dualised, node.flow_rows)
             statuses = node.basis.translate(restriction, keys, program, node.values)

@@ -13,6 +13,7 @@ from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.master.unfixed import segment_slopes
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Problem
+from linscuc._search.problem.rows import block
 from linscuc._search.settings import SETTINGS
 from linscuc._solvers.interface import Outcome, Program, Rows
 
@@ -25,15 +26,10 @@ class PeriodRows:
     ) -> None:
         """`room` is that of the flow rows at the point `values`."""
         self.t, self.balance = t, problem.balance[:, t][problem.balance[:, t] >= 0]
-        balanced, overflow = (
-            problem.dualised.rows.matrix[self.balance],
-            problem.flows.overflow_columns(rows),
-        )
-        others = np.append(problem.other_injections[t], overflow)
+        others = np.append(problem.other_injections[t], problem.flows.overflow_columns(rows))
         self.columns = np.append(problem.units.output[:, t], np.unique(others))
-        self.matrix = np.vstack(
-            [balanced[:, self.columns].toarray(), problem.flows.dense(rows, t, self.columns)]
-        )
+        balanced = block(problem.dualised.rows.matrix, self.balance, self.columns)
+        self.matrix = np.vstack([balanced, problem.flows.dense(rows, t, self.columns)])
         activity, islands = self.matrix @ values[self.columns], len(self.balance)
         self.room = np.append(problem.dualised.rows.upper[self.balance] - activity[:islands], room)
         self.limits, self.is_flow = activity + self.room, np.arange(len(activity)) >= islands
@@ -191,7 +187,7 @@ class PeriodLP:
         problem, period, units = node.problem, self.period, node.problem.units
         spinning = units.spinning[:, period.t]
         kept = np.flatnonzero(~problem.dualised.lazy & np.isinf(problem.dualised.rows.upper))
-        entries = problem.dualised.rows.matrix[kept][:, np.maximum(spinning, 0).ravel()].toarray()
+        entries = block(problem.dualised.rows.matrix, kept, spinning.ravel())
         counts = (entries.reshape(len(kept), *spinning.shape) * (spinning >= 0)).max(
             axis=2, initial=0
         )

@@ -30,6 +30,8 @@ class Relaxation:
     unfixed: Unfixed
     flow_rows: FlowIndex
     dualised_rows: np.ndarray
+    # By unit, whether one of its lazy rows was violated or bound.
+    ramp_limited: np.ndarray
     reduced_cost: np.ndarray
     basis: SavedBasis
     lp: LoadedLP
@@ -37,7 +39,7 @@ class Relaxation:
     def __init__(
         self, problem: Problem, bounds: Bounds, start: Start, guessed: Duals | None = None
     ) -> None:
-        """`guessed` duals give a first bound, and keep the first LPs' flow prices near them."""
+        """`guessed` duals give a first bound, and keep the first LPs' prices near them."""
         self.problem, self.bounds = problem, bounds
         # In a tree: the bounds that the LP is built for, and the columns that a node has fixed.
         self._outer, self._branched = bounds, np.zeros(0, int)
@@ -47,7 +49,9 @@ class Relaxation:
         self.feasible = False
         # The pricing that gave `bound`.
         self.certificate: Lagrangian | None = None
-        self.solves, self.iterations, self._raised, self._guessed = 0, 0, 1.0, guessed
+        self.solves, self.iterations, self._raised = 0, 0, 1.0
+        # Whether the next LP keeps its multipliers near `duals`.
+        self._capped = guessed is not None
         self.duals = guessed or Duals(np.zeros(0, int), np.zeros(0), FlowIndex(), np.zeros(0))
         if guessed is not None:
             self.price(guessed)
@@ -95,12 +99,11 @@ class Relaxation:
         """
         raises = rounds = 0
         while self.solve():
-            pricing, capped, rounds = self.price(self.duals), self._guessed, rounds + 1
-            still = capped and not self.feasible and rounds < SETTINGS.capped_rounds
-            self._guessed = self.duals if still else None
+            pricing, capped, rounds = self.price(self.duals), self._capped, rounds + 1
+            self._capped &= rounds < SETTINGS.capped_rounds
             if self.bound >= cutoff:
                 return False
-            if not self.feasible and self._proves_infeasible():
+            if not self.feasible and not capped and self._proves_infeasible():
                 self.bound = math.inf
                 return False
             # Prices are read from the last duals, so those must prove the point themselves.
@@ -108,7 +111,10 @@ class Relaxation:
             few = 0 if exact else (len(self.dualised_rows) + len(self.flow_rows)) // 50
             added = self._separate(exact) + (few + 1) * tighten()
             if not self.feasible or self.objective - proven > tolerance * abs(self.objective):
-                if self.unfix_what_pays(pricing) or added or capped:
+                if self.unfix_what_pays(pricing) or added:
+                    continue
+                if capped:
+                    self._capped = False
                     continue
             elif added > few:
                 continue
@@ -122,7 +128,7 @@ class Relaxation:
     def least_violation(self, tolerance: float) -> None:
         """As `converge`, with slack allowed: until pricing promises less than that share."""
         while self.solve():
-            pricing, capped, self._guessed = self.price(self.duals), self._guessed, None
+            pricing, capped, self._capped = self.price(self.duals), self._capped, False
             gains = self.objective - pricing.bound > tolerance * abs(self.objective)
             if not (
                 self._separate(exact=True) + (gains and self.unfix_what_pays(pricing)) or capped
@@ -172,7 +178,7 @@ class Relaxation:
             # Slack that is too cheap makes a user's unbounded variable look profitable.
             with suppress(Unbounded):
                 return self.accept(self._load().solve())
-            self.problem.slack_cost, self._guessed = 100 * self.problem.slack_cost, None
+            self.problem.slack_cost, self._capped = 100 * self.problem.slack_cost, False
         return self.accept(self._load().solve())
 
     def accept(self, outcome: Outcome, basis: SavedBasis | None = None) -> bool:
@@ -233,7 +239,7 @@ class Relaxation:
     def _content(self) -> tuple[object, ...]:
         """Changes whenever the LP has to be loaded anew; between restarts, these only grow."""
         sizes = *map(np.count_nonzero, self.unfixed), len(self.dualised_rows), len(self.flow_rows)
-        return *sizes, self._raised * self.problem.slack_cost, self._guessed and self.solves
+        return *sizes, self._raised * self.problem.slack_cost, self._capped and self.solves + 1
 
     def _restart(self, start: Start) -> None:
         self.unload()
@@ -241,6 +247,7 @@ class Relaxation:
         self.values, self.unfixed, rows, self.flow_rows, self.reduced_cost, _ = start
         self.dualised_rows = np.union1d(np.flatnonzero(~self.problem.dualised.lazy), rows)
         self.unfixed = relieving(self.problem, self.unfixed, rows, self.values)
+        self.ramp_limited = self.problem.lazy_units(rows)
         self.basis = start.basis or SavedBasis.empty(len(self.values))
 
     def _load(self) -> LoadedLP:
@@ -251,7 +258,8 @@ class Relaxation:
         with problem.context.trace.timing("build"):
             self.unload()
             restriction = self.restrict()
-            self.dualised_rows = np.union1d(self.dualised_rows, restriction.reserve_limits())
+            lazy = restriction.lazy_rows(self.ramp_limited)
+            self.dualised_rows = np.union1d(self.dualised_rows, lazy)
             self.lp = LoadedLP(restriction, self.dualised_rows, self.flow_rows, self._dual_caps())
             self.lp.start_from(self.basis, self._columns.values)
             self.lp.bound(self._branched, self.bounds)
@@ -266,15 +274,12 @@ class Relaxation:
         caps = np.append(
             np.where(cap < np.inf, cap, slack_cost), np.where(hard, slack_cost, np.inf)
         )
-        if (guessed := self._guessed) is not None:
+        if self._capped:
             # The first restrictions lack some relief, and would price the lack at the penalty.
-            last = np.abs(
-                np.append(guessed.of_rows(self.dualised_rows), guessed.of_flows(self.flow_rows))
-            )
-            growth, share = SETTINGS.dual_cap
-            near = growth * last + share * np.abs(
-                guessed.of_rows(self.problem.balance[self.problem.balance >= 0])
-            ).max(initial=0)
+            duals, balance, (growth, share) = self.duals, self.problem.balance, SETTINGS.dual_cap
+            last = np.append(duals.of_rows(self.dualised_rows), duals.of_flows(self.flow_rows))
+            highest = np.abs(duals.of_rows(balance[balance >= 0])).max(initial=0)
+            near = growth * np.abs(last) + share * highest
             soft = np.append(
                 ~self.problem.dualised.lazy[self.dualised_rows], np.ones(len(hard), bool)
             )
@@ -295,6 +300,7 @@ class Relaxation:
             np.union1d(self.dualised_rows, rows),
         )
         self.unfixed = relieving(problem, self.unfixed, rows, self.values)
+        self.ramp_limited = self.ramp_limited | problem.lazy_units(rows)
         return len(rows) + 10 * len(new)
 
     def _proves_infeasible(self) -> bool:

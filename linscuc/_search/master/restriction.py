@@ -63,10 +63,18 @@ class Restriction:
         holds = (rows.lower < 1e-6) & (rows.upper > -1e-6)
         return dualised[can_bind(rows, self.lower, self.upper) & ~(empty & holds)]
 
-    def reserve_limits(self) -> np.ndarray:
-        """The lazy rows on active reserve. Without them the LP tries one unit after another."""
-        rows, columns = self.problem.reserve_limits
-        return self.that_can_bind(np.unique(rows[self.problem.mask(self.columns)[columns]]))
+    def lazy_rows(self, units: np.ndarray) -> np.ndarray:
+        """Those on active reserve, and on what is active of the units in a mask.
+
+        Without them the LP tries one unit after another, and one period after another.
+        """
+        problem, (rows, columns) = self.problem, self.problem.reserve_limits
+        touched = np.zeros(len(problem.is_unit_row), bool)
+        own = self._active[np.append(units, False)[problem.owner[self._active]]]
+        touched[problem.rows_of_column[own].indices] = True
+        touched = touched[problem.origin]
+        touched[rows[problem.mask(self.columns)[columns]]] = True
+        return self.that_can_bind(np.flatnonzero(touched & problem.dualised.lazy[: len(touched)]))
 
     def expand(self, restricted: np.ndarray) -> np.ndarray:
         values = self._fixed.copy()

@@ -43,9 +43,10 @@ def _seen_from_the_load(problem: Problem, rows: PeriodRows) -> tuple[np.ndarray,
     With the reference bus inside a pocket, every unit but the pocket's would have an entry.
     """
     matrix, limits = rows.matrix[rows.is_flow], rows.limits[rows.is_flow]
-    shed, size = problem.matrix.grid.shed[:, rows.t], np.zeros(len(problem.cost) + 1)
-    size[shed] = problem.flows.load[:, rows.t]
-    size = size[rows.columns]
+    shed = problem.matrix.grid.shed[:, rows.t]
+    _, column, bus = np.intersect1d(rows.columns, shed, return_indices=True)
+    size = np.zeros(len(rows.columns))
+    size[column] = problem.flows.load[bus, rows.t]
     for balance, load in zip(rows.matrix[~rows.is_flow], rows.limits[~rows.is_flow], strict=True):
         if (loads := (size > 0) & (balance > 0)).any():
             # A sample of the loads, drawn by size, is enough for a median.

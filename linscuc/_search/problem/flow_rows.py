@@ -21,6 +21,7 @@ from linscuc._model.matrix import Matrix
 from linscuc._network.screening import Limits, Overloads, screen
 from linscuc._search.problem.context import Context
 from linscuc._search.problem.flow_index import FlowIndex
+from linscuc._search.problem.rows import entries_of
 from linscuc._search.settings import SETTINGS
 from linscuc._solvers.interface import Rows
 
@@ -158,27 +159,32 @@ class FlowRows:
 
     def over(self, rows: FlowIndex, columns: np.ndarray, fixed: np.ndarray) -> Rows:
         """The rows over some columns, as changes from the point `fixed`."""
-        upper, blocks = self.room(rows, fixed), [sparse.csr_array((0, len(columns)))]
         period, when = rows.period, self._matrix.period[columns]
+        by_period = np.argsort(when, kind="stable")
+        first = when[by_period].searchsorted(np.arange(self.periods + 1))
+        parts = [(np.zeros(0), np.zeros(0, np.int32), np.zeros(1, int))]
         for t in np.unique(period).tolist():
-            now = np.flatnonzero(when == t)
+            now = by_period[first[t] : first[t + 1]].astype(np.int32)
             dense = self.dense(rows[period == t], t, columns[now])
             kept = np.abs(dense) >= _NEGLIGIBLE
-            entries = dense[kept], now[np.nonzero(kept)[1]], np.append(0, kept.sum(axis=1).cumsum())
-            blocks.append(sparse.csr_array(entries, shape=(len(dense), len(columns))))
-        matrix = sparse.vstack(blocks, format="csr")[np.argsort(np.argsort(period, kind="stable"))]
-        return Rows(matrix, np.full(len(rows), -np.inf), upper)
+            parts.append((dense[kept], now[np.nonzero(kept)[1]], kept.sum(axis=1)))
+        data, indices, counts = map(np.concatenate, zip(*parts, strict=True))
+        entries = data, indices, counts.cumsum(dtype=np.int32)
+        matrix = sparse.csr_array(entries, shape=(len(rows), len(columns)))
+        matrix = matrix[np.argsort(np.argsort(period, kind="stable"))]
+        return Rows(matrix, np.full(len(rows), -np.inf), self.room(rows, fixed))
 
     def dense(self, rows: FlowIndex, t: int, columns: np.ndarray) -> np.ndarray:
         """The entries of one period's rows in some of that period's columns."""
         dense = -(self.overflow_columns(rows)[:, None] == columns).astype(float)
         if len(rows):
-            injection = self._bus_of_column[columns]
-            buses, bus = np.unique(injection.indices, return_inverse=True)
-            injection = sparse.csr_array(
-                (injection.data, bus, injection.indptr), (len(columns), len(buses))
-            )
-            dense += (injection @ self.pairs.ptdf(rows.pair, buses).T).T
+            at = self._bus_of_column
+            column, entry = entries_of(at, columns)
+            moved = self.pairs.ptdf(rows.pair, at.indices[entry]) * at.data[entry]
+            # A link injects at several buses.
+            further = np.diff(column, prepend=-1) == 0
+            dense[:, column[~further]] += moved[:, ~further]
+            np.add.at(dense.T, column[further], moved.T[further])
             if (self.pairs.weights.indices >= self.network.lines).any():
                 lost = sparse.coo_array(self.pairs.weights[rows.pair][:, self.network.lines :])
                 entry, column = np.nonzero(

@@ -127,6 +127,12 @@ class Problem:
     def is_cut(self, dualised_rows: np.ndarray) -> np.ndarray:
         return dualised_rows >= len(self.origin)
 
+    def lazy_units(self, dualised_rows: np.ndarray) -> np.ndarray:
+        """By unit, whether it is in one of these rows that is lazy and no cut."""
+        rows = dualised_rows[self.dualised.lazy[dualised_rows] & ~self.is_cut(dualised_rows)]
+        owner = self.owner[self.dualised.rows.matrix[rows].indices]
+        return np.bincount(owner + 1, minlength=len(self.units.on) + 1)[1:] > 0
+
     def mask(self, columns: np.ndarray) -> np.ndarray:
         """True for these columns, among which -1 stands for none."""
         mask = np.zeros(len(self.cost) + 1, bool)
@@ -142,7 +148,8 @@ class Problem:
         """By period, the columns that inject and are no unit's. A link may be in no balance row."""
         columns = np.flatnonzero(self.mask(self.matrix.grid.injection.indices) & (self.owner < 0))
         period = self.matrix.period[columns]
-        return [columns[period == t] for t in range(self.flows.periods)]
+        order = np.argsort(period, kind="stable")
+        return np.split(columns[order], period[order].searchsorted(range(self.flows.periods)))[1:]
 
     @cached_property
     def rows_of_column(self) -> sparse.csr_array:

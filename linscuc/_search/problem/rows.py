@@ -55,6 +55,25 @@ def rows_touching(matrix: sparse.csr_array, columns: np.ndarray) -> tuple[np.nda
     return np.searchsorted(matrix.indptr, entries, "right") - 1, matrix.indices[entries]
 
 
+def entries_of(matrix: sparse.csr_array, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each entry of these rows: its row's place among them, and its place in the matrix."""
+    first = matrix.indptr[rows]
+    counts = matrix.indptr[rows + 1] - first
+    row = np.repeat(np.arange(len(rows)), counts)
+    return row, (first - counts.cumsum() + counts)[row] + np.arange(len(row))
+
+
+def block(matrix: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """`matrix[rows][:, columns]`, dense, in a time that does not grow with the other columns."""
+    distinct, place = np.unique(columns, return_inverse=True)
+    row, entry = entries_of(matrix, rows)
+    column = distinct.searchsorted(matrix.indices[entry])
+    found = np.append(distinct, -1)[column] == matrix.indices[entry]
+    dense = np.zeros((len(rows), len(distinct)))
+    dense[row[found], column[found]] = matrix.data[entry[found]]
+    return dense[:, place]
+
+
 def implied_bounds(
     rows: Rows, lower: np.ndarray, upper: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -28,6 +28,7 @@ OPENING = (
     Phase("dive", lambda s: s.guided and not s.congested, Search.dive),
 )
 ROUND = (
+    Phase("bound", lambda s: s.coarse > 1, Search.relax_further),
     Phase("cut", lambda s: s.congested and s.cuts_pay, Search.descend, Search.cut),
     Phase(
         "descend",

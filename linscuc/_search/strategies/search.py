@@ -36,8 +36,8 @@ class Search:
         problem.context.trace.rows += len(guess.duals.flow_rows)
         self.root = Relaxation(problem, bounds, Start.from_guess(problem, guess), guess.duals)
         self._tolerance, self._first_work = min(max(gap / 20, 1e-7), 1e-4), problem.work
-        # With many scenarios, the last rounds of pricing cost more than they prove.
-        self._tolerance *= min(math.sqrt(len(problem.matrix.probability)), 6)
+        # How much coarser the first LP is solved.
+        self.coarse = min(len(problem.matrix.probability), SETTINGS.coarse_scenarios)
 
         self._cells = int((bounds.lower[on] < bounds.upper[on]).sum())
         self.tiny, self.small = self._cells <= SETTINGS.tiny, self._cells <= SETTINGS.small
@@ -106,6 +106,7 @@ class Search:
 
     def begin_rounds(self) -> None:
         """Where LPs are cheap, a long dive must not use up the effort for improving on it."""
+        self.root.unload()
         if not self.congested:
             self._first_work = self.problem.work
 
@@ -115,19 +116,24 @@ class Search:
 
     def relax(self) -> None:
         """Solve the LP relaxation, with rounding cuts."""
-        root, rounds, first = self.root, itertools.count(), self.root.iterations
+        root, rounds = self.root, itertools.count()
+        last = root.iterations + SETTINGS.cut_effort * len(self.problem.matrix.probability)
 
         def tighten() -> bool:
-            if next(rounds) >= SETTINGS.cut_rounds or root.iterations - first > SETTINGS.cut_effort:
+            if next(rounds) >= SETTINGS.cut_rounds or root.iterations > last:
                 return False
             # Where an LP solve takes seconds, cuts have to promise more.
             worthwhile = (10 if self.congested else 1) * self._tolerance * abs(root.objective)
             return add_rounding_cuts(root, 10 * self._tolerance * abs(root.objective)) > worthwhile
 
-        root.converge(self._tolerance, tighten=tighten)
+        root.converge(self.coarse * self._tolerance, tighten=tighten)
         if root.bound == math.inf:
             self._infeasible.append(True)
-        root.unload()
+
+    def relax_further(self) -> None:
+        self.coarse = 1
+        self.relax()
+        self.root.unload()
 
     def cut(self) -> None:
         root, before = self.root, self.root.bound
@@ -139,7 +145,10 @@ class Search:
         self.cuts_pay = root.bound - before > SETTINGS.least_progress * scale
 
     def dive(self, top: Relaxation | None = None) -> None:
-        before, node = self.best.cost, dive(top or self.root, self.best)
+        before, node = (
+            self.best.cost,
+            dive(top or self.root, self.best, self.coarse * self._tolerance),
+        )
         if node is not None and node.fractional_integers:
             node = settle_integers(self.root, node, self.best, self.gap / 2)
         self._keep(node, before)

@@ -20,7 +20,7 @@ from linscuc._studies.worker import Failure
 # It is called like `run`.
 Task = Callable[..., Any]
 # Scenarios that repay the start of worker processes. On threads, building holds the interpreter.
-_MANY = 20
+_MANY = 100
 
 
 def processes(
