@@ -21,7 +21,8 @@ def dive(top: Relaxation, best: Incumbent, tolerance: float) -> Relaxation | Non
 
     `tolerance` is the share of the cost to which `top` was solved.
     """
-    return _Dive(top, tolerance).run(best)
+    quick = _Dive(top, tolerance).on_loaded_lp(best)
+    return quick or _Dive(top, tolerance).run(best)
 
 
 def _raised(node: Relaxation, share: float) -> float:
@@ -36,6 +37,24 @@ class _Dive:
         self._pricings = self._dead_ends = 0
         # How often each unit's fixing has had to be undone.
         self._undone = np.zeros(len(top.problem.units.on), int)
+
+    def on_loaded_lp(self, best: Incumbent) -> Relaxation | None:
+        """The dispatch, if rounding without stand-ins raises the cost by less than the tolerance.
+
+        Slack may be used on the way: under dual caps it stands for the segments that are missing.
+        """
+        node, cutoff = copy.copy(self._top), _raised(self._top, self._tolerance)
+        if not hasattr(node, "lp") or not node.fraction.any():
+            return None
+        self._top.unload()
+        while node.fraction.any():
+            if not self._round(node, *self._roundings(node), cutoff, slack=True):
+                return None
+        node.unload()
+        if node.fractional_integers:
+            return None
+        node = redispatch(best, near(node, node.values))
+        return node if node.feasible and node.objective <= cutoff else None
 
     def run(self, best: Incumbent) -> Relaxation | None:
         node = self._top
@@ -56,7 +75,7 @@ class _Dive:
 
     def _descend(self, node: Relaxation) -> Relaxation:
         """To an integral node, or to an infeasible one."""
-        if node is self._top and (node := self._round_harmless()).fraction.any():
+        if node is self._top and node.fraction.any():
             node = self._narrowed(node, priced=False)
             node = node if node.feasible else self._narrowed(node)
         while node.feasible and node.fraction.any():
@@ -64,16 +83,6 @@ class _Dive:
             cutoff = _raised(node, SETTINGS.notable_rise * 2**self._pricings)
             if not self._round(node, columns, roundings, cutoff):
                 node = self._round_with_pricing(node, columns, roundings)
-        return node
-
-    def _round_harmless(self) -> Relaxation:
-        """Use the LP that is loaded, until the cost has risen by the tolerance."""
-        node, cutoff = copy.copy(self._top), _raised(self._top, self._tolerance)
-        node.bounds = self._bounds
-        self._top.unload()
-        while hasattr(node, "lp") and node.fraction.any():
-            if not self._round(node, *self._roundings(node), cutoff):
-                node.unload()
         return node
 
     def _narrowed(self, node: Relaxation, priced: bool = True) -> Relaxation:
@@ -95,7 +104,12 @@ class _Dive:
         return narrow
 
     def _round(
-        self, node: Relaxation, columns: np.ndarray, roundings: list[np.ndarray], cutoff: float
+        self,
+        node: Relaxation,
+        columns: np.ndarray,
+        roundings: list[np.ndarray],
+        cutoff: float,
+        slack: bool = False,
     ) -> bool:
         """Fix the cheapest rounding, unless none costs less than `cutoff`."""
         best = None
@@ -105,7 +119,7 @@ class _Dive:
             if (
                 outcome.values is not None
                 and outcome.objective < cutoff
-                and not node.lp.uses_slack(outcome.values)
+                and (slack or not node.lp.uses_slack(outcome.values))
             ):
                 cutoff, best = outcome.objective, (rounding, outcome, node.lp.basis())
                 if cutoff <= _raised(node, SETTINGS.harmless_rise):
