@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from math import inf, isnan
 from typing import Any
 
@@ -41,8 +42,10 @@ _NATIVE_BASIS = np.array([highspy.HighsBasisStatus(int(status)) for status in Ba
 _SERIAL_DUAL_SIMPLEX = {"solver": "simplex", "simplex_strategy": 1, "threads": 1}
 # Scaling by the tiny entries of flow rows makes each iteration slower, not safer.
 _UNSCALED = {"simplex_scale_strategy": 0}
-# Rows from which exact steepest-edge weights for a given basis cost more than they save.
-_MANY_ROWS, _DEVEX = 20_000, {"simplex_dual_edge_weight_strategy": 1}
+# A suggested basis is made dual feasible by bound flips in an LP of so many rows, if at most this
+# many flips a row will do. Otherwise phase 1 is as good.
+_MANY_ROWS, _FEW_FLIPS = 20_000, 0.25
+_DUAL_TOLERANCE = 1e-7
 # What to try from scratch, in turn, when a solve ends in numerical trouble.
 _LP_RETRIES: tuple[dict[str, Any], ...] = (
     {"simplex_scale_strategy": 2},
@@ -139,16 +142,19 @@ class _Tree:
 class HighsLP(NativeLP):
     def __init__(self, program: Program, settings: Settings) -> None:
         super().__init__(program, settings)
-        weights = _DEVEX if len(self.rows) > _MANY_ROWS else {}
-        options = {**_SERIAL_DUAL_SIMPLEX, **_UNSCALED, **weights, **settings.options}
+        options = {**_SERIAL_DUAL_SIMPLEX, **_UNSCALED, **settings.options}
         options["allow_unbounded_or_infeasible"] = False
-        self._highs = _load(programs.loadable(program), options, np.zeros(len(program.cost)))
+        program = programs.loadable(program)
+        self._highs = _load(program, options, np.zeros(len(program.cost)))
         self._native_seconds = _get(self._highs, "time_limit")
         # The optimal point, for as long as the model is the one that it solves.
         self._values: np.ndarray | None = None
+        # A large program, until rows are added; and the statuses suggested since the last solve.
+        self._large = program if len(self.rows) > _MANY_ROWS else None
+        self._suggested: np.ndarray | None = None
 
     def _add_rows(self, rows: Rows) -> None:
-        self._values = None
+        self._values = self._large = None
         entries = _entries(rows.matrix)
         _ok(self._highs.addRows(len(rows.lower), rows.lower, rows.upper, *entries), "add rows")
 
@@ -182,12 +188,58 @@ class HighsLP(NativeLP):
         basis.alien = True
         if self._highs.setBasis(basis) == HighsStatus.kError:
             _ok(self._highs.clearSolver(), "forget a basis")
+        else:
+            self._suggested = np.append(columns, rows)
+
+    def _solve_flipped(self, program: Program, statuses: np.ndarray, deadline: Deadline) -> int:
+        """Move towards the optimum without phase 1, and return the iterations.
+
+        HiGHS's phase 1 forgets at which bounds the degenerate columns were, however few others
+        are dual infeasible. Artificial bounds take its place, so the outcome here proves nothing.
+        """
+        highs, count = self._highs, len(self.columns)
+        code, basic = highs.getBasicVariables()
+        if code == HighsStatus.kError:
+            return 0
+        # From here on, rows are numbered after the columns.
+        basic = np.where(basic < 0, count - 1 - basic, basic)
+        code, duals = highs.getBasisTransposeSolve(np.pad(program.cost, (0, len(basic)))[basic])
+        _ok(code, "solve with its basis")
+        reduced = np.append(program.cost - program.rows.matrix.T @ duals, duals)
+        lower = np.append(self.columns.lower, self.rows.lower)
+        upper = np.append(self.columns.upper, self.rows.upper)
+        side = np.where(reduced < 0, Basis.UPPER, Basis.LOWER)
+        flips = (np.abs(reduced) > _DUAL_TOLERANCE) & (lower < upper) & (statuses != side)
+        if not 0 < flips.sum() <= _FEW_FLIPS * len(basic):
+            return 0
+        statuses = np.where(flips | (statuses == Basis.BASIC), side, statuses)
+        statuses[basic] = Basis.BASIC
+        ends, boxed = np.abs([lower, upper]), np.flatnonzero(flips & (upper - lower == inf))
+        far = 1 + 2 * ends.max(where=ends < inf, initial=0)
+        try:
+            self._bound(boxed, np.maximum(lower[boxed], -far), np.minimum(upper[boxed], far))
+            self._suggest_basis(statuses[:count], statuses[count:])
+            _set(highs, objective_bound=inf)
+            outcome = self._attempt(deadline, inf)
+        finally:
+            self._wait()
+            self._bound(boxed, lower[boxed], upper[boxed])
+        return outcome.iterations if outcome else 0
+
+    def _bound(self, index: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        row = index >= len(self.columns)
+        self._bound_columns(index[~row], lower[~row], upper[~row])
+        rows = (index[row] - len(self.columns)).astype(np.int32)
+        _ok(self._highs.changeRowsBounds(len(rows), rows, lower[row], upper[row]), "bound rows")
 
     def _solve(self, deadline: Deadline, cutoff: float) -> Outcome:
-        highs, self._values = self._highs, None
+        highs, self._values, first = self._highs, None, 0
+        if self._large is not None and self._suggested is not None:
+            first = self._solve_flipped(self._large, self._suggested, deadline)
+        self._suggested = None
         _set(highs, objective_bound=float(cutoff))
         if (outcome := self._attempt(deadline, cutoff)) is not None:
-            return outcome
+            return replace(outcome, iterations=first + outcome.iterations)
         for retry in _LP_RETRIES:
             usual = {name: _get(highs, name) for name in retry}
             _ok(highs.clearSolver(), "forget a basis")

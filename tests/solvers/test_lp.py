@@ -181,3 +181,41 @@ def test_the_thread_count_does_not_change_the_answer(name):
     problem = knapsack(items=80, sacks=30)
     one, two = (open_solver(name, Settings(threads)).lp(problem).solve() for threads in (1, 2))
     assert (one.iterations, list(one.values)) == (two.iterations, list(two.values))
+
+
+def test_bound_flips_leave_no_artificial_bound_behind(monkeypatch):
+    monkeypatch.setattr("linscuc._solvers.highs._MANY_ROWS", 0)
+    monkeypatch.setattr("linscuc._solvers.highs._FEW_FLIPS", 10)
+    solver, seen = open_solver("highs", Settings()), set()
+    for seed in range(120):
+        rng = np.random.default_rng(seed)
+        constraints = rows(random_matrix(rng, (5, 7)), *random_bounds(rng, np.zeros(5)))
+        problem = program(rng.normal(size=7), constraints, *random_bounds(rng, np.zeros(7)))
+        lp = solver.lp(problem)
+        lp.suggest_basis(rng.integers(0, 3, 7), rng.integers(0, 3, 5))
+        for _ in range(3):
+            seen.add((outcome := lp.solve()).status)
+            if optimum(problem) is not None:
+                assert_optimal(outcome, problem)
+            else:
+                feasible = optimum(replace(problem, cost=0 * problem.cost)) is not None
+                assert outcome.status is (Status.UNBOUNDED if feasible else Status.INFEASIBLE)
+            problem = changed(lp, problem, rng)
+    assert seen == {Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED}
+
+
+def test_one_new_column_costs_a_large_degenerate_lp_few_iterations():
+    # In each row two columns cost the same, so that the vertex is one of many.
+    count, rng = 25_000, np.random.default_rng(0)
+    matrix = sparse.hstack([sparse.eye_array(count)] * 3, format="csr")
+    load = rng.uniform(1.2, 1.8, count)
+    upper = np.repeat([1.0, 1.0, INF], count)
+    problem = program(np.repeat([1.0, 1.0, 5.0], count), Rows(matrix, load, load), 0.0, upper)
+    problem.cost[-1] = 0.5
+    lp = open_solver("highs", Settings()).lp(problem)
+    lp.suggest_basis(
+        np.repeat([Basis.UPPER, Basis.BASIC, Basis.LOWER], count), np.zeros(count, int)
+    )
+    outcome = lp.solve()
+    assert outcome.objective == approx(load.sum() - load[-1] / 2)
+    assert outcome.iterations < 10
