@@ -51,8 +51,8 @@ class Settings:
     rows_per_period: int = 30
     # Share of its limit. A dispatch starts with the flow rows that are this near to binding.
     flow_margin: float = 0.1
-    # The first LPs lack some relief, and would price the lack at the penalty. For at most so many
-    # rounds a multiplier is held to a multiple of its last value, plus a share of the highest price.
+    # The first LPs lack some relief, and would price the lack at the penalty. For up to so many
+    # rounds a multiplier stays below a multiple of its last value plus a share of the top price.
     capped_rounds: int = 8
     dual_cap: tuple[float, float] = (1.3, 0.3)
     # The first LP's tolerance grows with the scenarios, up to this many: its last rounds cost
@@ -64,7 +64,7 @@ class Settings:
     # Divisors tried for a rounding cut, and its least violation in units of the divisor.
     divisors: int = 4
     least_violation: float = 0.02
-    # Rounds of rounding cuts, and the iterations after which a round no longer pays.
+    # Rounds of rounding cuts, and the iterations a scenario after which none pays.
     cut_rounds: int = 5
     cut_effort: int = 22_000
     # Lift-and-project cuts a period, and the share of the gap that a day of such cuts must promise.
@@ -83,8 +83,9 @@ class Settings:
     # Passes of a descent over all units. Later ones seldom change any.
     sweeps: int = 3
 
-    # A dive wishes a commitment on above each of these in turn: the nearest, up, and down.
-    thresholds: tuple[float, ...] = (0.5, 1e-3, 1 - 1e-3)
+    # A dive wishes a commitment on above each of these in turn: the nearest, up, down, and up but
+    # for traces, which can cost a start each.
+    thresholds: tuple[float, ...] = (0.5, 1e-3, 1 - 1e-3, 0.2)
     # Shares of the cost: a rise in a dive too small to try another rounding for, and one that
     # calls for pricing.
     harmless_rise: float = 1e-5

@@ -55,9 +55,10 @@ class _Descent:
             problem.flows.room(node.flow_rows, node.values),
             problem.most_reserve(node.values),
         )
-        self._lps = [
-            PeriodLP(node, Period(node, t, room, regret[:, t]), reserve) for t in range(on.shape[1])
-        ]
+        self._lps: list[PeriodLP] = []
+        for t in range(on.shape[1]):
+            problem.context.clock.check()
+            self._lps.append(PeriodLP(node, Period(node, t, room, regret[:, t]), reserve))
 
         # By unit and period, in the LPs' present solutions: its commitment, and what that earns.
         self._level, self._worth = self._start.copy(), np.zeros(on.shape)

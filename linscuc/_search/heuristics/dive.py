@@ -21,8 +21,12 @@ def dive(top: Relaxation, best: Incumbent, tolerance: float) -> Relaxation | Non
 
     `tolerance` is the share of the cost to which `top` was solved.
     """
-    quick = _Dive(top, tolerance).on_loaded_lp(best)
-    return quick or _Dive(top, tolerance).run(best)
+    return _Dive(top, tolerance).run(best)
+
+
+def round_loaded(top: Relaxation, best: Incumbent, tolerance: float) -> Relaxation | None:
+    """As `dive`, on the LP that is loaded, unless the cost rises by more than the tolerance."""
+    return _Dive(top, tolerance).run_loaded(best)
 
 
 def _raised(node: Relaxation, share: float) -> float:
@@ -38,23 +42,17 @@ class _Dive:
         # How often each unit's fixing has had to be undone.
         self._undone = np.zeros(len(top.problem.units.on), int)
 
-    def on_loaded_lp(self, best: Incumbent) -> Relaxation | None:
-        """The dispatch, if rounding without stand-ins raises the cost by less than the tolerance.
-
-        Slack may be used on the way: under dual caps it stands for the segments that are missing.
-        """
+    def run_loaded(self, best: Incumbent) -> Relaxation | None:
+        """Slack may be used on the way: under dual caps it stands for missing segments."""
         node, cutoff = copy.copy(self._top), _raised(self._top, self._tolerance)
-        if not hasattr(node, "lp") or not node.fraction.any():
+        if not hasattr(node, "lp"):
             return None
         self._top.unload()
         while node.fraction.any():
             if not self._round(node, *self._roundings(node), cutoff, slack=True):
                 return None
         node.unload()
-        if node.fractional_integers:
-            return None
-        node = redispatch(best, near(node, node.values))
-        return node if node.feasible and node.objective <= cutoff else None
+        return None if node.fractional_integers else redispatch(best, near(node, node.values))
 
     def run(self, best: Incumbent) -> Relaxation | None:
         node = self._top

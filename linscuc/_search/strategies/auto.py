@@ -25,7 +25,11 @@ class Phase(NamedTuple):
 OPENING = (
     Phase("descend", lambda s: s.slow, Search.descend, Search.relax),
     Phase("bound", lambda s: not s.slow, Search.relax),
-    Phase("dive", lambda s: s.guided and not s.congested, Search.dive),
+    Phase("round", lambda s: s.guided and not s.congested, Search.round),
+    Phase("dive", lambda s: s.guided and not s.congested and not s.hurried, Search.dive),
+    Phase(
+        "dive", lambda s: s.guided and not s.congested and s.hurried, Search.dive, Search.descend
+    ),
 )
 ROUND = (
     Phase("bound", lambda s: s.coarse > 1, Search.relax_further),

@@ -12,7 +12,7 @@ import numpy as np
 from linscuc._search.branching.branch_and_cut import branch_and_cut
 from linscuc._search.branching.tree import Tree
 from linscuc._search.heuristics.coordinate_descent import descend
-from linscuc._search.heuristics.dive import dive
+from linscuc._search.heuristics.dive import dive, round_loaded
 from linscuc._search.heuristics.local_search import LocalSearch, crossed, settle_integers
 from linscuc._search.lagrangian.subgradient import Subgradient
 from linscuc._search.lagrangian.subproblem import regrets
@@ -89,6 +89,11 @@ class Search:
         return self._only_units and self.distance > SETTINGS.poor_gap
 
     @property
+    def hurried(self) -> bool:
+        """Whether a dive through many scenarios might not end within the time limit."""
+        return self._only_units and self.has_time and self.coarse > 1
+
+    @property
     def patience(self) -> int:
         """The times that a phase may fail to pay."""
         return 1 if self.congested and not self.has_time else SETTINGS.patience * (1 + self.small)
@@ -103,6 +108,10 @@ class Search:
         return (
             endless or self.problem.work - self._first_work < allowed
         ) and time.monotonic() < self.deadline
+
+    @property
+    def _root_tolerance(self) -> float:
+        return self.coarse * self._tolerance
 
     def begin_rounds(self) -> None:
         """Where LPs are cheap, a long dive must not use up the effort for improving on it."""
@@ -126,7 +135,7 @@ class Search:
             worthwhile = (10 if self.congested else 1) * self._tolerance * abs(root.objective)
             return add_rounding_cuts(root, 10 * self._tolerance * abs(root.objective)) > worthwhile
 
-        root.converge(self.coarse * self._tolerance, tighten=tighten)
+        root.converge(self._root_tolerance, tighten=tighten)
         if root.bound == math.inf:
             self._infeasible.append(True)
 
@@ -144,11 +153,12 @@ class Search:
             root.unload()
         self.cuts_pay = root.bound - before > SETTINGS.least_progress * scale
 
+    def round(self) -> None:
+        before = self.best.cost
+        self._keep(round_loaded(self.root, self.best, self._root_tolerance), before)
+
     def dive(self, top: Relaxation | None = None) -> None:
-        before, node = (
-            self.best.cost,
-            dive(top or self.root, self.best, self.coarse * self._tolerance),
-        )
+        before, node = self.best.cost, dive(top or self.root, self.best, self._root_tolerance)
         if node is not None and node.fractional_integers:
             node = settle_integers(self.root, node, self.best, self.gap / 2)
         self._keep(node, before)
