@@ -32,11 +32,17 @@ Source = xr.Dataset | str | os.PathLike[str]
 Sources = Source | Sequence[Source] | Mapping[Any, Source]
 
 
-class Scenarios(NamedTuple):
-    """`load(number)` gives a scenario's instance and the weight that it states."""
+class Scenario(NamedTuple):
+    """The instance as it was given, its complete form, and the weight that it states."""
 
+    instance: xr.Dataset
+    complete: xr.Dataset
+    weight: float
+
+
+class Scenarios(NamedTuple):
     names: pd.Index
-    load: Callable[[int], tuple[xr.Dataset, float]]
+    load: Callable[[int], Scenario]
     weights: np.ndarray | None
 
 
@@ -153,10 +159,9 @@ def _stacked(ds: xr.Dataset, name: str | None, weights: Any) -> Scenarios:
         weights = load(ds[[WEIGHT]])[WEIGHT].broadcast_like(ds["scenario"]).to_numpy()
     ds = ds.drop_vars(WEIGHT, errors="ignore")
 
-    def load_one(number: int) -> tuple[xr.Dataset, float]:
+    def load_one(number: int) -> Scenario:
         instance = load(ds.isel(scenario=number, drop=True))
-        validate(instance, source=name)
-        return instance, 1.0
+        return Scenario(instance, validate(instance, source=name), 1.0)
 
     return Scenarios(names, load_one, given_shares(weights, names))
 
@@ -166,7 +171,7 @@ def _separate(labels: list[Any], sources: list[Any], weights: Any) -> Scenarios:
         raise InputError(faults)
     names = _index(labels)
 
-    def load_one(number: int) -> tuple[xr.Dataset, float]:
+    def load_one(number: int) -> Scenario:
         return _load_single(open_instance(sources[number]), source_name(sources[number]))
 
     return Scenarios(names, load_one, given_shares(weights, names))
@@ -180,13 +185,12 @@ def _absent(source: Any) -> str | None:
     return None if as_path(source).exists() else f"{source}: no such file"
 
 
-def _load_single(ds: xr.Dataset, name: str | None) -> tuple[xr.Dataset, float]:
+def _load_single(ds: xr.Dataset, name: str | None) -> Scenario:
     if "scenario" in ds.dims:
         raise InputError("an instance with scenarios must be given alone, not in a list", name)
     weight = stated_weight(ds, name)
     instance = load(ds.drop_vars([WEIGHT, "scenario"], errors="ignore"))
-    validate(instance, source=name)
-    return instance, weight
+    return Scenario(instance, validate(instance, source=name), weight)
 
 
 def _default_names(sources: list[Any]) -> list[Any]:

@@ -102,7 +102,7 @@ class _Ledger:
         """Load one scenario at a time, and yield it unless its result is already saved."""
         for number, name in enumerate(self.source.names):
             try:
-                instance, self.stated_weights[number] = self.source.load(number)
+                instance, _, self.stated_weights[number] = self.source.load(number)
             except Exception as error:
                 self._fail(number, Failure.of(error))
                 continue

@@ -188,7 +188,7 @@ def _union(solutions: Sequence[xr.Dataset], dim: Hashable) -> pd.Index:
 def _stack_variable(
     name: Hashable, solutions: Sequence[xr.Dataset], labels: dict[Hashable, pd.Index]
 ) -> xr.Variable:
-    present = [solution[name] for solution in solutions if name in solution]
+    present = [solution.variables[name] for solution in solutions if name in solution]
     like = max(present, key=lambda array: array.size)
     wanted = {dim: labels[dim] for dim in like.dims}
     shape = tuple(len(index) for index in wanted.values())
@@ -198,13 +198,13 @@ def _stack_variable(
     dtype = np.dtype(object) if dtype.kind == "U" else dtype
 
     def part(solution: xr.Dataset) -> Any:
-        if name not in solution or not solution[name].size:
+        if name not in solution or not (variable := solution.variables[name]).size:
             return np.broadcast_to(np.array(blank, dtype), shape)
-        array = solution[name].astype(np.result_type(solution[name].dtype, dtype), copy=False)
-        own = {dim: array.get_index(dim) for dim in wanted}
+        data = variable.data.astype(np.result_type(variable.dtype, dtype), copy=False)
+        own = {dim: solution.get_index(dim) for dim in wanted}
         if all(own[dim].equals(wanted[dim]) for dim in wanted):
-            return array.data
-        return array.assign_coords(own).reindex(wanted, fill_value=blank).data
+            return data
+        return xr.DataArray(data, own, variable.dims).reindex(wanted, fill_value=blank).data
 
     return xr.Variable(("scenario", *like.dims), np.stack([part(s) for s in solutions]), like.attrs)
 

@@ -143,6 +143,33 @@ def test_bound_and_cost_enclose_the_textbooks_optimum(seed):
     assert result.attrs.get("evpi", 0) >= 0
 
 
+@pytest.fixture(scope="module")
+def network():
+    """Too large for the solver's own search to settle at once; with its extensive form solved."""
+    ds = linscuc.examples.generate(buses=60, periods=8, seed=5)
+    ds = ds.assign(load=ds["load"] * by_scenario(0.95, 1, 1.04))
+    return ds, linscuc.solve_stochastic(ds, method="full", security="filter", gap=1e-4).attrs
+
+
+@pytest.mark.parametrize("time_limit", [None, 3600])
+def test_the_search_agrees_with_the_extensive_form_on_a_network(network, time_limit, monkeypatch):
+    ds, full = network
+    # The start that large LPs get.
+    monkeypatch.setattr("linscuc._solvers.highs._MANY_ROWS", 0)
+    result = linscuc.solve_stochastic(ds, gap=0.001, time_limit=time_limit)
+    assert result.attrs["status"] == "optimal"
+    assert result.trace_phase.values[1:5].tolist() == ["bound", "round", "dive", "bound"]
+    assert np.nanmax(result.trace_bound) <= full["objective"] * (1 + 1e-9)
+    assert full["bound"] * (1 - 1e-9) <= result.attrs["objective"] <= full["objective"] / 0.999
+    assert linscuc.check(ds, result).ok
+
+
+def test_the_result_does_not_depend_on_the_thread_count(network):
+    one, two = (linscuc.solve_stochastic(network[0], gap=0.01, threads=n) for n in (1, 2))
+    for name in ("commitment", "production", "price", "binding_line", "shadow_price"):
+        xr.testing.assert_equal(one[name], two[name])
+
+
 def test_an_extension_holds_in_each_scenario():
     def cap(model, ds):
         model.add_constraints(model["production"].sel(generator="A") <= 60, name="cap")

@@ -91,11 +91,13 @@ class Relaxation:
         cutoff: float = math.inf,
         exact: bool = False,
         tighten: Callable[[], bool] = lambda: False,
+        slack: bool = False,
     ) -> bool:
         """Price and screen until LP and bound meet. False if no point below `cutoff` was found.
 
         Unless `exact`, the point may violate a few rows, which wait for the next LP. `tighten`
-        may add cuts after each solve, and says whether they are worth another.
+        may add cuts after each solve, and says whether they are worth another. With `slack`, they
+        may meet at a point that is not feasible.
         """
         raises = rounds = 0
         while self.solve():
@@ -110,7 +112,10 @@ class Relaxation:
             proven = pricing.bound if exact else self.bound
             few = 0 if exact else (len(self.dualised_rows) + len(self.flow_rows)) // 50
             added = self._separate(exact) + (few + 1) * tighten()
-            if not self.feasible or self.objective - proven > tolerance * abs(self.objective):
+            close = self.objective - proven <= tolerance * abs(self.objective)
+            if slack and close and not added and not self.feasible:
+                return False
+            if not self.feasible or not close:
                 if self.unfix_what_pays(pricing) or added:
                     continue
                 if capped:

@@ -25,7 +25,8 @@ class Phase(NamedTuple):
 OPENING = (
     Phase("descend", lambda s: s.slow, Search.descend, Search.relax),
     Phase("bound", lambda s: not s.slow, Search.relax),
-    Phase("round", lambda s: s.guided and not s.congested, Search.round),
+    Phase("round", lambda s: (s.guided or s.coarse > 1) and not s.congested, Search.round),
+    Phase("bound", lambda s: s.coarse > 1 and not s.guided, Search.relax),
     Phase("dive", lambda s: s.guided and not s.congested and not s.hurried, Search.dive),
     Phase(
         "dive", lambda s: s.guided and not s.congested and s.hurried, Search.dive, Search.descend

@@ -135,11 +135,14 @@ class Search:
             worthwhile = (10 if self.congested else 1) * self._tolerance * abs(root.objective)
             return add_rounding_cuts(root, 10 * self._tolerance * abs(root.objective)) > worthwhile
 
-        root.converge(self._root_tolerance, tighten=tighten)
+        # In some scenario a little slack lingers for rounds, and `round` can do with it.
+        slack = self.coarse > 1 and not self.slow and not root.solves
+        root.converge(self._root_tolerance, tighten=tighten, slack=slack)
         if root.bound == math.inf:
             self._infeasible.append(True)
 
     def relax_further(self) -> None:
+        """Solve a coarse first LP to the usual tolerance."""
         self.coarse = 1
         self.relax()
         self.root.unload()
@@ -154,6 +157,7 @@ class Search:
         self.cuts_pay = root.bound - before > SETTINGS.least_progress * scale
 
     def round(self) -> None:
+        """Dive on the root's LP, if that is still loaded."""
         before = self.best.cost
         self._keep(round_loaded(self.root, self.best, self._root_tolerance), before)
 

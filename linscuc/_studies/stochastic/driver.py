@@ -96,7 +96,8 @@ def solve_stochastic(
                 settings = replace(
                     settings, time_limit=max(began + limit - time.perf_counter(), 1e-9)
                 )
-            with open_context(instances[0], settings, progress=progress) as context:
+            memory = pool.memories[-1]
+            with open_context(instances[0], settings, progress=progress, memory=memory) as context:
                 whole, solutions = _solve(context, names, instances, probability, pool)
         result = _result(whole, solutions, names, probability, shared_units(instances[0]))
         try:

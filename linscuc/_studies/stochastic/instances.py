@@ -12,7 +12,6 @@ import xarray as xr
 from linscuc._errors import InputError
 from linscuc._instance.labels import LABELLED_DIMS, show
 from linscuc._instance.schema import DESCRIPTIVE, SCHEMA
-from linscuc._instance.validate import validate
 from linscuc._model.extensive import period_name
 from linscuc._studies.inputs import Sources, open_scenarios
 from linscuc._studies.weights import stated_shares
@@ -34,10 +33,10 @@ def load_scenarios(sources: Sources, weights: Any) -> tuple[pd.Index, list[xr.Da
     faults: list[str] = []
     for number, name in enumerate(names.tolist()):
         try:
-            instance, stated[number] = scenarios.load(number)
+            _, ds, stated[number] = scenarios.load(number)
         except InputError as error:
             raise InputError(str(error), f"scenario {show(name)}") from error
-        instances.append(ds := validate(instance))
+        instances.append(ds)
         if not (found := list(_other_items(instances[0], ds))):
             instances[-1] = ds = _in_order_of(instances[0], ds)
             found = list(_other_system(instances[0], ds))

@@ -68,6 +68,8 @@ class Part(NamedTuple):
     ) -> xr.Dataset:
         """Settled and checked, as that of a solve is."""
         with open_context(ds, replace(options, time_limit=None), memory=memory) as context:
+            # Pairs of other scenarios would make the order of sums depend on the worker.
+            context.pairs.forget()
             best = Incumbent(problem := Problem(context, ds, self.matrix))
             duals = self.prices.duals(problem) if self.prices else None
             if not best.offer(self.values / problem.scale.columns, FlowIndex(), duals=duals):

@@ -13,6 +13,7 @@ from linscuc._errors import warn
 from linscuc._model.extension import Extension
 from linscuc._options import Options, available_cores
 from linscuc._parallel import in_chunks
+from linscuc._search.problem.pairs import NetworkMemory
 from linscuc._studies.cluster import ClusterLost, Job, solve_on_cluster
 from linscuc._studies.extension import pickled
 from linscuc._studies.worker import Failure
@@ -41,6 +42,8 @@ class Workers:
         self._pickled = None if client is None else pickled(extend)
         # A user's function need not be safe to call from two threads.
         self._threads = threads if extend is None else 1
+        # A task here takes one and puts it back, so that a thread factorises the network once.
+        self.memories = [NetworkMemory() for _ in range(self._threads)]
 
     def map(self, tasks: Task | Sequence[Task], instances: Sequence[xr.Dataset]) -> list[Any]:
         """What fails on the cluster is done here, so the caller gets the exception itself."""
@@ -53,7 +56,11 @@ class Workers:
             if number in done:
                 return done[number]
             assert task is not None
-            return task(ds, self._options, extend=self._extend, memory=None)
+            memory = self.memories.pop()
+            try:
+                return task(ds, self._options, extend=self._extend, memory=memory)
+            finally:
+                self.memories.append(memory)
 
         return in_chunks(here, len(jobs), 1, self._threads)
 
