@@ -122,7 +122,10 @@ def _solve(
         matrices = pool.map(build, instances)
         matrix, places = extensive_form(matrices, names, probability, shared_units(instances[0]))
         ds = end_to_end(instances, names)
-    best = search(Problem(context, ds, matrix))
+    problem = Problem(context, ds, matrix)
+    # The problem holds a scaled copy.
+    del matrix
+    best = search(problem)
     if best.values is None:
         return to_solution(best), []
 
