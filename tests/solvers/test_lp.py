@@ -184,8 +184,8 @@ def test_the_thread_count_does_not_change_the_answer(name):
 
 
 def test_bound_flips_leave_no_artificial_bound_behind(monkeypatch):
-    monkeypatch.setattr("linscuc._solvers.highs._MANY_ROWS", 0)
-    monkeypatch.setattr("linscuc._solvers.highs._FEW_FLIPS", 10)
+    monkeypatch.setattr("linscuc._solvers.highs_lp._MANY_ROWS", 0)
+    monkeypatch.setattr("linscuc._solvers.highs_lp._FEW_FLIPS", 10)
     solver, seen = open_solver("highs", Settings()), set()
     for seed in range(120):
         rng = np.random.default_rng(seed)
@@ -219,3 +219,14 @@ def test_one_new_column_costs_a_large_degenerate_lp_few_iterations():
     outcome = lp.solve()
     assert outcome.objective == approx(load.sum() - load[-1] / 2)
     assert outcome.iterations < 10
+
+
+def test_bound_flips_keep_a_row_widened_for_an_entry_that_highs_drops(monkeypatch):
+    monkeypatch.setattr("linscuc._solvers.highs_lp._MANY_ROWS", 0)
+    monkeypatch.setattr("linscuc._solvers.highs_lp._FEW_FLIPS", 10)
+    # With the second column at its limit, the first may reach 1.0001.
+    limits = rows([[1, -1e-10, 0], [1, 0, -1]], upper=np.array([1.0, 0.0]))
+    problem = program(np.array([-1.0, 0, 0.5]), limits, 0.0, np.array([5, 1e6, 5]))
+    lp = open_solver("highs", Settings()).lp(problem)
+    lp.suggest_basis(np.array([Basis.BASIC, 0, 0]), np.array([Basis.LOWER, Basis.BASIC]))
+    assert lp.solve().bound <= -0.5 * 1.0001 + 1e-9

@@ -124,11 +124,11 @@ def test_a_solve_that_ignores_its_interrupt_is_abandoned():
 def test_an_abandoned_solve_that_ends_during_exit_leaves_the_exit_code():
     result = python("""
         import sys, time
-        from linscuc._solvers import highs, worker
+        from linscuc._solvers import highs_binding, worker
         from tests.solvers.programs import market_split
 
         problem = market_split(slack=False)
-        native = highs._load(problem, {"threads": 1}, problem.integer)
+        native = highs_binding.load(problem, {"threads": 1}, problem.integer)
         assert worker.Worker(worker.Deadline(0, bool)).run(native.run, bool) is None
 
         class EndsTheSolveDuringShutdown:

@@ -155,7 +155,7 @@ def network():
 def test_the_search_agrees_with_the_extensive_form_on_a_network(network, time_limit, monkeypatch):
     ds, full = network
     # The start that large LPs get.
-    monkeypatch.setattr("linscuc._solvers.highs._MANY_ROWS", 0)
+    monkeypatch.setattr("linscuc._solvers.highs_lp._MANY_ROWS", 0)
     result = linscuc.solve_stochastic(ds, gap=0.001, time_limit=time_limit)
     assert result.attrs["status"] == "optimal"
     assert result.trace_phase.values[1:5].tolist() == ["bound", "round", "dive", "bound"]

@@ -73,10 +73,10 @@ class Congestion:
         self._recent: list[np.ndarray] = []
         self._include(flows.pairs.binding)
 
-    def take_mean(self) -> tuple[FlowIndex, np.ndarray]:
+    def mean_duals(self) -> tuple[FlowIndex, np.ndarray]:
         """The flow rows on which `mean` has gathered a multiplier, and their duals."""
         order = np.argsort(self.pairs)
-        mean, self.mean = self.mean[order], np.zeros(self.mean.shape)
+        mean = self.mean[order]
         k, period = np.nonzero(mean)
         return FlowIndex.of(self.pairs[order][k], period), -mean[k, period]
 

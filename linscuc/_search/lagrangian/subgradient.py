@@ -32,23 +32,22 @@ class Subgradient:
     """Steps that shrink geometrically, of which the last are averaged."""
 
     def __init__(self, problem: Problem, bounds: Bounds) -> None:
-        self._problem, scale = problem, _merit_order_price(problem)
+        self._problem, self._bounds, scale = problem, bounds, _merit_order_price(problem)
         self._system = SystemPrices(problem, scale)
         has_grid = problem.flows.limits.exist and problem.units.on.size
         self._grid = Congestion(problem, bounds, scale) if has_grid else None
         self._values, self._cost = np.clip(0.0, *bounds), problem.cost.copy()
         columns = self._system.columns
         self._unowned = columns[problem.owner[columns] < 0]
-        self._steps = 0
 
-    def guess(self, bounds: Bounds) -> Guess:
+    def guess(self) -> Guess:
         steps, averaged, sizes = SETTINGS.steps, SETTINGS.averaged_steps, SETTINGS.step_sizes
         problem, system, grid = self._problem, self._system, self._grid
         on, columns = problem.units.on, system.columns
         mean_cost, mean_on = np.zeros(len(columns)), np.zeros(on.shape)
         mean_price, shed = np.zeros(len(system.rows)), np.zeros(0, int)
         for left, rate in zip(range(steps, 0, -1), np.geomspace(*sizes, steps), strict=True):
-            relief = self._respond(bounds)
+            relief = self._respond()
             if left <= averaged:
                 mean_cost += self._cost[columns] / averaged
                 mean_on += self._values[on] / averaged
@@ -56,22 +55,22 @@ class Subgradient:
                 if grid:
                     grid.mean += grid.multiplier / averaged
                     shed = np.union1d(shed, grid.shed_columns[grid.shed > 0])
-            self._steps += 1
             if grid:
-                screen = self._steps % SETTINGS.screen_every == SETTINGS.screen_every // 2
+                screen = (steps - left + 1) % SETTINGS.screen_every == SETTINGS.screen_every // 2
                 grid.step(self._values, self._cost, rate, screen)
             system.step(self._values, relief, rate)
 
-        flow = grid.take_mean() if grid else (FlowIndex(), np.zeros(0))
+        flow = grid.mean_duals() if grid else (FlowIndex(), np.zeros(0))
         cost, values = self._cost.copy(), self._values.copy()
         cost[columns] = mean_cost
-        solve_units(problem, cost, bounds, values, ramp_limits_reserve=True)
+        solve_units(problem, cost, self._bounds, values, ramp_limits_reserve=True)
         values = problem.most_reserve(values)
         return Guess(Duals(system.rows, mean_price, *flow), cost, mean_on, values, shed)
 
-    def _respond(self, bounds: Bounds) -> np.ndarray | float:
+    def _respond(self) -> np.ndarray | float:
         """Let everything answer the present prices. Returns the load shed in each island."""
         problem, system, cost, unowned = self._problem, self._system, self._cost, self._unowned
+        bounds = self._bounds
         problem.context.clock.check()
         cost[system.columns] = system.costs()
         relief = self._grid.charge(cost, system.energy_price) if self._grid else 0.0

@@ -90,7 +90,7 @@ def _weights(problem: Problem) -> np.ndarray:
 
 def _elastic_lp(problem: Problem, weight: np.ndarray) -> np.ndarray:
     """The costs stay, far below that of slack: without them the LP would be very degenerate."""
-    guess = Subgradient(problem, problem.bounds).guess(problem.bounds)
+    guess = Subgradient(problem, problem.bounds).guess()
     problem.slack_cost *= 10
     problem.dualised.cap = np.append(
         weight * problem.slack_cost, problem.dualised.cap[len(weight) :]

@@ -31,7 +31,7 @@ def extended_prices(problem: Problem, commitment: np.ndarray) -> np.ndarray:
     dispatch = Relaxation(
         convex,
         convex.bounds,
-        Start.from_guess(convex, Subgradient(convex, convex.bounds).guess(convex.bounds)),
+        Start.from_guess(convex, Subgradient(convex, convex.bounds).guess()),
     )
     if not dispatch.converge(SETTINGS.rounding, exact=True):
         raise SolverError("the dispatch for extended prices has no solution")

@@ -32,7 +32,7 @@ class Search:
     def __init__(self, best: Incumbent, bounds: Bounds, gap: float) -> None:
         self.best, self.problem, self.gap = best, best.problem, gap
         problem, on = best.problem, best.problem.units.on
-        guess = Subgradient(problem, bounds).guess(bounds)
+        guess = Subgradient(problem, bounds).guess()
         problem.context.trace.rows += len(guess.duals.flow_rows)
         self.root = Relaxation(problem, bounds, Start.from_guess(problem, guess), guess.duals)
         self._tolerance, self._first_work = min(max(gap / 20, 1e-7), 1e-4), problem.work

@@ -14,9 +14,7 @@ Step = Callable[[Search], object]
 _SWITCH_SECONDS = 2e-4
 
 
-def side_by_side(
-    search: Search, first: Step, second: Step, needless: Callable[[], bool] = lambda: False
-) -> None:
+def side_by_side(search: Search, first: Step, second: Step, needless: Callable[[], bool]) -> None:
     """`second` works on a fork, which sees nothing of `first`, and is merged when both are done.
 
     If it is `needless` once `first` is done, it is stopped and forgotten.
