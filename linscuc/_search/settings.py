@@ -53,7 +53,8 @@ class Settings:
     flow_margin: float = 0.1
     # The first LPs lack some relief, and would price the lack at the penalty. For up to so many
     # rounds a multiplier stays below a multiple of its last value plus a share of the top price.
-    capped_rounds: int = 8
+    # The second count is for several scenarios, where some lack is found late.
+    capped_rounds: tuple[int, int] = (3, 8)
     dual_cap: tuple[float, float] = (1.3, 0.3)
     # The first LP's tolerance grows with the scenarios, up to this many: its last rounds cost
     # far more than they prove.

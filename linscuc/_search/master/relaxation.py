@@ -100,12 +100,13 @@ class Relaxation:
         may meet at a point that is not feasible.
         """
         raises = rounds = 0
+        capped_rounds = SETTINGS.capped_rounds[len(self.problem.matrix.probability) > 1]
         while self.solve():
             pricing, capped, rounds = self.price(self.duals), self._capped, rounds + 1
-            self._capped &= rounds < SETTINGS.capped_rounds
+            self._capped &= rounds < capped_rounds
             if self.bound >= cutoff:
                 return False
-            if not self.feasible and not capped and self._proves_infeasible():
+            if not self.feasible and self._proves_infeasible():
                 self.bound = math.inf
                 return False
             # Prices are read from the last duals, so those must prove the point themselves.
