@@ -84,9 +84,8 @@ class Settings:
     # Passes of a descent over all units. Later ones seldom change any.
     sweeps: int = 3
 
-    # A dive wishes a commitment on above each of these in turn: the nearest, up, down, and up but
-    # for traces, which can cost a start each.
-    thresholds: tuple[float, ...] = (0.5, 1e-3, 1 - 1e-3, 0.2)
+    # A dive wishes a commitment on above each of these in turn: the nearest, up, and down.
+    thresholds: tuple[float, ...] = (0.5, 1e-3, 1 - 1e-3)
     # Shares of the cost: a rise in a dive too small to try another rounding for, and one that
     # calls for pricing.
     harmless_rise: float = 1e-5

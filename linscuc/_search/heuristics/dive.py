@@ -134,14 +134,16 @@ class _Dive:
         """The cheapest rounding once each has been given the columns and rows that it needs."""
         node.unload()
         self._pricings, children, cutoff = min(self._pricings + 1, 10), [], math.inf
+        # Rounds over several scenarios are dear: what is known of prices and bound saves some.
+        several = self._problem.scenarios > 1
         for rounding in roundings:
-            bounds = self._bounds.fixing(columns, rounding)
-            children.append(child := Relaxation(self._problem, bounds, node.start, node.duals))
-            # Degenerate duals can take many rounds to prove what is known already.
-            child.bound = max(child.bound, self._top.bound)
+            bounds, duals = self._bounds.fixing(columns, rounding), node.duals if several else None
+            children.append(child := Relaxation(self._problem, bounds, node.start, duals))
+            if several:
+                child.bound = max(child.bound, self._top.bound)
             if child.converge(SETTINGS.notable_rise / 2, cutoff):
                 cutoff = min(cutoff, child.objective)
-            if cutoff <= _raised(node, self._tolerance):
+            if several and cutoff <= _raised(node, self._tolerance):
                 break
         children.sort(key=lambda child: (not child.feasible, max(child.objective, child.bound)))
         # Each infeasible rounding blames other units, so dead ends take them in turn.

@@ -30,7 +30,7 @@ class Relaxation:
     unfixed: Unfixed
     flow_rows: FlowIndex
     dualised_rows: np.ndarray
-    # By unit, whether one of its lazy rows was violated or bound.
+    # By unit, whether to load all its lazy rows, as one of them was violated or bound.
     ramp_limited: np.ndarray
     reduced_cost: np.ndarray
     basis: SavedBasis
@@ -100,10 +100,12 @@ class Relaxation:
         may meet at a point that is not feasible.
         """
         raises = rounds = 0
-        capped_rounds = SETTINGS.capped_rounds[len(self.problem.matrix.probability) > 1]
+        several = self.problem.scenarios > 1
         while self.solve():
             pricing, capped, rounds = self.price(self.duals), self._capped, rounds + 1
-            self._capped &= rounds < capped_rounds
+            # Among several scenarios, some lack relief again after a feasible round.
+            lacking = several or not self.feasible
+            self._capped &= lacking and rounds < SETTINGS.capped_rounds[several]
             if self.bound >= cutoff:
                 return False
             if not self.feasible and self._proves_infeasible():
@@ -253,7 +255,7 @@ class Relaxation:
         self.values, self.unfixed, rows, self.flow_rows, self.reduced_cost, _ = start
         self.dualised_rows = np.union1d(np.flatnonzero(~self.problem.dualised.lazy), rows)
         self.unfixed = relieving(self.problem, self.unfixed, rows, self.values)
-        self.ramp_limited = self.problem.lazy_units(rows)
+        self.ramp_limited = self._ramp_limited(rows)
         self.basis = start.basis or SavedBasis.empty(len(self.values))
 
     def _load(self) -> LoadedLP:
@@ -306,8 +308,12 @@ class Relaxation:
             np.union1d(self.dualised_rows, rows),
         )
         self.unfixed = relieving(problem, self.unfixed, rows, self.values)
-        self.ramp_limited = self.ramp_limited | problem.lazy_units(rows)
+        self.ramp_limited = self.ramp_limited | self._ramp_limited(rows)
         return len(rows) + 10 * len(new)
+
+    def _ramp_limited(self, rows: np.ndarray) -> np.ndarray:
+        """With one scenario, rounds are cheap enough to add each row when it is violated."""
+        return self.problem.lazy_units(rows) & (self.problem.scenarios > 1)
 
     def _proves_infeasible(self) -> bool:
         """With no cost at all, a positive bound is a certificate that no schedule exists."""

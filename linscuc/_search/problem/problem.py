@@ -63,6 +63,7 @@ class Problem:
             size = power_scale(ds["load"].values, ds["p_max"].values)
             matrix, self.scale = scaled(matrix or export(ds, context.extend), size)
             self.matrix, self.units, self.cost = matrix, matrix.units, matrix.cost
+            self.scenarios = len(matrix.probability)
             self.bounds, self.integer = Bounds(matrix.lower, matrix.upper), matrix.integer
 
             self.rows = Rows(matrix.rows, matrix.row_lower, matrix.row_upper)

@@ -37,7 +37,7 @@ class Search:
         self.root = Relaxation(problem, bounds, Start.from_guess(problem, guess), guess.duals)
         self._tolerance, self._first_work = min(max(gap / 20, 1e-7), 1e-4), problem.work
         # How much coarser the first LP is solved.
-        self.coarse = min(len(problem.matrix.probability), SETTINGS.coarse_scenarios)
+        self.coarse = min(problem.scenarios, SETTINGS.coarse_scenarios)
 
         self._cells = int((bounds.lower[on] < bounds.upper[on]).sum())
         self.tiny, self.small = self._cells <= SETTINGS.tiny, self._cells <= SETTINGS.small
@@ -126,7 +126,7 @@ class Search:
     def relax(self) -> None:
         """Solve the LP relaxation, with rounding cuts."""
         root, rounds = self.root, itertools.count()
-        last = root.iterations + SETTINGS.cut_effort * len(self.problem.matrix.probability)
+        last = root.iterations + SETTINGS.cut_effort * self.problem.scenarios
 
         def tighten() -> bool:
             if next(rounds) >= SETTINGS.cut_rounds or root.iterations > last:
