@@ -58,7 +58,7 @@ def priced_in(
 def relieving(problem: Problem, unfixed: Unfixed, rows: np.ndarray, values: np.ndarray) -> Unfixed:
     """A violated lazy row is no use while its columns are fixed. Less reserve often does."""
     dualised, units = problem.dualised, problem.units
-    rows = rows[dualised.lazy[rows] & ~problem.is_cut(rows)]
+    rows = problem.lazy_among(rows)
     if not len(rows := rows[dualised.room(rows, values) < -SETTINGS.violation]):
         return unfixed
     columns = unfixed.columns | problem.mask(dualised.rows.matrix[rows].indices)

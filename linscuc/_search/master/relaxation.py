@@ -312,8 +312,13 @@ class Relaxation:
         return len(rows) + 10 * len(new)
 
     def _ramp_limited(self, rows: np.ndarray) -> np.ndarray:
-        """With one scenario, rounds are cheap enough to add each row when it is violated."""
-        return self.problem.lazy_units(rows) & (self.problem.scenarios > 1)
+        """By unit, whether it is in one of these rows that is lazy."""
+        problem, limited = self.problem, np.zeros(len(self.problem.units.on) + 1, bool)
+        # With one scenario, rounds are cheap enough to add each row when it is violated.
+        if problem.scenarios > 1:
+            entries = problem.dualised.rows.matrix[problem.lazy_among(rows)]
+            limited[problem.owner[entries.indices]] = True
+        return limited[:-1]
 
     def _proves_infeasible(self) -> bool:
         """With no cost at all, a positive bound is a certificate that no schedule exists."""

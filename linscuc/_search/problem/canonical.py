@@ -17,7 +17,7 @@ def canonical(problem: Problem, values: np.ndarray) -> np.ndarray:
     that nothing needs. Units with a relaxed commitment are left as they are.
     """
     units, values = problem.units, np.append(values, 0.0)
-    periods, scenarios = problem.matrix.horizon, len(problem.matrix.probability)
+    periods, scenarios = problem.matrix.horizon, problem.scenarios
     chosen = np.flatnonzero((values[units.on] % 1 == 0).all(axis=1))
     x, z, w, p, segment, match, edges = (
         array[chosen].reshape(len(chosen) * scenarios, periods, *array.shape[2:])

@@ -21,7 +21,7 @@ from linscuc._model.matrix import Matrix
 from linscuc._network.screening import Limits, Overloads, screen
 from linscuc._search.problem.context import Context
 from linscuc._search.problem.flow_index import FlowIndex
-from linscuc._search.problem.rows import entries_of
+from linscuc._search.problem.rows import by_period, entries_of
 from linscuc._search.settings import SETTINGS
 from linscuc._solvers.interface import Rows
 
@@ -159,12 +159,10 @@ class FlowRows:
 
     def over(self, rows: FlowIndex, columns: np.ndarray, fixed: np.ndarray) -> Rows:
         """The rows over some columns, as changes from the point `fixed`."""
-        period, when = rows.period, self._matrix.period[columns]
-        by_period = np.argsort(when, kind="stable")
-        first = when[by_period].searchsorted(np.arange(self.periods + 1))
+        period, places = rows.period, by_period(self._matrix.period[columns], self.periods)
         parts = [(np.zeros(0), np.zeros(0, np.int32), np.zeros(1, int))]
         for t in np.unique(period).tolist():
-            now = by_period[first[t] : first[t + 1]].astype(np.int32)
+            now = places[t]
             dense = self.dense(rows[period == t], t, columns[now])
             kept = np.abs(dense) >= _NEGLIGIBLE
             parts.append((dense[kept], now[np.nonzero(kept)[1]], kept.sum(axis=1)))

@@ -17,7 +17,7 @@ from linscuc._model.terms import Role
 from linscuc._search.problem.context import Context
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.flow_rows import FlowRows, factors_meanwhile
-from linscuc._search.problem.rows import DualisedRows, room, rows_touching, select
+from linscuc._search.problem.rows import DualisedRows, by_period, room, rows_touching, select
 from linscuc._search.problem.scaling import scaled
 from linscuc._solvers.interface import Outcome, Program, Rows
 
@@ -128,11 +128,9 @@ class Problem:
     def is_cut(self, dualised_rows: np.ndarray) -> np.ndarray:
         return dualised_rows >= len(self.origin)
 
-    def lazy_units(self, dualised_rows: np.ndarray) -> np.ndarray:
-        """By unit, whether it is in one of these rows that is lazy and no cut."""
-        rows = dualised_rows[self.dualised.lazy[dualised_rows] & ~self.is_cut(dualised_rows)]
-        owner = self.owner[self.dualised.rows.matrix[rows].indices]
-        return np.bincount(owner + 1, minlength=len(self.units.on) + 1)[1:] > 0
+    def lazy_among(self, dualised_rows: np.ndarray) -> np.ndarray:
+        """Those that are lazy and no cuts."""
+        return dualised_rows[self.dualised.lazy[dualised_rows] & ~self.is_cut(dualised_rows)]
 
     def mask(self, columns: np.ndarray) -> np.ndarray:
         """True for these columns, among which -1 stands for none."""
@@ -148,9 +146,7 @@ class Problem:
     def other_injections(self) -> list[np.ndarray]:
         """By period, the columns that inject and are no unit's. A link may be in no balance row."""
         columns = np.flatnonzero(self.mask(self.matrix.grid.injection.indices) & (self.owner < 0))
-        period = self.matrix.period[columns]
-        order = np.argsort(period, kind="stable")
-        return np.split(columns[order], period[order].searchsorted(range(self.flows.periods)))[1:]
+        return [columns[now] for now in by_period(self.matrix.period[columns], self.flows.periods)]
 
     @cached_property
     def rows_of_column(self) -> sparse.csr_array:

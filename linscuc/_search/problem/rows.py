@@ -63,6 +63,12 @@ def entries_of(matrix: sparse.csr_array, rows: np.ndarray) -> tuple[np.ndarray, 
     return row, (first - counts.cumsum() + counts)[row] + np.arange(len(row))
 
 
+def by_period(period: np.ndarray, periods: int) -> list[np.ndarray]:
+    """For each period, the places that have it. Those with -1 are in none."""
+    order = np.argsort(period, kind="stable").astype(np.int32)
+    return np.split(order, period[order].searchsorted(range(periods)))[1:]
+
+
 def block(matrix: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """`matrix[rows][:, columns]`, dense, in a time that does not grow with the other columns."""
     distinct, place = np.unique(columns, return_inverse=True)

@@ -91,7 +91,7 @@ class Search:
     @property
     def hurried(self) -> bool:
         """Whether a dive through many scenarios might not end within the time limit."""
-        return self._only_units and self.has_time and self.coarse > 1
+        return self._only_units and self.has_time and self.problem.scenarios > 1
 
     @property
     def patience(self) -> int:
