@@ -12,8 +12,8 @@ import numpy as np
 
 import linscuc
 from linscuc._model.export import export
-from linscuc._network.plan import OutagePlan
-from linscuc._network.screening import Limits, screen
+from linscuc._security.plan import OutagePlan
+from linscuc._security.screening import Limits, screen
 
 
 def timed(stage, work):

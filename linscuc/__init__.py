@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from linscuc._io.pypsa import from_pypsa, to_pypsa
     from linscuc._io.rts_gmlc import from_rts_gmlc
     from linscuc._io.tables import from_tables
-    from linscuc._network.outages import n_minus_1
-    from linscuc._network.sensitivities import outage_flows, shift_factors
+    from linscuc._report import report
     from linscuc._results.components import price_components
-    from linscuc._results.report import report
+    from linscuc._security.outages import n_minus_1
+    from linscuc._security.sensitivities import outage_flows, shift_factors
     from linscuc._studies.bench import bench
     from linscuc._studies.markets.redispatch import redispatch
     from linscuc._studies.scenarios import solve_study
@@ -46,16 +46,16 @@ _LAZY = {
     "solve": "linscuc._api",
     "refine": "linscuc._api",
     "build": "linscuc._api",
-    "n_minus_1": "linscuc._network.outages",
-    "outage_flows": "linscuc._network.sensitivities",
-    "shift_factors": "linscuc._network.sensitivities",
+    "n_minus_1": "linscuc._security.outages",
+    "outage_flows": "linscuc._security.sensitivities",
+    "shift_factors": "linscuc._security.sensitivities",
     "solve_stochastic": "linscuc._studies.stochastic",
     "solve_study": "linscuc._studies.scenarios",
     "simulate": "linscuc._studies.simulation",
     "redispatch": "linscuc._studies.markets.redispatch",
     "bench": "linscuc._studies.bench",
     "price_components": "linscuc._results.components",
-    "report": "linscuc._results.report",
+    "report": "linscuc._report",
 }
 
 __all__ = [

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from linscuc._check import CheckReport
-    from linscuc._results.plots import Plots
+    from linscuc._report.plots import Plots
 
 
 @xr.register_dataset_accessor("scuc")
@@ -61,6 +61,6 @@ class Accessor:
     def plot(self) -> Plots:
         """Figures of a solution, such as `solution.scuc.plot.dispatch()`."""
         require("matplotlib", "plot")
-        from linscuc._results.plots import Plots
+        from linscuc._report.plots import Plots
 
         return Plots(self._ds)

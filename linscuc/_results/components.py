@@ -12,8 +12,8 @@ from linscuc._errors import InputError
 from linscuc._instance.islands import period_islands
 from linscuc._instance.labels import listed
 from linscuc._instance.validate import validate
-from linscuc._network.sensitivities import pair_factors, selected
 from linscuc._results.selection import as_solution, holds
+from linscuc._security.sensitivities import pair_factors, selected
 
 _MOST_VALUES = 2**27
 _PERIODS_AT_ONCE = 48

@@ -6,7 +6,7 @@ import xarray as xr
 
 import linscuc
 from linscuc.examples import generate
-from tests.network.rebuilt import GT, Rebuilt, small_network, with_outage_plan
+from tests.security.rebuilt import GT, Rebuilt, small_network, with_outage_plan
 
 
 def assert_matches_rebuilding(ds, seed=0, tolerance=1e-6):

@@ -8,7 +8,7 @@ import xarray as xr
 
 import linscuc
 from linscuc._cli.summary import solution_summary
-from linscuc._results.report.layout import places
+from linscuc._report.layout import places
 from linscuc._studies.stack import stack
 from tests.results.systems import ODD_LINE, enlarged, infeasible, solved, strained
 

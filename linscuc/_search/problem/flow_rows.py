@@ -18,11 +18,11 @@ from scipy import sparse
 from linscuc._instance.schema import SCHEMA
 from linscuc._instance.tolerance import limit_tolerance, tolerance_mw
 from linscuc._model.matrix import Matrix
-from linscuc._network.screening import Limits, Overloads, screen
 from linscuc._search.problem.context import Context
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.rows import by_period, entries_of
 from linscuc._search.settings import SETTINGS
+from linscuc._security.screening import Limits, Overloads, screen
 from linscuc._solvers.interface import Rows
 
 # Solvers drop entries this small themselves.

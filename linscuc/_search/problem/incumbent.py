@@ -8,12 +8,12 @@ import math
 import numpy as np
 
 from linscuc._instance.tolerance import TOLERANCE_MW
-from linscuc._network.screening import Overloads
 from linscuc._search.problem.canonical import canonical
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Duals, Problem
 from linscuc._search.problem.rows import room
 from linscuc._search.settings import SETTINGS
+from linscuc._security.screening import Overloads
 
 
 class Incumbent:

@@ -9,8 +9,8 @@ import xarray as xr
 from scipy import sparse
 
 from linscuc._instance.islands import topologies
-from linscuc._network.network import Network, fingerprint
-from linscuc._network.plan import OutagePlan
+from linscuc._security.network import Network, fingerprint
+from linscuc._security.plan import OutagePlan
 
 
 class Pairs:

@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import sparse
 
 from linscuc._errors import SolverError
-from linscuc._network.plan import OutagePlan
-from linscuc._network.screening import screen
 from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Bounds, Problem
 from linscuc._search.settings import SETTINGS
+from linscuc._security.plan import OutagePlan
+from linscuc._security.screening import screen
 from linscuc._solvers.interface import Basis, Outcome, Program, Rows, Status, WarmLP
 from linscuc._studies.markets.look_ahead import Future, LookAhead
 from linscuc._studies.markets.points import row_periods

@@ -25,7 +25,7 @@ def solution(ds):
 def test_the_schedule_does_not_depend_on_the_thread_count(ds, solution, monkeypatch):
     # Chunks small enough that this little network is really split over threads.
     monkeypatch.setitem(vars(SETTINGS), "chunk_cells", 100)
-    monkeypatch.setattr("linscuc._network.screening._CHUNK_FACTORS", 2000)
+    monkeypatch.setattr("linscuc._security.screening._CHUNK_FACTORS", 2000)
     other = linscuc.solve(ds, gap=0.01, threads=2)
     xr.testing.assert_equal(other.commitment, solution.commitment)
     xr.testing.assert_equal(other.production, solution.production)

@@ -11,10 +11,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from linscuc._network.factors import BLOCK, ShiftFactors
-from linscuc._network.outages import Contingencies
-from linscuc._network.topology import Topology
 from linscuc._parallel import in_chunks
+from linscuc._security.factors import BLOCK, ShiftFactors
+from linscuc._security.outages import Contingencies
+from linscuc._security.topology import Topology
 
 
 class Transfers:

@@ -9,7 +9,7 @@ from importlib import resources
 import xarray as xr
 
 from linscuc._instance.scope import count
-from linscuc._results.report.blocks import Chart, Map, Page, Table
+from linscuc._report.blocks import Chart, Map, Page, Table
 
 _NOUNS = {
     "scenario": "scenario",

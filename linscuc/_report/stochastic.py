@@ -5,10 +5,10 @@ from __future__ import annotations
 import xarray as xr
 
 from linscuc._instance.scope import count
-from linscuc._results.report.blocks import Card, Page
-from linscuc._results.report.schedule import convergence
-from linscuc._results.report.solution import verdict_page
-from linscuc._results.report.study import study_page
+from linscuc._report.blocks import Card, Page
+from linscuc._report.schedule import convergence
+from linscuc._report.solution import verdict_page
+from linscuc._report.study import study_page
 from linscuc._results.verdict import WORTH, currency, figure, has_schedule, verdict, worth
 
 _TITLE = "Stochastic commitment"

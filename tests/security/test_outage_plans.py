@@ -8,13 +8,13 @@ import pytest
 import xarray as xr
 
 import linscuc
-from linscuc._network.network import BASE_CASE
-from linscuc._network.plan import OutagePlan
-from linscuc._network.screening import Limits, screen
-from linscuc._network.sensitivities import outage_flows, pair_factors, shift_factors, worst_loading
 from linscuc._search.problem.pairs import NetworkMemory
+from linscuc._security.network import BASE_CASE
+from linscuc._security.plan import OutagePlan
+from linscuc._security.screening import Limits, screen
+from linscuc._security.sensitivities import outage_flows, pair_factors, shift_factors, worst_loading
 from linscuc.examples import generate
-from tests.network.rebuilt import GT, LT, Rebuilt, small_network, with_outage_plan
+from tests.security.rebuilt import GT, LT, Rebuilt, small_network, with_outage_plan
 
 
 @pytest.fixture(scope="module", params=[*range(24), "large"])
@@ -29,7 +29,7 @@ def case(request):
 
 @pytest.mark.parametrize("compiled", [False, True])
 def test_screening_and_its_pairs_match_rebuilding(case, compiled, monkeypatch):
-    monkeypatch.setattr("linscuc._network.screening._TINY_FLOWS", 0 if compiled else 10_000)
+    monkeypatch.setattr("linscuc._security.screening._TINY_FLOWS", 0 if compiled else 10_000)
     ds, truth = case
     plan = OutagePlan.of(ds)
     factors = plan.intact.factors
@@ -54,9 +54,9 @@ def test_outage_flows_and_worst_loadings_match_rebuilding(case, monkeypatch):
     ds, truth = case
     solution = truth.schedule().assign(flow=(LT, truth.base))
     if ds.sizes["bus"] > 50:
-        monkeypatch.setattr("linscuc._network.sensitivities._CHUNK_VALUES", 2000)
-        monkeypatch.setattr("linscuc._network.sensitivities._CHUNK_LINES", 30)
-        monkeypatch.setattr("linscuc._network.sensitivities._CHUNK_PERIODS", 3)
+        monkeypatch.setattr("linscuc._security.sensitivities._CHUNK_VALUES", 2000)
+        monkeypatch.setattr("linscuc._security.sensitivities._CHUNK_LINES", 30)
+        monkeypatch.setattr("linscuc._security.sensitivities._CHUNK_PERIODS", 3)
     np.testing.assert_allclose(outage_flows(ds, solution), truth.after, atol=1e-7)
 
     base = abs(truth.base) / ds.normal_limit.values
@@ -138,9 +138,9 @@ def test_topologies_that_are_past_are_forgotten():
 def test_a_tiny_network_is_screened_and_checked_without_numba():
     script = """
 import sys, numpy as np, xarray as xr, linscuc
-from linscuc._network.plan import OutagePlan
-from linscuc._network.screening import Limits, screen
-from tests.network.test_screening import triangle_with_a_spur
+from linscuc._security.plan import OutagePlan
+from linscuc._security.screening import Limits, screen
+from tests.security.test_screening import triangle_with_a_spur
 ds = linscuc.validate(linscuc.n_minus_1(triangle_with_a_spur())[0])
 screen(OutagePlan.of(ds), Limits(ds), np.ones((5, 1)), 1)
 assert linscuc.check(ds, xr.Dataset({"commitment": 1, "production": 10})).ok

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from linscuc._compiled import kernel
-from linscuc._network.network import BASE_CASE, Network
-from linscuc._network.plan import OutagePlan
-from linscuc._network.transfers import Transfers
 from linscuc._parallel import in_chunks
+from linscuc._security.network import BASE_CASE, Network
+from linscuc._security.plan import OutagePlan
+from linscuc._security.transfers import Transfers
 
 # Factors in a chunk: a few milliseconds of work, to repay the cost of a dask task.
 _CHUNK_FACTORS = 4_000_000

@@ -12,9 +12,9 @@ import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._instance.scope import count
-from linscuc._results import drawing
-from linscuc._results.drawing import plain
-from linscuc._results.layers import AMBER, BLUE, INK, PALE, RED, dispatch_layers, over_time
+from linscuc._report import drawing
+from linscuc._report.drawing import plain
+from linscuc._report.layers import AMBER, BLUE, INK, PALE, RED, dispatch_layers, over_time
 from linscuc._results.selection import as_solution, holds, require_dims
 from linscuc._results.verdict import currency, noise_mw
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import xarray as xr
 
 from linscuc._instance.scope import Scope
-from linscuc._results.report.blocks import Block, Card, Page, Tone
-from linscuc._results.report.network import network_map
-from linscuc._results.report.schedule import convergence, schedule_charts
-from linscuc._results.report.tables import conflict_table, schedule_tables
+from linscuc._report.blocks import Block, Card, Page, Tone
+from linscuc._report.network import network_map
+from linscuc._report.schedule import convergence, schedule_charts
+from linscuc._report.tables import conflict_table, schedule_tables
 from linscuc._results.verdict import (
     Verdict,
     currency,

@@ -12,15 +12,15 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._instance.labels import locate, positions
-from linscuc._network.sensitivities import outage_flows, worst_loading
+from linscuc._report.blocks import Map
+from linscuc._report.charts import numbers
+from linscuc._report.layers import over_time
+from linscuc._report.layout import places
+from linscuc._report.tables import texts
 from linscuc._results.describe import network_of
-from linscuc._results.layers import over_time
-from linscuc._results.report.blocks import Map
-from linscuc._results.report.charts import numbers
-from linscuc._results.report.layout import places
-from linscuc._results.report.tables import texts
 from linscuc._results.selection import holds
 from linscuc._results.verdict import currency, noise_mw
+from linscuc._security.sensitivities import outage_flows, worst_loading
 
 # What a browser redraws as the slider moves, and what keeps the page under 15 MB.
 _MOST_LINES, _MOST_BUSES = 1500, 2000

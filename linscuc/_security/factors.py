@@ -8,7 +8,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from linscuc._compiled import kernel
 from linscuc._errors import InputError
-from linscuc._network.topology import Topology
+from linscuc._security.topology import Topology
 
 SINGULAR = "the network is singular, or too nearly so: its susceptances cancel or differ too widely"
 # Right-hand sides that are solved together and still fit the processor's cache.

@@ -12,10 +12,10 @@ from scipy import sparse
 
 from linscuc._errors import InputError
 from linscuc._instance.labels import listed, positions
-from linscuc._network.factors import BLOCK, ShiftFactors
-from linscuc._network.outages import Contingencies
-from linscuc._network.topology import Topology
-from linscuc._network.transfers import Transfers
+from linscuc._security.factors import BLOCK, ShiftFactors
+from linscuc._security.outages import Contingencies
+from linscuc._security.topology import Topology
+from linscuc._security.transfers import Transfers
 
 BASE_CASE = -1
 # Outage factors beyond this are recomputed at each screening.

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._results.layers import BLUE, INK, PALE
-from linscuc._results.report.blocks import Chart
+from linscuc._report.blocks import Chart
+from linscuc._report.layers import BLUE, INK, PALE
 from linscuc._results.verdict import hours, short
 
 # A trace of plotly, with its `y` still an array.

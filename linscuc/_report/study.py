@@ -10,12 +10,12 @@ import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._instance.scope import count
-from linscuc._results.layers import BLUE, INK, PALETTE, RED, colours
-from linscuc._results.report import charts, tables
-from linscuc._results.report.blocks import Block, Card, Page, Tone, table
-from linscuc._results.report.network import network_map
-from linscuc._results.report.schedule import commitment
-from linscuc._results.report.solution import examined
+from linscuc._report import charts, tables
+from linscuc._report.blocks import Block, Card, Page, Tone, table
+from linscuc._report.layers import BLUE, INK, PALETTE, RED, colours
+from linscuc._report.network import network_map
+from linscuc._report.schedule import commitment
+from linscuc._report.solution import examined
 from linscuc._results.selection import as_solution, holds
 from linscuc._results.verdict import (
     SCHEDULED,

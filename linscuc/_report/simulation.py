@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._results.layers import dispatch_layers
-from linscuc._results.report.blocks import Block, Card, Page, table
-from linscuc._results.report.charts import bar_chart, bars
-from linscuc._results.report.real_time import real_time_blocks, real_time_cards
-from linscuc._results.report.solution import schedule_blocks, verdict_page
+from linscuc._report.blocks import Block, Card, Page, table
+from linscuc._report.charts import bar_chart, bars
+from linscuc._report.layers import dispatch_layers
+from linscuc._report.real_time import real_time_blocks, real_time_cards
+from linscuc._report.solution import schedule_blocks, verdict_page
 from linscuc._results.verdict import ENERGIES, currency, figure, hours
 
 # Up to this many days, each has a bar of its own.

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._results.layers import AMBER, BLUE, INK, over_time
-from linscuc._results.report.blocks import Block, Card, table
-from linscuc._results.report.charts import line, time_chart
-from linscuc._results.report.tables import texts
+from linscuc._report.blocks import Block, Card, table
+from linscuc._report.charts import line, time_chart
+from linscuc._report.layers import AMBER, BLUE, INK, over_time
+from linscuc._report.tables import texts
 from linscuc._results.verdict import PAYMENTS, currency, figure, hours, megawatt_hours
 
 

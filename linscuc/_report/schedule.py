@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from linscuc._instance.scope import count
-from linscuc._results.layers import AMBER, BLUE, GREY, PALETTE, dispatch_layers, over_time
-from linscuc._results.report import charts
-from linscuc._results.report.blocks import Block
-from linscuc._results.report.charts import line, time_chart
+from linscuc._report import charts
+from linscuc._report.blocks import Block
+from linscuc._report.charts import line, time_chart
+from linscuc._report.layers import AMBER, BLUE, GREY, PALETTE, dispatch_layers, over_time
 from linscuc._results.selection import holds
 from linscuc._results.verdict import currency, label
 

@@ -16,9 +16,9 @@ from linscuc._errors import InputError, did_you_mean
 from linscuc._instance.labels import listed, show
 from linscuc._instance.tolerance import tolerance_mw
 from linscuc._instance.validate import validate
-from linscuc._network.network import BASE_CASE, Network
-from linscuc._network.plan import OutagePlan
-from linscuc._network.screening import Limits, screen
+from linscuc._security.network import BASE_CASE, Network
+from linscuc._security.plan import OutagePlan
+from linscuc._security.screening import Limits, screen
 
 _CHUNK_VALUES = 4_000_000
 _CHUNK_PERIODS = 168

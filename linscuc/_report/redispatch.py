@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._results.layers import AMBER, BLUE, PALETTE, colours, over_time
-from linscuc._results.report.blocks import Block, Card, Page, table
-from linscuc._results.report.charts import areas, bar_chart, bars, line, time_chart
-from linscuc._results.report.network import network_map
-from linscuc._results.report.schedule import schedule_charts
-from linscuc._results.report.solution import verdict_page
-from linscuc._results.report.tables import schedule_tables, texts
+from linscuc._report.blocks import Block, Card, Page, table
+from linscuc._report.charts import areas, bar_chart, bars, line, time_chart
+from linscuc._report.layers import AMBER, BLUE, PALETTE, colours, over_time
+from linscuc._report.network import network_map
+from linscuc._report.schedule import schedule_charts
+from linscuc._report.solution import verdict_page
+from linscuc._report.tables import schedule_tables, texts
 from linscuc._results.selection import holds
 from linscuc._results.statistics import carriers
 from linscuc._results.verdict import currency, figure, hours, label, megawatt_hours

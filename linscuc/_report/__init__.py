@@ -12,13 +12,13 @@ import xarray as xr
 from linscuc._errors import InputError, require
 from linscuc._instance.solution_schema import SOLUTION_SCHEMA
 from linscuc._io.files import atomic_path, ensure_writable
-from linscuc._results.report.blocks import Page
-from linscuc._results.report.redispatch import redispatch_page
-from linscuc._results.report.render import render
-from linscuc._results.report.simulation import simulation_page
-from linscuc._results.report.solution import solution_page
-from linscuc._results.report.stochastic import stochastic_page
-from linscuc._results.report.study import study_page
+from linscuc._report.blocks import Page
+from linscuc._report.redispatch import redispatch_page
+from linscuc._report.render import render
+from linscuc._report.simulation import simulation_page
+from linscuc._report.solution import solution_page
+from linscuc._report.stochastic import stochastic_page
+from linscuc._report.study import study_page
 from linscuc._results.selection import as_solution, require_dims
 
 _LOADED_BYTES = 2**29

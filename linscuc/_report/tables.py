@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._results.report.blocks import Block, table
+from linscuc._report.blocks import Block, table
 from linscuc._results.selection import holds
 from linscuc._results.statistics import carriers, statistics
 from linscuc._results.verdict import breaches, conflicts, currency, label, noise_mw, not_studied

@@ -5,8 +5,8 @@ import pytest
 
 import linscuc
 from linscuc._instance.labels import positions
-from linscuc._network.plan import OutagePlan
-from linscuc._network.screening import Limits, screen
+from linscuc._security.plan import OutagePlan
+from linscuc._security.screening import Limits, screen
 
 
 def flows_without(ds, injection, lost):
@@ -20,8 +20,8 @@ def flows_without(ds, injection, lost):
 
 @pytest.mark.parametrize("budget", [0, 1 << 30])
 def test_the_worst_overload_of_each_line_is_exact(budget, monkeypatch):
-    monkeypatch.setattr("linscuc._network.network._FACTOR_BUDGET_BYTES", budget)
-    monkeypatch.setattr("linscuc._network.screening._CHUNK_FACTORS", 500)
+    monkeypatch.setattr("linscuc._security.network._FACTOR_BUDGET_BYTES", budget)
+    monkeypatch.setattr("linscuc._security.screening._CHUNK_FACTORS", 500)
     ds = linscuc.validate(linscuc.examples.generate(buses=40, periods=3, seed=2))
     injection = np.random.default_rng(0).normal(0, 40, (40, 3))
     injection -= injection.mean(axis=0)

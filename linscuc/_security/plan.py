@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from linscuc._instance.islands import topologies
-from linscuc._network.network import Network
+from linscuc._security.network import Network
 
 
 class OutagePlan:

@@ -11,7 +11,7 @@ from linscuc._instance.construct import finish
 from linscuc._instance.labels import positions
 from linscuc._instance.units import is_plant
 from linscuc._instance.validate import validate
-from linscuc._network.topology import Topology
+from linscuc._security.topology import Topology
 
 
 class Contingencies:
