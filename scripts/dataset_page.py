@@ -7,9 +7,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from linscuc._instance.labels import show
-from linscuc._instance.ranges import allowed_range
 from linscuc._instance.schema import SCHEMA, Field
 from linscuc._instance.solution_schema import SOLUTION_SCHEMA
+
+_MARKS = {1: "", 2: " †", 3: " ‡"}  # by first format
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "dataset.md"
 
@@ -91,9 +92,10 @@ Each keyword of `make_instance` is a variable, or a dimension with its labels.
 ## Variables of your own
 
 They have no effect, are kept in netCDF, and reach `extend`. One may bear a name that came with format 2,
-marked † below, if its dimensions differ or it was read from a file of format 1. A warning then says
-that it has no effect. A file is written in format 2 only if it uses one of these variables, downward
-reserve or `in_service`.
+marked † below, or format 3, marked ‡: if its dimensions differ, if it was read from a file of an older
+format, or if you give it the attribute `linscuc_own=1`. A warning then says that it has no effect.
+A file is written in the oldest format that has all the variables it uses. Downward reserve and
+`in_service` need format 2.
 
 ## Instance variables
 """
@@ -134,7 +136,7 @@ def _tables(
         if name in sections:
             yield from ("", f"### {sections[name]}", "", _row(["Variable", *columns]))
             yield "|---" * (len(columns) + 1) + "|"
-        yield _row([f"`{name}`" + " †" * (name in SCHEMA and SCHEMA[name].since > 1), *cells])
+        yield _row([f"`{name}`" + _MARKS[SCHEMA[name].since if name in SCHEMA else 1], *cells])
 
 
 def _row(cells: Iterable[str]) -> str:
@@ -149,7 +151,7 @@ def _default(field: Field) -> str:
 
 def _allowed(name: str, field: Field) -> str:
     if field.dtype is float:
-        return allowed_range(name).expected
+        return SCHEMA[name].allowed.expected
     if field.refers_to:
         return f"a label of `{field.refers_to}`"
     return "true or false" if field.dtype is bool else "text"

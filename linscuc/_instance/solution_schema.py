@@ -90,3 +90,9 @@ SOLUTION_SCHEMA: dict[str, Output] = DECISIONS | {
     "conflict_mw": Output(("conflict",), "MW", "By how much the rule would have to give"),
 }
 # fmt: on
+
+# Without one of these, a release that predates its format would judge another schedule.
+RESULTS_SINCE = {
+    **dict.fromkeys(("surplus", "storage_reserve", "storage_reserve_down", "budget_used"), 2),
+    **dict.fromkeys(("extension_injection", "line_loss", "shifter_angle"), 3),
+}

@@ -119,7 +119,7 @@ def dimension_labels(ds: xr.Dataset) -> dict[str, pd.Index]:
 def frame_faults(ds: xr.Dataset) -> Iterator[str]:
     """The faults in the names and labels of a tidy Dataset."""
     for name in map(str, ds.variables):
-        if meant := _meant_variable(name, ds, 1):
+        if meant := _meant_variable(name, ds, new=False):
             yield (
                 f"unknown variable {name!r}; did you mean {meant!r}? "
                 "(a variable of your own needs a name less like it)"
@@ -143,8 +143,8 @@ def frame_faults(ds: xr.Dataset) -> Iterator[str]:
 def frame_warnings(ds: xr.Dataset) -> Iterator[str]:
     """Variables of the user's own that seem meant to take effect."""
     for name in map(str, ds.data_vars):
-        # A name like one of format 2 was a user's to take, so it is not refused.
-        meant = _MEANT.get(letters(name)) or _meant_variable(name, ds, 2)
+        # A name like one of a later format was a user's to take, so it is not refused.
+        meant = _MEANT.get(letters(name)) or _meant_variable(name, ds, new=True)
         if meant and meant not in ds.variables and meant not in DESCRIPTIVE:
             yield f"the variable {name!r} has no effect; did you mean {meant!r}?"
 
@@ -165,21 +165,21 @@ def _label_faults(dim: str, labels: pd.Index) -> Iterator[str]:
         yield f"{dim} {show(label)} appears more than once; expected unique labels{hint}"
 
 
-def _meant_variable(name: str, ds: xr.Dataset, since: int) -> str | None:
-    """The variable of that format which an unknown name is probably meant to be."""
+def _meant_variable(name: str, ds: xr.Dataset, new: bool) -> str | None:
+    """The variable, of format 1 or a `new` one, which an unknown name is probably meant to be."""
     if name.startswith(OWN_PREFIX):
         return None
     if name in SCHEMA or name in ds.dims or name in ("scenario", "scenario_weight"):
         return None
     # `min_up_time` is a mistake on its own; `load_forecast` beside `load` is not.
-    longer = (known for known in _names(since) if name.lower().startswith(known))
-    return _misspelt(name, since) or next((n for n in longer if n not in ds.variables), None)
+    longer = (known for known in _names(new) if name.lower().startswith(known))
+    return _misspelt(name, new) or next((n for n in longer if n not in ds.variables), None)
 
 
-def _names(since: int) -> list[str]:
-    return [name for name, field in SCHEMA.items() if field.since == since]
+def _names(new: bool) -> list[str]:
+    return [name for name, field in SCHEMA.items() if (field.since > 1) == new]
 
 
 @functools.lru_cache(maxsize=1024)
-def _misspelt(name: str, since: int) -> str | None:
-    return near_miss(name, (*_names(since), "scenario_weight"))
+def _misspelt(name: str, new: bool) -> str | None:
+    return near_miss(name, (*_names(new), "scenario_weight"))

@@ -14,7 +14,6 @@ from linscuc._instance import periods
 from linscuc._instance.draft import Draft, Place
 from linscuc._instance.labels import NONE, UNKNOWN, as_text, locate, plain_objects, show
 from linscuc._instance.limits import MAX_MAGNITUDE
-from linscuc._instance.ranges import allowed_range
 from linscuc._instance.schema import RESERVE_KINDS, SCHEMA
 
 _LABELS_SEARCHED = 20_000  # for a hint; more would make a refusal slow
@@ -124,7 +123,7 @@ def _as_floats(name: str, draft: Draft, expected: str) -> tuple[np.ndarray, np.n
 
 
 def _to_numbers(name: str, draft: Draft) -> None:
-    allowed = allowed_range(name)
+    allowed = SCHEMA[name].allowed
     values, wrong = _as_floats(name, draft, "a number")
     bad = ~allowed.holds(values) & ~wrong
     draft.report(name, bad, allowed.expected)

@@ -1,6 +1,6 @@
-"""Which format a Dataset needs, and a user's own variables whose names format 2 has taken.
+"""Which format a Dataset needs, and a user's own variables whose names a later one has taken.
 
-Such a variable is known by its shape, or by a mark that it gets when a file of format 1 is read.
+Such a variable is known by its shape, or by a mark that it gets when an older file is read.
 Inside the package it is set aside under another name, and `extend` gets it back under its own.
 """
 
@@ -13,28 +13,34 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._instance.labels import as_text
-from linscuc._instance.schema import DESCRIPTIVE, SCHEMA
+from linscuc._instance.schema import DESCRIPTIVE, NEWEST_FORMAT, SCHEMA
 from linscuc._instance.service import SERVICE_FLAGS
+from linscuc._instance.solution_schema import RESULTS_SINCE, SOLUTION_SCHEMA
 
 OWN_MARK = "linscuc_own"
 OWN_PREFIX = "own:"
 
-NEW_NAMES = (*(name for name, field in SCHEMA.items() if field.since > 1), *SERVICE_FLAGS)
-_OF_BUDGETS = {name for name, field in SCHEMA.items() if "budget" in field.dims}
-# Without these, an older release would judge another schedule.
-_NEW_RESULTS = ("surplus", "storage_reserve", "storage_reserve_down", "budget_used")
+# The names that came after format 1, and the format that first had each.
+NEW_NAMES = {name: field.since for name, field in SCHEMA.items() if field.since > 1}
+NEW_NAMES |= dict.fromkeys(SERVICE_FLAGS, 2)
+# The dimensions that came with them, and the variables along each.
+_NEW_DIMS = {
+    dim: {name for name, field in SCHEMA.items() if dim in field.dims}
+    for dim in {dim for field in SCHEMA.values() for dim in field.dims}
+    if all(field.since > 1 for field in SCHEMA.values() if dim in field.dims)
+}
 
 
 def format_needed(ds: xr.Dataset, kind: str) -> int:
-    if kind != "instance":
-        new = any(name in ds.variables for name in _NEW_RESULTS)
-        return 2 if new or _has_downward(ds, "product_kind") else 1
-    ds = set_aside(ds)
-    return (
-        2
-        if _has_downward(ds, "reserve_kind") or any(is_used(ds, name) for name in NEW_NAMES)
-        else 1
-    )
+    """The oldest format whose releases give the Dataset the same meaning."""
+    if kind == "instance":
+        ds = set_aside(ds)
+        formats = [since for name, since in NEW_NAMES.items() if is_used(ds, name)]
+    else:
+        ds = without_own_results(ds)
+        formats = [since for name, since in RESULTS_SINCE.items() if name in ds.variables]
+    downward = _has_downward(ds, "reserve_kind" if kind == "instance" else "product_kind")
+    return max([2 if downward else 1, *formats])
 
 
 def is_used(ds: xr.Dataset, name: str) -> bool:
@@ -49,23 +55,35 @@ def is_used(ds: xr.Dataset, name: str) -> bool:
     return not (pd.isna(values) if pd.isna(default) else values == default).all()
 
 
-def mark_own(ds: xr.Dataset) -> xr.Dataset:
-    """An instance from a file of format 1, in which the new names can only be the user's."""
+def mark_own(ds: xr.Dataset, kind: str) -> xr.Dataset:
+    """A Dataset from a file, in which the names of later formats can only be the user's."""
+    stored = ds.attrs.get("linscuc_format", NEWEST_FORMAT)
+    if kind == "instance":
+        names = [n for n, since in NEW_NAMES.items() if since > stored and is_used(ds, n)]
+    else:
+        names = [n for n, since in RESULTS_SINCE.items() if since > stored and n in ds.variables]
     ds = ds.copy()
-    for name in NEW_NAMES:
-        if name not in DESCRIPTIVE and is_used(ds, name) and not _is_annotated(ds, name):
-            ds.variables[name].attrs[OWN_MARK] = 1
+    for name in names:
+        if name not in DESCRIPTIVE and not _is_annotated(ds, name):
+            ds.variables[name].attrs[OWN_MARK] = int(stored)
     return ds
+
+
+def without_own_results(solution: xr.Dataset) -> xr.Dataset:
+    present = RESULTS_SINCE.keys() & solution.variables.keys()
+    own = [name for name in present if solution.variables[name].attrs.get(OWN_MARK)]
+    return solution.drop_vars(own) if own else solution
 
 
 def own_names(ds: xr.Dataset) -> dict[str, str]:
     """The variables and dimensions that are the user's own despite their names, and why."""
     own = {name: why for name in NEW_NAMES if name in ds.variables and (why := _why_own(ds, name))}
-    ours = ds.variables.keys() - own.keys()
-    if "budget" not in ds.dims and "budget_weight" not in ours:
-        own |= dict.fromkeys(sorted(_OF_BUDGETS & ours), "there is no budget_weight")
-    for dim, users in (("budget", _OF_BUDGETS), ("port", {"port_bus", "port_factor"})):
-        if (dim in ds.dims or dim in ds.variables) and not users & (ours - own.keys()):
+    for dim, users in _NEW_DIMS.items():
+        ours = users & (ds.variables.keys() - own.keys())
+        lacking = [name for name in users - ours if SCHEMA[name].default is None]
+        if dim not in ds.dims and lacking:
+            own |= dict.fromkeys(sorted(ours), f"there is no {lacking[0]}")
+        if (dim in ds.dims or dim in ds.variables) and not ours - own.keys():
             own[dim] = ""
     return own
 
@@ -93,9 +111,9 @@ def own_warnings(ds: xr.Dataset) -> Iterator[str]:
 
 def _why_own(ds: xr.Dataset, name: str) -> str:
     variable = ds.variables[name]
-    if variable.attrs.get(OWN_MARK):
+    if stored := variable.attrs.get(OWN_MARK):
         return (
-            "it comes from a file of format 1, which had no such variable; "
+            f"it is marked as coming from format {stored}, which had no such variable; "
             f"to use it, delete its attribute {OWN_MARK!r}"
         )
     if name in SERVICE_FLAGS:
@@ -113,6 +131,8 @@ def _why_own(ds: xr.Dataset, name: str) -> str:
 def _is_annotated(ds: xr.Dataset, name: str) -> bool:
     """Whether this package made the variable, which xarray's own `to_netcdf` then stored."""
     stated = ds.variables[name].attrs.get("long_name")
+    if name in SOLUTION_SCHEMA:
+        return str(stated).split(";")[0] == SOLUTION_SCHEMA[name].description.split(";")[0]
     return name in SCHEMA and stated == SCHEMA[name].long_name
 
 

@@ -54,12 +54,11 @@ def read_netcdf(path: PathLike, lazy: bool = False) -> xr.Dataset:
         with xr.open_dataset(path.resolve(), engine=engine, cache=False) as stored:
             require_known_format(stored, source)
             ds = decode(_deferred(stored, path) if lazy_data else stored.load())
+    ds = mark_own(ds, kind_of(ds))
     if kind_of(ds) != "instance":
         return ds
     if not SCHEMA.keys() & ds.variables.keys():
         raise InputError("this netCDF file has no variable of an instance or a solution", source)
-    if ds.attrs.get("linscuc_format") == 1:
-        ds = mark_own(ds)
     if lazy:
         return validate_frame(ds, source=source)
     return annotate(validate_compact(ds, source=source))

@@ -58,7 +58,8 @@ def _fingerprint(ds: xr.Dataset, settings: str) -> str:
         variable = ds.variables[name]
         variable = variable.transpose(*sorted(variable.dims, key=own))
         if name in NEW_NAMES and name not in DESCRIPTIVE:
-            digest.update(b"format 2")  # to an older release, it was a variable without effect
+            # To an older release, it was a variable without effect.
+            digest.update(f"format {NEW_NAMES[name]}".encode())
         digest.update(repr((own(name), tuple(map(own, variable.dims)), variable.shape)).encode())
         digest.update(_content(variable.to_numpy()))
     return digest.hexdigest()[:16]

@@ -7,7 +7,6 @@ import xarray as xr
 import linscuc
 from linscuc._instance.construct import finish
 from linscuc._instance.labels import positions
-from linscuc._instance.ranges import _BY_NAME
 from linscuc._instance.schema import SCHEMA
 from tests.instance.samples import edited, every_feature, faults_of, minimal
 
@@ -57,8 +56,10 @@ def test_positions():
     assert positions(ds, "outage_line").tolist() == [[0], [2], [-1]]
 
 
-def test_ranges_name_variables_of_the_schema():
-    assert set(_BY_NAME) <= set(SCHEMA)
+def test_every_default_is_in_its_range():
+    for name, field in SCHEMA.items():
+        if field.dtype is float and field.default is not None:
+            assert field.allowed.holds(np.array(field.default)), name
 
 
 @pytest.mark.parametrize(
@@ -120,7 +121,7 @@ def test_one_bad_value_gives_one_fault(name, labels, value, told):
         (FULL.drop_sel(line="ns"), "outage_line is 'ns'"),
         (FULL.isel(time=slice(0)), "there is no time"),
         (minimal().assign(bid_max=5), "bid_max is given, but there is no dimension 'bid'"),
-        (minimal().assign_attrs(linscuc_format=3), "newer than this release reads"),
+        (minimal().assign_attrs(linscuc_format=4), "newer than this release reads"),
         (minimal().assign_attrs(linscuc_format="one"), "linscuc_format is 'one'"),
         (minimal().assign_attrs(linscuc_kind="solution"), "this is a solution"),
         (minimal().expand_dims(scenario=2), "solve_study"),

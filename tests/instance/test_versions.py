@@ -1,4 +1,4 @@
-"""Format 2, and the variables of a user's own whose names it has taken."""
+"""The later formats, and the variables of a user's own whose names they have taken."""
 
 import netCDF4
 import numpy as np
@@ -7,6 +7,8 @@ import xarray as xr
 
 import linscuc
 from linscuc import InputError, InputWarning
+from linscuc._instance.schema import SCHEMA
+from linscuc._instance.solution_schema import RESULTS_SINCE
 from linscuc._studies.fingerprint import fingerprints
 
 
@@ -60,6 +62,27 @@ def test_in_a_file_of_format_1_a_new_name_is_the_users_own(tmp_path):
     assert stamp(ds, tmp_path / "again.nc") == 1
     ours = ds.drop_vars("in_service").assign(available=OUT)
     assert not linscuc.validate(ours)["available"].all()
+
+
+@pytest.mark.filterwarnings("ignore:.*variable of your own")
+def test_a_file_opens_whole_with_own_variables_under_the_names_of_every_later_format(tmp_path):
+    for stored in (1, 2):
+        later = [n for n, field in SCHEMA.items() if field.since > stored and not field.descriptive]
+        old = plain().assign(dict.fromkeys(later, -7.5)).assign_attrs(linscuc_format=stored)
+        old.to_netcdf(tmp_path / f"{stored}.nc")
+        ds = linscuc.read(tmp_path / f"{stored}.nc")
+        xr.testing.assert_equal(ds, old)
+        assert linscuc.solve(ds).attrs["objective"] == pytest.approx(1600)
+        assert stamp(ds, tmp_path / "again.nc") == 1
+
+
+def test_a_solution_has_the_format_of_its_newest_result(tmp_path):
+    solution = linscuc.solve(plain())
+    for name, since in RESULTS_SINCE.items():
+        more = solution.assign({name: solution["shed"].drop_attrs()})
+        assert stamp(more, tmp_path / "new.nc") == since
+        more.to_netcdf(tmp_path / "old.nc")
+        assert stamp(linscuc.read(tmp_path / "old.nc"), tmp_path / "again.nc") == 1
 
 
 @pytest.mark.filterwarnings("ignore:.*variable of your own")

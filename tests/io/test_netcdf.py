@@ -143,7 +143,7 @@ def test_threads_do_not_disturb_each_other(tmp_path):
     ("ds", "told"),
     [
         (minimal().assign(p_min=90), "p_min is 90"),
-        (minimal().assign_attrs(linscuc_format=3, linscuc_kind="solution"), "upgrade linscuc"),
+        (minimal().assign_attrs(linscuc_format=4, linscuc_kind="solution"), "upgrade linscuc"),
         (xr.Dataset({"temperature": 1}), "no variable of an instance or a solution"),
     ],
 )

@@ -61,7 +61,8 @@ def refusals(ds: xr.Dataset) -> Iterator[str]:
 def _newer_variables(ds: xr.Dataset) -> Iterator[str]:
     for name, field in SCHEMA.items():
         if field.since > 1 and name not in _LEFT_OUT and field.dims[0] != "budget":
-            yield from refusal(~ds[name].isin([field.default]), field.dims[0], name)
+            given = ds[name].notnull() & ~ds[name].isin([field.default])
+            yield from refusal(given, field.dims[0], name)
     if daily_limits(ds) is None:
         what = "budgets, but for one daily energy limit a unit"
         yield from refusal(ds.budget_max.notnull(), "budget", what)

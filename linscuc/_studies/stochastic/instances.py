@@ -11,18 +11,11 @@ import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._instance.labels import LABELLED_DIMS, show
-from linscuc._instance.schema import DESCRIPTIVE, SCHEMA
+from linscuc._instance.schema import SCHEMA
 from linscuc._model.extensive import period_name
 from linscuc._studies.inputs import Sources, open_scenarios
 from linscuc._studies.weights import stated_shares
 
-_BY_PERIOD = [name for name, field in SCHEMA.items() if "time" in field.dims]
-# What has no periods describes the system, but for these.
-_MAY_DIFFER = {
-    *DESCRIPTIVE,
-    *("initial_level", "end_level_min", "end_level_max", "end_level_value"),
-    *("budget_min", "budget_max", "budget_penalty"),
-}
 _NAMED = 3
 
 
@@ -67,7 +60,7 @@ def _in_order_of(first: xr.Dataset, ds: xr.Dataset) -> xr.Dataset:
 
 
 def _other_system(first: xr.Dataset, ds: xr.Dataset) -> Iterator[str]:
-    free = (_MAY_DIFFER | set(_BY_PERIOD)) - {"duration"}
+    free = {name for name, field in SCHEMA.items() if field.may_differ}
     if not (first["outage_generator"].values != "").any():
         free.add("participation")
     for name in (name for name in SCHEMA if name not in free):
