@@ -21,12 +21,16 @@ from linscuc._model.extension import Extension
 from linscuc._options import Options
 from linscuc._results.schedule import model_variables
 from linscuc._results.trace import Step, Trace
-from linscuc._search.postsolve.solution import to_solution
-from linscuc._search.problem.canonical import from_decisions
-from linscuc._search.problem.context import Clock, Context, serial_blas
-from linscuc._search.problem.pairs import NetworkMemory
-from linscuc._search.problem.problem import Problem
-from linscuc._search.strategies.methods import search
+from linscuc._search import (
+    Clock,
+    Context,
+    Problem,
+    from_decisions,
+    search,
+    serial_blas,
+    to_solution,
+)
+from linscuc._security.memory import NetworkMemory
 from linscuc._solvers import open_solver
 from linscuc._solvers.interface import Settings
 
@@ -150,8 +154,8 @@ def open_context(
         settings = Settings(threads, options.solver_options, clock.interrupted)
         solver = open_solver(options.solver, settings)
         with trace.timing("screen"):
-            pairs = (memory or NetworkMemory()).pairs(ds)
-        yield Context(options, solver, clock, trace, pairs, extend)
+            memory = (memory or NetworkMemory()).move_to(ds)
+        yield Context(options, solver, clock, trace, memory, extend)
 
 
 def _listener(progress: Progress) -> Callable[[Step], object] | None:

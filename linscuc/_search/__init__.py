@@ -1,1 +1,39 @@
-"""The methods that drive a solver over the model."""
+"""From a matrix and its security to a point, a bound and duals.
+
+These names are all that the rest of linscuc may use. A solve is
+
+    to_solution(search(Problem(context, ds)))
+
+A study may step in between: `Incumbent.offer` tests its own point, and `dispatch` prices it.
+"""
+
+from linscuc._search.lagrangian.bound import reduced_costs
+from linscuc._search.master.dispatch import dispatch
+from linscuc._search.postsolve.duals import row_duals
+from linscuc._search.postsolve.solution import proven, to_solution
+from linscuc._search.problem.canonical import from_decisions
+from linscuc._search.problem.context import Clock, Context, OutOfTime, serial_blas
+from linscuc._search.problem.incumbent import Incumbent
+from linscuc._search.problem.problem import Bounds, Duals, Problem
+from linscuc._search.strategies.methods import search
+from linscuc._search.tolerances import DUAL_TOLERANCE, VIOLATION
+
+__all__ = [
+    "DUAL_TOLERANCE",
+    "VIOLATION",
+    "Bounds",
+    "Clock",
+    "Context",
+    "Duals",
+    "Incumbent",
+    "OutOfTime",
+    "Problem",
+    "dispatch",
+    "from_decisions",
+    "proven",
+    "reduced_costs",
+    "row_duals",
+    "search",
+    "serial_blas",
+    "to_solution",
+]

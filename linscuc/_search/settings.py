@@ -12,14 +12,6 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Settings:
-    # Share of a cost. Costs this close are the same cost.
-    rounding: float = 1e-9
-    # MW. A row is violated beyond this, ten times the solvers' tolerance.
-    violation: float = 1e-6
-    # A commitment this near to 0 or 1 is integral.
-    integrality: float = 1e-6
-    # $/MW. A solver's duals leave reduced costs this far on the wrong side of zero.
-    dual_tolerance: float = 1e-6
     # Cells in a dask task of subproblems: enough to repay the task's own cost.
     chunk_cells: int = 40_000
     # Periods. Counts of cells and total work are for such a horizon, and grow with a longer one.
@@ -47,8 +39,6 @@ class Settings:
     # Units, and segments a period, priced in per round. Early prices would bring far too many.
     units_per_round: int = 40
     segments_per_round: int = 20
-    # Flow rows a period that one screening adds. The worst few relieve most of the others.
-    rows_per_period: int = 30
     # Share of its limit. A dispatch starts with the flow rows that are this near to binding.
     flow_margin: float = 0.1
     # The first LPs lack some relief, and would price the lack at the penalty. For up to so many
@@ -132,8 +122,6 @@ class Settings:
     last_window_share: float = 0.5
     # Seconds for the MILP that names a conflict between integers, which proves nothing.
     conflict_seconds: float = 60.0
-    # Seconds for the dispatch of a schedule in hand, after the search was stopped.
-    grace_seconds: float = 2.0
 
 
 SETTINGS = Settings()

@@ -46,8 +46,8 @@ class ShiftFactors:
         """Solve for each column; the reference buses take up any imbalance."""
         if self._inverse is None:
             return self._substitution.solve(injection)
-        dense = injection if isinstance(injection, np.ndarray) else injection.toarray()
-        return self._inverse @ dense
+        # A sparse product rounds each column in the same way, whichever others come with it.
+        return self._inverse @ injection
 
     def flows(self, injection: np.ndarray | sparse.sparray) -> np.ndarray:
         """Line by column, from bus by column."""

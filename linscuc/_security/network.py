@@ -13,11 +13,11 @@ from scipy import sparse
 from linscuc._errors import InputError
 from linscuc._instance.labels import listed, positions
 from linscuc._security.factors import BLOCK, ShiftFactors
+from linscuc._security.flow_index import BASE_CASE, split_pair
 from linscuc._security.outages import Contingencies
 from linscuc._security.topology import Topology
 from linscuc._security.transfers import Transfers
 
-BASE_CASE = -1
 # Outage factors beyond this are recomputed at each screening.
 _FACTOR_BUDGET_BYTES = 1 << 30
 _SINGULAR = 1e-11
@@ -56,6 +56,13 @@ class Network:
         self.spread = np.zeros((self.lines, 0))
         self._intact: Network | None = None
         self._stored: dict[tuple[Transfers, bytes], np.ndarray] = {}
+        self._forget_pairs()
+
+    def _forget_pairs(self) -> None:
+        # Threads share these: a pair's factors are the same whoever asks first, and the sorted
+        # pairs and their weights are replaced together.
+        self._pair_weights = np.zeros(0, np.int64), sparse.csr_array((0, self.states))
+        self._pair_ptdf: dict[int, np.ndarray] = {}
 
     def without(self, lines: np.ndarray) -> Network:
         """The intact network with these lines out of service."""
@@ -64,6 +71,7 @@ class Network:
         other = copy.copy(self)
         for name in ("transfers", "applies", "amounts", "on_opened"):
             vars(other).pop(name, None)
+        other._forget_pairs()
         other._intact, other.out, other.topology = self, lines, self.topology.without(lines)
         other.studied = self.contingencies.studied(other.topology)
         other.opened = opened = other.topology.opened()
@@ -168,6 +176,27 @@ class Network:
         entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
         factors = sparse.csr_array(entries, shape=(len(items), len(transfers)))
         return self.on_intact(sparse.csr_array(base + factors @ self.amounts))
+
+    def pair_weights(self, pairs: np.ndarray) -> sparse.csr_array:
+        """`weights` by the keys of pairs, and so in their direction. They are kept."""
+        known, weights = self._pair_weights
+        if len(new := np.setdiff1d(pairs, known)):
+            item, outage, direction = split_pair(new)
+            more = sparse.diags_array(direction.astype(float)) @ self.weights(item, outage)
+            known, order = np.unique(np.append(known, new), return_index=True)
+            weights = sparse.vstack([weights, more], format="csr")[order]
+            weights.sort_indices()
+            self._pair_weights = known, weights
+        return weights[known.searchsorted(pairs)]
+
+    def pair_ptdf(self, pairs: np.ndarray, buses: np.ndarray) -> np.ndarray:
+        """Pair by bus: the flow that one injected MW adds. Whole rows are kept."""
+        missing = np.unique([pair for pair in pairs.tolist() if pair not in self._pair_ptdf])
+        for first in range(0, len(missing), 2 * BLOCK):
+            block = missing[first : first + 2 * BLOCK]
+            rows = self.factors.sensitivity(self.pair_weights(block)[:, : self.lines]).T.copy()
+            self._pair_ptdf.update(zip(block.tolist(), rows, strict=True))
+        return np.array([self._pair_ptdf[pair][buses] for pair in pairs.tolist()])
 
     def _joint_amounts(self, members: np.ndarray) -> np.ndarray:
         transfers = self.transfers

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -34,15 +35,24 @@ class Overloads(NamedTuple):
 class Limits:
     """The limits of an instance's monitored items, by period."""
 
-    def __init__(self, ds: xr.Dataset) -> None:
+    def __init__(self, ds: xr.Dataset, mw: float = 1) -> None:
+        """In units of `mw` MW."""
         active = ds.line_active.values
         normal = np.where(active, ds.normal_limit.values, np.inf)
-        self.upper = np.vstack([normal, ds.interface_max.values])
-        self.lower = np.vstack([-normal, ds.interface_min.values])
-        self.emergency = np.ascontiguousarray(np.where(active, ds.emergency_limit.values, np.inf))
+        self.upper = np.vstack([normal, ds.interface_max.values]) / mw
+        self.lower = np.vstack([-normal, ds.interface_min.values]) / mw
+        emergency = np.where(active, ds.emergency_limit.values / mw, np.inf)
+        self.emergency = np.ascontiguousarray(emergency)
         watched = np.isfinite(self.emergency).any(axis=1) & (ds.sizes["contingency"] > 0)
         self.watched = np.flatnonzero(watched)
         self.exist = bool(watched.any() or np.isfinite([self.upper, self.lower]).any())
+
+    def in_periods(self, periods: np.ndarray) -> Limits:
+        part = copy.copy(self)
+        part.upper, part.lower, part.emergency = (
+            limit.take(periods, 1) for limit in (self.upper, self.lower, self.emergency)
+        )
+        return part
 
     def of(
         self, item: np.ndarray, outage: np.ndarray, period: np.ndarray, direction: np.ndarray

@@ -104,10 +104,9 @@ def pair_factors(
     All are by position in a complete instance. Each island has a reference bus, which may be any.
     """
     result = np.zeros((len(items), ds.sizes["bus"]))
-    for network, its_periods in OutagePlan.of(ds).groups:
-        if len(now := np.flatnonzero(np.isin(periods, its_periods))):
-            weights = network.weights(items[now], outages[now])[:, : network.lines]
-            result[now] = network.factors.sensitivity(weights).T
+    for network, now in OutagePlan.of(ds).by_network(periods):
+        weights = network.weights(items[now], outages[now])[:, : network.lines]
+        result[now] = network.factors.sensitivity(weights).T
     return result
 
 

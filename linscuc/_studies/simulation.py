@@ -24,10 +24,8 @@ from linscuc._instance.window import advance, has_budgets, open_cycles, value_of
 from linscuc._options import Options
 from linscuc._results.describe import describe, describe_days
 from linscuc._results.verdict import SCHEDULED
-from linscuc._search.postsolve.solution import to_solution
-from linscuc._search.problem.pairs import NetworkMemory
-from linscuc._search.problem.problem import Problem
-from linscuc._search.strategies.methods import search
+from linscuc._search import Problem, search, to_solution
+from linscuc._security.memory import NetworkMemory
 from linscuc._studies.day import keep_day
 from linscuc._studies.fingerprint import fingerprints, settings_digests
 from linscuc._studies.guide import Guide

@@ -14,7 +14,7 @@ from linscuc._errors import InputError
 from linscuc._options import Options
 
 if TYPE_CHECKING:
-    from linscuc._search.problem.pairs import NetworkMemory
+    from linscuc._security.memory import NetworkMemory
 
 # A solve takes a memory from here and puts it back. A process thus has one, and a second only
 # while two of its threads solve at once.
@@ -70,7 +70,7 @@ def core_numbers() -> set[int]:
 
 
 def _take_memory() -> NetworkMemory:
-    from linscuc._search.problem.pairs import NetworkMemory
+    from linscuc._security.memory import NetworkMemory
 
     with suppress(IndexError):
         return _idle_memories.pop()

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import linscuc
-from linscuc._search.problem.pairs import NetworkMemory
+from linscuc._security.memory import NetworkMemory
 from linscuc._security.network import BASE_CASE
 from linscuc._security.plan import OutagePlan
 from linscuc._security.screening import Limits, screen
@@ -126,13 +126,12 @@ def test_a_period_whose_network_is_singular_is_refused_by_its_lines():
 
 def test_topologies_that_are_past_are_forgotten():
     memory, ds = NetworkMemory(), corridor(3, [100.0, 100.0])
-    pairs = memory.pairs(linscuc.validate(with_lines_out(ds, 1, 2)))
-    pairs.binding = pairs.numbers(np.array([[2, BASE_CASE, 1]] * 2), np.array([1, 2]))
-    later = memory.pairs(linscuc.validate(with_lines_out(ds, 2, 0)))
-    assert later.network is pairs.network
-    assert [network.out.tolist() for network in later.networks] == [[], [0, 1]]
-    assert later.topology[later.binding].tolist() == [1]
-    assert (later.weights != pairs.weights[[1]]).nnz == 0
+    first, second = (linscuc.validate(with_lines_out(ds, *out)) for out in ((1, 2), (2, 0)))
+    before = [network for network, _ in memory.move_to(first).plan(first).groups]
+    later = [network for network, _ in memory.move_to(second).plan(second).groups]
+    assert [network.out.tolist() for network in later] == [[0, 1], []]
+    assert later[0] is before[1] and later[1] is memory.network
+    assert memory.move_to(first).plan(first).groups[0][0] is not before[0]
 
 
 def test_a_tiny_network_is_screened_and_checked_without_numba():

@@ -12,14 +12,14 @@ from linscuc._search.master.dispatch import around, redispatch
 from linscuc._search.master.loaded_lp import Unbounded
 from linscuc._search.master.restriction import Restriction
 from linscuc._search.problem.context import OutOfTime
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds
-from linscuc._search.settings import SETTINGS
+from linscuc._security.flow_index import FlowIndex
+from linscuc._security.security import ROWS_PER_PERIOD
 from linscuc._solvers.interface import Outcome, Rows, Status
 
 # The filter of Xavier et al. (2019) takes five rows a period.
-_ROWS_PER_PERIOD = {"filter": 5, "cut": SETTINGS.rows_per_period}
+_ROWS_PER_PERIOD = {"filter": 5, "cut": ROWS_PER_PERIOD}
 # A solver may miss a row that it has by this share of its limit.
 _SOLVER_TOLERANCE = 1e-5
 
@@ -84,7 +84,7 @@ class _BranchAndCut:
         found = flows.overloads(values)
         rows = flows.violated(values, found, _ROWS_PER_PERIOD[self._context.options.security])
         # Inside a tree, a row that was added may be violated again, and must then be repeated.
-        slight = -flows.room(rows, values) < _SOLVER_TOLERANCE * (1 + np.abs(flows.limit(rows)))
+        slight = -flows.slack(rows, values) < _SOLVER_TOLERANCE * (1 + np.abs(flows.limit(rows)))
         known = rows.among(self.flow_rows)
         self._context.trace.rows += int((~known).sum())
         self.flow_rows = self.flow_rows | rows

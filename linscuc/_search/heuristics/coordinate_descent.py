@@ -13,10 +13,10 @@ from linscuc._search.lagrangian.subproblem import regrets, solve_units
 from linscuc._search.master.dispatch import redispatch
 from linscuc._search.master.period import Period, PeriodLP
 from linscuc._search.master.relaxation import Relaxation
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds
 from linscuc._search.settings import SETTINGS
+from linscuc._security.flow_index import FlowIndex
 
 
 def descend(
@@ -52,7 +52,7 @@ class _Descent:
         self._start = node.values[on]
         regret[np.abs(wished - self._start) > 0.5] = 0.0
         room, reserve = (
-            problem.flows.room(node.flow_rows, node.values),
+            problem.flows.slack(node.flow_rows, node.values),
             problem.most_reserve(node.values),
         )
         self._lps: list[PeriodLP] = []

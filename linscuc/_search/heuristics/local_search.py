@@ -14,6 +14,7 @@ from linscuc._search.master.unfixed import near_margin
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import widen
 from linscuc._search.settings import SETTINGS
+from linscuc._search.tolerances import INTEGRALITY
 
 
 def least_firm(root: Relaxation, unfixed: np.ndarray, count: int) -> np.ndarray:
@@ -35,7 +36,7 @@ def neighbourhood(
 ) -> Relaxation:
     """Where a point differs from the root's, and more; with the basis and rows of `latest`."""
     problem, units = root.problem, root.problem.units
-    differs = np.abs(values - root.values) > SETTINGS.integrality
+    differs = np.abs(values - root.values) > INTEGRALITY
     unfixed = least_firm(root, widen(differs[units.on] | (root.fraction > 0)), cells)
     start = latest.narrowed(values, unfixed, SETTINGS.dispatch_margin)
     columns = near_margin(
@@ -63,7 +64,7 @@ def settle_integers(
             restriction.that_can_bind(np.arange(len(problem.origin))), node.flow_rows
         )
     start = np.where(program.integer, node.values[restriction.columns], np.nan)
-    start[np.abs(start - np.round(start)) > SETTINGS.integrality] = np.nan
+    start[np.abs(start - np.round(start)) > INTEGRALITY] = np.nan
     outcome = context.solver.mip(
         program, gap=gap, seconds=context.clock.remaining, nodes=SETTINGS.local_nodes, start=start
     )

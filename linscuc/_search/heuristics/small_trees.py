@@ -12,9 +12,9 @@ from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.master.unfixed import add_commitments
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import widen
-from linscuc._search.problem.rows import presolve, restrict, select, stack, widened
-from linscuc._search.settings import SETTINGS
+from linscuc._search.tolerances import INTEGRALITY
 from linscuc._solvers.interface import Basis, Program, Rows, WarmLP
+from linscuc._solvers.rows import presolve, restrict, select, stack, widened
 
 
 class SmallTrees:
@@ -102,8 +102,8 @@ class SmallTrees:
                 continue
             level = outcome.values[binaries]
             distance = np.abs(level - np.round(level))
-            if distance.max(initial=0) > SETTINGS.integrality:
-                j = ((distance > SETTINGS.integrality) * distance * weight).argmax()
+            if distance.max(initial=0) > INTEGRALITY:
+                j = ((distance > INTEGRALITY) * distance * weight).argmax()
                 raised, lowered = _split(lower, upper, level, j, owner)
                 children = [(lower, lowered, outcome.objective), (raised, upper, outcome.objective)]
                 nodes += children if level[j] % 1 > 0.5 else children[::-1]
@@ -118,7 +118,7 @@ class SmallTrees:
         restricted[self._columns] = point
         values = restriction.expand(restricted)
         found = problem.flows.overloads(values)
-        flow = problem.flows.violated(values, found, SETTINGS.rows_per_period) - self.flow_rows
+        flow = problem.flows.violated(values, found) - self.flow_rows
         dualised = problem.dualised.violated(values)
         problem.context.trace.rows += len(flow)
         self.flow_rows = self.flow_rows | flow
@@ -141,7 +141,7 @@ def _split(
     raised, lowered = lower.copy(), upper.copy()
     raised[j], lowered[j] = np.ceil(level[j]), np.floor(level[j])
     if owner[j] >= 0:
-        run = (owner == owner[j]) & (np.abs(level - np.round(level)) > SETTINGS.integrality)
+        run = (owner == owner[j]) & (np.abs(level - np.round(level)) > INTEGRALITY)
         breaks = np.cumsum(~run)
         run &= breaks == breaks[j]
         raised[run & (level >= level[j] - 1e-3)] = 1

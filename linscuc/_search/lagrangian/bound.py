@@ -9,7 +9,7 @@ from scipy import sparse
 
 from linscuc._search.lagrangian.subproblem import solve_units
 from linscuc._search.problem.problem import Bounds, Duals, Problem
-from linscuc._search.problem.rows import implied_bounds, select
+from linscuc._solvers.rows import implied_bounds, select
 
 # A difference this small, as a share of its terms, is their own rounding error.
 _CANCELLED = 1e-13

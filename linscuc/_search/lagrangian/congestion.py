@@ -11,9 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from linscuc._search.lagrangian.newton import newton_step
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Bounds, Problem
 from linscuc._search.settings import SETTINGS
+from linscuc._security.flow_index import FlowIndex
+from linscuc._security.security import ROWS_PER_PERIOD
 
 
 class _Buses:
@@ -66,19 +67,19 @@ class Congestion:
         ) / self._capacity
         self._was_on, self._unchanged_for = np.zeros(units.on.shape, bool), np.zeros(units.on.shape)
 
-        self.pairs = np.zeros(0, int)
+        # A pair's factors differ by topology, so it is kept as its row in each one's first period.
+        self._rows = np.zeros(0, np.int64)
         self._idle_excess, self.multiplier, self.mean = np.zeros((3, 0, periods))
         # Added to the energy price, so that congestion leaves the weighted mean price alone.
         self.offset = np.zeros(self._demand.shape)
         self._recent: list[np.ndarray] = []
-        self._include(flows.pairs.binding)
+        self._include(flows.in_all_periods(flows.memory.binding))
 
     def mean_duals(self) -> tuple[FlowIndex, np.ndarray]:
         """The flow rows on which `mean` has gathered a multiplier, and their duals."""
-        order = np.argsort(self.pairs)
-        mean = self.mean[order]
-        k, period = np.nonzero(mean)
-        return FlowIndex.of(self.pairs[order][k], period), -mean[k, period]
+        k, period = np.nonzero(self.mean)
+        pair = FlowIndex(self._rows[k]).pair
+        return FlowIndex.of(pair, period), -self.mean[k, period][np.lexsort((period, pair))]
 
     def charge(self, cost: np.ndarray, energy_price: np.ndarray) -> np.ndarray:
         """Add congestion to `cost`. Returns the load that each island sheds at these prices."""
@@ -100,7 +101,7 @@ class Congestion:
         injected = (self._injection @ values[self._columns]).reshape(nodes.island.shape)
         now = [injected, self.shed, values[units.output]]
         self._recent = [(old + new) / 2 for old, new in zip(self._recent or now, now, strict=True)]
-        if not screen and not len(self.pairs):
+        if not screen and not len(self._rows):
             return
 
         by_unit = self._unit_response(on, -cost[units.output], 5 * rate * self._scale)
@@ -177,23 +178,25 @@ class Congestion:
         found = flows.screen(state, exact=False)
         known = np.zeros(found.mw.shape)
         np.maximum.at(known, self._items[self._item], self._excess(injected, shed, output))
-        self._include(
-            flows.worst(found, found.mw - known - 1e-2, SETTINGS.rows_per_period // 2).pair
-        )
+        self._include(flows.worst(found, found.mw - known - 1e-2, ROWS_PER_PERIOD // 2))
 
-    def _include(self, candidates: np.ndarray) -> None:
-        flows, pairs = self._flows, self._flows.pairs
-        if len(new := np.setdiff1d(candidates, self.pairs)):
-            limit = flows.limit(flows.in_all_periods(new)).reshape(len(new), -1)
-            idle = np.maximum(pairs.weights[new] @ flows.idle_state - limit, -1e30)
-            self.pairs = np.append(self.pairs, new)
+    def _include(self, candidates: FlowIndex) -> None:
+        flows, topology = self._flows, self._flows.plan.topology
+        first = np.unique(topology, return_index=True)[1][topology]
+        new = FlowIndex.of(candidates.pair, first[candidates.period]) - FlowIndex(self._rows)
+        if len(new):
+            k, period = np.nonzero(new.period[:, None] == first)
+            limit = np.full((len(new), flows.periods), np.inf)
+            limit[k, period] = flows.limits.of(new.item[k], new.outage[k], period, new.direction[k])
+            idle = np.maximum(flows.weights(new) @ flows.idle_state - limit, -1e30)
+            self._rows = np.append(self._rows, new.keys)
             for buses in (self._nodes, self._loads):
-                buses.ptdf = np.vstack([buses.ptdf, pairs.ptdf(new, buses.buses)])
+                buses.ptdf = np.vstack([buses.ptdf, flows.ptdf(new, buses.buses)])
             self._idle_excess = np.vstack([self._idle_excess, idle])
             self.multiplier, self.mean = (
                 np.vstack([a, 0 * idle]) for a in (self.multiplier, self.mean)
             )
-        item = pairs.keys[self.pairs, 0]
+        item = FlowIndex(self._rows).item
         self._items, self._item = np.unique(item, return_inverse=True)
         self._penalty = self._penalty_of[flows.overflow[item]]
-        self._on_units = pairs.weights[self.pairs][:, flows.network.lines :]
+        self._on_units = flows.weights(FlowIndex(self._rows))[:, flows.network.lines :]

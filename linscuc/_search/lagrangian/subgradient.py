@@ -12,9 +12,9 @@ import numpy as np
 from linscuc._search.lagrangian.congestion import Congestion
 from linscuc._search.lagrangian.subproblem import solve_units
 from linscuc._search.lagrangian.system_prices import SystemPrices
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Bounds, Duals, Problem
 from linscuc._search.settings import SETTINGS
+from linscuc._security.flow_index import FlowIndex
 
 
 class Guess(NamedTuple):

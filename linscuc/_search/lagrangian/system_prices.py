@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from linscuc._search.problem.problem import Problem
-from linscuc._search.problem.rows import select
+from linscuc._solvers.rows import select
 
 
 class SystemPrices:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from linscuc._search.master.restriction import Restriction
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._solvers.interface import Basis, Program
 
 _UNSEEN = -1
@@ -32,17 +31,6 @@ class SavedBasis(NamedTuple):
         status[restriction.columns] = columns
         order = np.argsort(keys)
         return cls(status, np.append(-1, keys[order]), np.append(np.int8(0), rows[order]))
-
-    def renumbered(self, number: np.ndarray) -> SavedBasis:
-        keys, rows, is_flow = (
-            self.row_keys.copy(),
-            self.rows.copy(),
-            (self.row_keys % 3 == 2) & (self.row_keys > 0),
-        )
-        flows, order = FlowIndex(keys[is_flow] // 3).renumbered(number)
-        keys[is_flow], rows[is_flow] = 3 * flows.keys + 2, rows[is_flow][order]
-        order = np.argsort(keys)
-        return SavedBasis(self.columns, keys[order], rows[order])
 
     def translate(
         self, restriction: Restriction, keys: np.ndarray, program: Program, values: np.ndarray

@@ -7,10 +7,11 @@ import numpy as np
 from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.master.start import Start
 from linscuc._search.master.unfixed import Unfixed
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Problem
 from linscuc._search.settings import SETTINGS
+from linscuc._search.tolerances import SAME_COST
+from linscuc._security.flow_index import FlowIndex
 
 
 def around(problem: Problem, values: np.ndarray, flow_rows: FlowIndex) -> Start:
@@ -25,6 +26,11 @@ def near(node: Relaxation, values: np.ndarray) -> Start:
     return node.narrowed(values, np.zeros_like(node.unfixed.commitment), SETTINGS.dispatch_margin)
 
 
+def dispatch(best: Incumbent, values: np.ndarray, flow_rows: FlowIndex) -> None:
+    """Offer the cheapest dispatch of a point's binaries. `flow_rows` are those that may bind."""
+    redispatch(best, around(best.problem, values, flow_rows))
+
+
 def redispatch(best: Incumbent, start: Start) -> Relaxation:
     """Fix the start's binaries, solve for the rest, and offer the result."""
     problem = best.problem
@@ -33,9 +39,7 @@ def redispatch(best: Incumbent, start: Start) -> Relaxation:
     # A cut would take a share of the prices.
     rows = start.dualised_rows[~problem.is_cut(start.dualised_rows)]
     fixed = Relaxation(problem, bounds, start._replace(dualised_rows=rows))
-    if fixed.converge(
-        SETTINGS.rounding, cutoff=best.cost + 1e-6 * abs(best.cost) + 1e-6, exact=True
-    ):
+    if fixed.converge(SAME_COST, cutoff=best.cost + 1e-6 * abs(best.cost) + 1e-6, exact=True):
         best.offer(fixed.values, fixed.flow_rows, duals=fixed.duals)
     fixed.unload()
     return fixed

@@ -12,7 +12,7 @@ import numpy as np
 from linscuc._search.lagrangian.subproblem import regrets
 from linscuc._search.master.period import Period, PeriodLP
 from linscuc._search.master.relaxation import Relaxation
-from linscuc._search.problem.rows import Cut
+from linscuc._search.problem.dualised import Cut
 from linscuc._search.settings import SETTINGS
 
 
@@ -22,7 +22,7 @@ def add_lifted_cuts(node: Relaxation, least_gain: float) -> float:
     if not weight.any():
         return 0.0
     regret = regrets(problem, node.reduced_cost, node.bounds)[1]
-    room, cuts = problem.flows.room(node.flow_rows, node.values), []
+    room, cuts = problem.flows.slack(node.flow_rows, node.values), []
     least_gain /= weight.shape[1]
     for t in np.flatnonzero(weight.any(axis=0)).tolist():
         problem.context.clock.check()

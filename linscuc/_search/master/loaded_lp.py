@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from linscuc._search.master.basis import SavedBasis
-from linscuc._search.master.elastic import with_slack
 from linscuc._search.master.restriction import Restriction
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Bounds, Duals
-from linscuc._search.settings import SETTINGS
+from linscuc._search.tolerances import VIOLATION
+from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.interface import Basis, Outcome, Status
+from linscuc._solvers.rows import with_slack
 
 
 class Unbounded(Exception):
@@ -76,9 +76,7 @@ class LoadedLP:
         cuts = len(self.restriction.unit_rows) + np.flatnonzero(
             self.restriction.problem.is_cut(self._dualised)
         )
-        return bool(
-            self.slack(point)[~np.isin(self._slack_row, cuts)].max(initial=0) > SETTINGS.violation
-        )
+        return bool(self.slack(point)[~np.isin(self._slack_row, cuts)].max(initial=0) > VIOLATION)
 
     def duals(self, by_row: np.ndarray) -> Duals:
         ends = np.cumsum([len(self.restriction.unit_rows), len(self._dualised)])

@@ -8,14 +8,13 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from linscuc._search.master.elastic import with_slack
 from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.master.unfixed import segment_slopes
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Problem
-from linscuc._search.problem.rows import block
 from linscuc._search.settings import SETTINGS
+from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.interface import Outcome, Program, Rows
+from linscuc._solvers.rows import block, with_slack
 
 
 class PeriodRows:
@@ -197,7 +196,7 @@ class PeriodLP:
             r[spinning].sum(axis=1, where=spinning >= 0) for r in (node.values, most_reserve)
         )
         held = np.where(period.level == 1, most, held)
-        room = problem.dualised.room(kept, node.values) + counts @ (
+        room = problem.dualised.slack(kept, node.values) + counts @ (
             (most - now) * (period.level == 1)
         )
         lost = np.hstack([counts, np.zeros((len(kept), 1))])[:, period.unit[self._moving]]

@@ -8,6 +8,7 @@ from linscuc._search.lagrangian.bound import Lagrangian
 from linscuc._search.master.unfixed import Columns, Unfixed, segment_slopes
 from linscuc._search.problem.problem import Bounds, Problem
 from linscuc._search.settings import SETTINGS
+from linscuc._search.tolerances import DUAL_TOLERANCE, VIOLATION
 
 
 def priced_in(
@@ -37,16 +38,16 @@ def priced_in(
     slope = segment_slopes(problem, pricing.reduced_cost)[0]
     full = tied[units.segment] | (values[units.segment] > 1e-7)
     regret = np.where(full, slope, -slope) * running[..., None] * (units.segment >= 0)
-    wrong = (regret > SETTINGS.dual_tolerance) & (tied | ~active)[units.segment]
+    wrong = (regret > DUAL_TOLERANCE) & (tied | ~active)[units.segment]
     most = max(SETTINGS.segments_per_round * units.on.shape[1], unfixed.columns.sum() // 4)
     entering = [units.segment[_largest(regret * np.diff(units.edges), wrong, most)]]
 
     held_amiss = running & ~active[units.output] & (saving[units.spinning].sum(axis=2) > 1e-7)
     entering.append(units.output[held_amiss & ~wrong.any(axis=2)])
     entering.append(
-        units.spinning[tied[units.spinning] & (reduced[units.spinning] > SETTINGS.dual_tolerance)]
+        units.spinning[tied[units.spinning] & (reduced[units.spinning] > DUAL_TOLERANCE)]
     )
-    pays = problem.matrix.is_lazy & (reduced[:-1] < -SETTINGS.dual_tolerance) & (bounds.upper > 0)
+    pays = problem.matrix.is_lazy & (reduced[:-1] < -DUAL_TOLERANCE) & (bounds.upper > 0)
     entering.append(np.flatnonzero(_largest(-reduced[:-1], pays & ~had.active, most)))
 
     columns = unfixed.columns | problem.mask(np.concatenate(entering))
@@ -59,10 +60,10 @@ def relieving(problem: Problem, unfixed: Unfixed, rows: np.ndarray, values: np.n
     """A violated lazy row is no use while its columns are fixed. Less reserve often does."""
     dualised, units = problem.dualised, problem.units
     rows = problem.lazy_among(rows)
-    if not len(rows := rows[dualised.room(rows, values) < -SETTINGS.violation]):
+    if not len(rows := rows[dualised.slack(rows, values) < -VIOLATION]):
         return unfixed
     columns = unfixed.columns | problem.mask(dualised.rows.matrix[rows].indices)
-    rows = rows[dualised.room(rows, values * ~problem.mask(units.spinning)) < -SETTINGS.violation]
+    rows = rows[dualised.slack(rows, values * ~problem.mask(units.spinning)) < -VIOLATION]
     cells = problem.mask(dualised.rows.matrix[rows].indices)[units.output]
     return unfixed._replace(columns=columns | problem.mask(units.segment[cells]))
 

@@ -16,10 +16,11 @@ from linscuc._search.master.pricing import priced_in, relieving
 from linscuc._search.master.restriction import Restriction
 from linscuc._search.master.start import Start
 from linscuc._search.master.unfixed import Unfixed, lp_columns, near_margin
-from linscuc._search.problem.flow_index import FlowIndex
+from linscuc._search.problem.dualised import Cut
 from linscuc._search.problem.problem import Bounds, Duals, Problem, widen
-from linscuc._search.problem.rows import Cut
 from linscuc._search.settings import SETTINGS
+from linscuc._search.tolerances import INTEGRALITY
+from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.interface import Basis, Outcome
 
 
@@ -72,14 +73,12 @@ class Relaxation:
         """By unit and period, how far a commitment that must be integral is from it."""
         on = self.problem.units.on
         distance = np.abs(self.values[on] - np.round(self.values[on]))
-        return distance * ((distance > SETTINGS.integrality) & self.problem.integer[on])
+        return distance * ((distance > INTEGRALITY) & self.problem.integer[on])
 
     @property
     def fractional_integers(self) -> bool:
         integers = self.values[self.problem.integer]
-        return bool(
-            np.abs(integers - np.round(integers)).max(initial=0) > 10 * SETTINGS.integrality
-        )
+        return bool(np.abs(integers - np.round(integers)).max(initial=0) > 10 * INTEGRALITY)
 
     @property
     def binding_rows(self) -> np.ndarray:
@@ -207,9 +206,8 @@ class Relaxation:
 
     def moved_to(self, problem: Problem) -> Relaxation:
         """A copy for a fork of the problem, or for the problem that this is a fork of."""
-        twin, number = copy.copy(self), problem.flows.pairs.numbers_of(self.problem.flows.pairs)
-        twin.problem, twin.flow_rows = problem, self.flow_rows.renumbered(number)[0]
-        twin.duals, twin.basis = self.duals.renumbered(number), self.basis.renumbered(number)
+        twin = copy.copy(self)
+        twin.problem = problem
         twin.unload()
         return twin
 
@@ -221,7 +219,7 @@ class Relaxation:
         """
         problem, units, values = self.problem, self.problem.units, values.copy()
         on = values[units.on]
-        integral = np.abs(on - np.round(on)) <= SETTINGS.integrality
+        integral = np.abs(on - np.round(on)) <= INTEGRALITY
         values[units.on[integral]] = np.round(on[integral])
         commitment = commitment | ~integral
         columns = near_margin(problem, self.reduced_cost, commitment | (on > 0.5), margin)
@@ -300,7 +298,7 @@ class Relaxation:
         # A cut would take a share of the prices.
         rows = np.setdiff1d(problem.dualised.violated(self.values), self.dualised_rows)
         rows = rows[~problem.is_cut(rows)] if exact else rows
-        new = flows.violated(self.values, flows.overloads(self.values), SETTINGS.rows_per_period)
+        new = flows.violated(self.values)
         new -= self.flow_rows
         problem.context.trace.rows += len(new)
         self.flow_rows, self.dualised_rows = (

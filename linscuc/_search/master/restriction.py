@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from linscuc._search.master.unfixed import Columns
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Bounds, Problem
-from linscuc._search.problem.rows import can_bind, presolve, restrict, select, stack
+from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.interface import Program, Rows
+from linscuc._solvers.rows import can_bind, presolve, restrict, select, stack
 
 
 class Restriction:

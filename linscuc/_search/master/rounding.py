@@ -11,9 +11,10 @@ import numpy as np
 
 from linscuc._search.master.period import PeriodRows
 from linscuc._search.master.relaxation import Relaxation
+from linscuc._search.problem.dualised import Cut
 from linscuc._search.problem.problem import Problem
-from linscuc._search.problem.rows import Cut
 from linscuc._search.settings import SETTINGS
+from linscuc._search.tolerances import INTEGRALITY
 
 
 def add_rounding_cuts(root: Relaxation, least_gain: float) -> float:
@@ -21,7 +22,7 @@ def add_rounding_cuts(root: Relaxation, least_gain: float) -> float:
     problem, fraction = root.problem, root.fraction
     chosen = (root.duals.flow < 0) & (fraction.sum(axis=0) > 0)[root.duals.flow_rows.period]
     binding, shadow_price = root.duals.flow_rows[chosen], -root.duals.flow[chosen]
-    room, cuts = problem.flows.room(binding, root.values), []
+    room, cuts = problem.flows.slack(binding, root.values), []
     for t in np.unique(binding.period).tolist():
         now = binding.period == t
         rows = PeriodRows(problem, t, binding[now], room[now], root.values)
@@ -85,7 +86,7 @@ def _round(
     distance = np.where(flipped, 1 - x, x)
     weight = np.where(flipped, -anchor[is_unit], anchor[is_unit])
     room = limit - anchor[~is_unit].sum() - anchor[is_unit][flipped].sum()
-    sizes = np.abs(weight) * (distance > SETTINGS.integrality)
+    sizes = np.abs(weight) * (distance > INTEGRALITY)
     divisors = sizes[np.argsort(-sizes * distance, kind="stable")[: SETTINGS.divisors]]
     best, chosen = SETTINGS.least_violation, None
     for divisor in divisors[divisors > 1e-3]:

@@ -9,9 +9,9 @@ import numpy as np
 from linscuc._search.lagrangian.subgradient import Guess
 from linscuc._search.master.basis import SavedBasis
 from linscuc._search.master.unfixed import Unfixed, near_margin
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Problem
 from linscuc._search.settings import SETTINGS
+from linscuc._security.flow_index import FlowIndex
 
 
 class Start(NamedTuple):

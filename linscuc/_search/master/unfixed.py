@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from linscuc._search.problem.problem import Problem, widen
-from linscuc._search.problem.rows import room, select
 from linscuc._search.settings import SETTINGS
+from linscuc._solvers.rows import select, slack
 
 
 class Unfixed(NamedTuple):
@@ -69,7 +69,7 @@ def lp_columns(
     )
     add_commitments(problem, commitment, values, active)
 
-    spare = np.append(room(problem.rows, values[:-1]), np.inf)
+    spare = np.append(slack(problem.rows, values[:-1]), np.inf)
     running = commitment | (values[units.on] > 0.5)
     switching = widen(commitment) & running
     first, second = (rows[units.segment] for rows in problem.unit_limits)
@@ -101,7 +101,7 @@ def _shed_idle_reserve(
     near[:, 1:] |= stirred[:, :-1]
     without = values[:-1] * ~problem.mask(spinning[near])
     rows = select(problem.dualised.rows, np.flatnonzero(~problem.dualised.lazy))
-    short = rows.matrix[room(rows, without) < 1e-6]
+    short = rows.matrix[slack(rows, without) < 1e-6]
     needed = np.append(problem.mask(short.indices) | (problem.cost < 0), False)
     idle = near & ~needed[spinning].any(axis=(0, 2))
     values[spinning[idle]] = active[spinning[idle]] = 0

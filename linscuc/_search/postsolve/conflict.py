@@ -12,17 +12,17 @@ import numpy as np
 from linscuc._results.outcome import Conflict
 from linscuc._search.lagrangian.subgradient import Subgradient
 from linscuc._search.lagrangian.subproblem import solve_units
-from linscuc._search.master.elastic import with_slack
 from linscuc._search.master.loaded_lp import Unbounded
 from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.master.restriction import Restriction
 from linscuc._search.master.start import Start
 from linscuc._search.postsolve.violations import name_violations
 from linscuc._search.problem.context import OutOfTime
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Bounds, Problem
-from linscuc._search.problem.rows import rows_touching
 from linscuc._search.settings import SETTINGS
+from linscuc._security.flow_index import FlowIndex
+from linscuc._security.lazy import generate_rows
+from linscuc._solvers.rows import rows_touching, with_slack
 
 
 def conflicts(problem: Problem) -> list[Conflict]:
@@ -61,9 +61,7 @@ def _of_bounds(problem: Problem) -> list[Conflict]:
 
 def _of_rows(problem: Problem) -> list[Conflict]:
     """An elastic LP shows most conflicts. Only one between integers needs a MILP."""
-    # Which pairs a search had found when it stopped may depend on its threads' timing.
     problem = problem.fork()
-    problem.flows.pairs.forget()
     weight = _weights(problem)
     with suppress(OutOfTime):
         for elastic in (_elastic_lp, _elastic_milp):
@@ -107,9 +105,10 @@ def _elastic_milp(problem: Problem, weight: np.ndarray) -> np.ndarray | None:
     upper[flows.overflow[hard]], cost[flows.overflow[hard]] = np.inf, 1.0
     bounds = Bounds(problem.bounds.lower, upper)
     restriction = Restriction(problem, bounds, np.clip(0.0, *bounds))
-    rows, flow_rows = restriction.that_can_bind(np.arange(len(problem.origin))), FlowIndex()
+    rows = restriction.that_can_bind(np.arange(len(problem.origin)))
     deadline = time.monotonic() + min(SETTINGS.conflict_seconds, context.clock.remaining)
-    while True:
+
+    def solve(flow_rows: FlowIndex) -> np.ndarray | None:
         program = replace(
             restriction.program(rows, flow_rows), cost=cost[restriction.columns], offset=0.0
         )
@@ -119,10 +118,10 @@ def _elastic_milp(problem: Problem, weight: np.ndarray) -> np.ndarray | None:
         outcome = context.solver.mip(
             program, gap=1e-2, seconds=max(deadline - time.monotonic(), 0.0)
         )
-        if outcome.values is None:
-            return None
-        values = restriction.expand(outcome.values)
+        return None if outcome.values is None else restriction.expand(outcome.values)
+
+    def violated(values: np.ndarray) -> FlowIndex:
         found = flows.overloads(values)
-        if not len(new := flows.worst(found, flows.unpaid(values, found) * hard, 30) - flow_rows):
-            return values
-        flow_rows |= new
+        return flows.worst(found, flows.unpaid(values, found) * hard)
+
+    return generate_rows(solve, violated)[0]

@@ -7,7 +7,7 @@ import xarray as xr
 
 from linscuc._search.lagrangian.bound import reduced_costs
 from linscuc._search.problem.problem import Duals, Problem
-from linscuc._search.settings import SETTINGS
+from linscuc._search.tolerances import DUAL_TOLERANCE
 
 
 def lmp(problem: Problem, duals: Duals) -> np.ndarray:
@@ -39,9 +39,9 @@ def family_duals(problem: Problem, duals: Duals) -> dict[str, xr.DataArray]:
 
 
 def binding_limits(problem: Problem, duals: Duals) -> dict[str, np.ndarray]:
-    ds, binds = problem.ds, duals.flow < -SETTINGS.dual_tolerance
+    ds, binds = problem.ds, duals.flow < -DUAL_TOLERANCE
     rows, scale = duals.flow_rows[binds], problem.scale
-    item, outage, direction = problem.flows.pairs.keys[rows.pair, :3].T
+    item, outage, direction = rows.item, rows.outage, rows.direction
     order = np.lexsort((outage, item, rows.period))
     items = [*ds.indexes["line"], *ds.indexes["interface"]]
     outages = [*ds.indexes["contingency"], ""]

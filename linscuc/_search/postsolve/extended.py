@@ -19,7 +19,7 @@ from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.master.start import Start
 from linscuc._search.postsolve.duals import lmp
 from linscuc._search.problem.problem import Problem
-from linscuc._search.settings import SETTINGS
+from linscuc._search.tolerances import SAME_COST
 
 
 def extended_prices(problem: Problem, commitment: np.ndarray) -> np.ndarray:
@@ -33,7 +33,7 @@ def extended_prices(problem: Problem, commitment: np.ndarray) -> np.ndarray:
         convex.bounds,
         Start.from_guess(convex, Subgradient(convex, convex.bounds).guess()),
     )
-    if not dispatch.converge(SETTINGS.rounding, exact=True):
+    if not dispatch.converge(SAME_COST, exact=True):
         raise SolverError("the dispatch for extended prices has no solution")
     return lmp(convex, dispatch.duals)
 

@@ -7,7 +7,7 @@ import numpy as np
 from linscuc._search.master.dispatch import around, redispatch
 from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.problem.incumbent import Incumbent
-from linscuc._search.settings import SETTINGS
+from linscuc._search.tolerances import SAME_COST
 
 
 def final_dispatch(best: Incumbent) -> None:
@@ -37,6 +37,6 @@ def _let_idle_units_set_prices(best: Incumbent, values: np.ndarray) -> None:
     start = around(problem, values, best.flow_rows)
     start = start._replace(unfixed=start.unfixed._replace(commitment=idle))
     loose = Relaxation(problem, problem.bounds.fixing(held, values[held]), start)
-    same = best.cost - SETTINGS.rounding * (1 + abs(best.cost))
-    if loose.converge(SETTINGS.rounding, exact=True) and loose.objective >= same:
+    same = best.cost - SAME_COST * (1 + abs(best.cost))
+    if loose.converge(SAME_COST, exact=True) and loose.objective >= same:
         best.duals = loose.duals

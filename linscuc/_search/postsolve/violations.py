@@ -6,14 +6,14 @@ import numpy as np
 
 from linscuc._results.outcome import Conflict
 from linscuc._search.problem.problem import Problem
-from linscuc._search.problem.rows import room
+from linscuc._solvers.rows import slack
 
 _NOTICEABLE_MW = 1e-5
 _UNITS_NAMED = 10
 
 
 def name_violations(problem: Problem, values: np.ndarray) -> list[Conflict]:
-    flows, given = problem.flows, np.append(-room(problem.rows, values), 0.0)
+    flows, given = problem.flows, np.append(-slack(problem.rows, values), 0.0)
     found = flows.overloads(values)
     limits = _name_limits(problem, found.mw * flows.is_hard, found.outage)
     return _name_rows(problem, given, values) + sorted(

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from linscuc._search.problem.problem import Problem
-from linscuc._search.problem.rows import room, rows_touching, select
+from linscuc._solvers.rows import rows_touching, select, slack
 
 
 def canonical(problem: Problem, values: np.ndarray) -> np.ndarray:
@@ -42,7 +42,7 @@ def _with_least_slack(problem: Problem, values: np.ndarray) -> np.ndarray:
     column, first = np.unique(column, return_index=True)
     if len(column):
         rows = select(rows, row[first])
-        spare = room(rows, values) * (rows.lower < rows.upper)
+        spare = slack(rows, values) * (rows.lower < rows.upper)
         spare /= np.abs(rows.matrix[np.arange(len(column)), column])
         values[column] = np.clip(values[column] - spare, 0, problem.bounds.upper[column])
     return values

@@ -16,9 +16,10 @@ from threadpoolctl import threadpool_limits
 from linscuc._model.extension import Extension
 from linscuc._options import Options
 from linscuc._results.trace import Trace
-from linscuc._search.problem.pairs import Pairs
+from linscuc._security.memory import NetworkMemory
 from linscuc._solvers.interface import Solver
 
+_GRACE_SECONDS = 2.0
 _blas_lock = threading.Lock()
 _blas_limits: list[threadpool_limits | None] = []
 
@@ -81,9 +82,10 @@ class Clock:
         if self._parent is not None and not self.cancelled:
             self._parent.mark_stopped()
 
-    def grant(self, seconds: float) -> None:
-        """A little more time, to finish a schedule after the search was stopped."""
-        self._deadline, self._pressed = time.monotonic() + seconds, False
+    def grant_grace(self) -> None:
+        """A little more time, to finish a schedule in hand, if less than that is left."""
+        if self.remaining < _GRACE_SECONDS:
+            self._deadline, self._pressed = time.monotonic() + _GRACE_SECONDS, False
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
@@ -109,11 +111,11 @@ class Context:
     solver: Solver
     clock: Clock
     trace: Trace
-    pairs: Pairs
+    memory: NetworkMemory
     extend: Extension | None
 
     def fork(self) -> Context:
         """For another thread."""
         clock, solver = self.clock.fork(), copy.copy(self.solver)
         solver.settings = replace(solver.settings, stop=clock.interrupted)
-        return Context(self.options, solver, clock, Trace(), self.pairs.fork(), self.extend)
+        return Context(self.options, solver, clock, Trace(), self.memory, self.extend)

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import copy
 import math
 
 import numpy as np
 
 from linscuc._instance.tolerance import TOLERANCE_MW
 from linscuc._search.problem.canonical import canonical
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.problem import Duals, Problem
-from linscuc._search.problem.rows import room
-from linscuc._search.settings import SETTINGS
+from linscuc._search.tolerances import SAME_COST
+from linscuc._security.flow_index import FlowIndex
 from linscuc._security.screening import Overloads
+from linscuc._solvers.rows import slack
 
 
 class Incumbent:
@@ -34,21 +33,14 @@ class Incumbent:
         bound = max(bound, self.bound)
         if self.values is None:
             return bound == math.inf
-        return self.cost - bound <= (gap + SETTINGS.rounding) * abs(self.cost) + SETTINGS.rounding
+        return self.cost - bound <= (gap + SAME_COST) * abs(self.cost) + SAME_COST
 
     def share_binding_rows(self) -> None:
         """Let the next window or scenario start from the limits that bind here."""
         if self.values is not None:
             flows = self.problem.flows
             binding = flows.nearly_binding(self.flow_rows, self.values, 1e-6)
-            flows.pairs.binding = np.unique(binding.pair)
-
-    def moved_to(self, problem: Problem) -> Incumbent:
-        """A copy for a fork of the problem, or for the problem that this is a fork of."""
-        twin, number = copy.copy(self), problem.flows.pairs.numbers_of(self.problem.flows.pairs)
-        twin.problem, twin.flow_rows = problem, self.flow_rows.renumbered(number)[0]
-        twin.duals = self.duals and self.duals.renumbered(number)
-        return twin
+            flows.memory.binding = np.unique(binding.pair)
 
     def prove(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
@@ -74,8 +66,8 @@ class Incumbent:
         if (overload > problem.bounds.upper[columns] + flows.tolerance[limited] / 2).any():
             return False
         values[columns] = np.minimum(overload, problem.bounds.upper[columns])
-        if len(broken := np.flatnonzero(room(problem.rows, values) < -TOLERANCE_MW / 2)):
-            if room(problem.rows, point).min() >= -TOLERANCE_MW / 2:
+        if len(broken := np.flatnonzero(slack(problem.rows, values) < -TOLERANCE_MW / 2)):
+            if slack(problem.rows, point).min() >= -TOLERANCE_MW / 2:
                 self.misstated = broken
             return False
         cost = problem.objective(values)

@@ -15,11 +15,12 @@ from linscuc._model.export import export
 from linscuc._model.matrix import Matrix
 from linscuc._model.terms import Role
 from linscuc._search.problem.context import Context
-from linscuc._search.problem.flow_index import FlowIndex
+from linscuc._search.problem.dualised import DualisedRows
 from linscuc._search.problem.flow_rows import FlowRows, factors_meanwhile
-from linscuc._search.problem.rows import DualisedRows, by_period, room, rows_touching, select
 from linscuc._search.problem.scaling import scaled
+from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.interface import Outcome, Program, Rows
+from linscuc._solvers.rows import by_period, rows_touching, select, slack
 
 
 class Bounds(NamedTuple):
@@ -50,10 +51,6 @@ class Duals(NamedTuple):
         flow = np.zeros(len(rows))
         flow[rows.among(self.flow_rows)] = self.flow[self.flow_rows.among(rows)]
         return flow
-
-    def renumbered(self, number: np.ndarray) -> Duals:
-        rows, order = self.flow_rows.renumbered(number)
-        return self._replace(flow_rows=rows, flow=self.flow[order])
 
 
 class Problem:
@@ -117,7 +114,7 @@ class Problem:
 
     def most_reserve(self, values: np.ndarray) -> np.ndarray:
         """The point with each unit's spinning reserve as high as its limits allow."""
-        spare, values = np.append(room(self.rows, values), np.inf), np.append(values, 0.0)
+        spare, values = np.append(slack(self.rows, values), np.inf), np.append(values, 0.0)
         more = np.minimum(*(spare[limit] for limit in self.unit_limits))
         rows, columns = self.reserve_limits
         np.minimum.at(more, columns, spare[self.origin[rows]])

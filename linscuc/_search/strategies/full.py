@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 import time
 
-import numpy as np
-
 from linscuc._search.branching.branch_and_cut import branch_and_cut
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds
@@ -44,8 +42,7 @@ def solve_milp(
                 search.prove(seconds)
                 bound = search.bound
             else:
-                rows = flows.in_all_periods(context.pairs.binding)
-                rows = rows[np.isfinite(flows.limit(rows))] | best.flow_rows
+                rows = flows.in_all_periods(context.memory.binding) | best.flow_rows
                 bound = max(bound, branch_and_cut(best, bounds, rows, gap, seconds))
             if not best.within(gap, bound):
                 context.clock.check()

@@ -15,7 +15,6 @@ from linscuc._search.postsolve.final_dispatch import final_dispatch
 from linscuc._search.problem.context import OutOfTime
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Problem
-from linscuc._search.settings import SETTINGS
 from linscuc._search.strategies.auto import auto
 from linscuc._search.strategies.full import solve_milp
 from linscuc._search.strategies.refine import refine
@@ -38,8 +37,7 @@ def search(problem: Problem, start: np.ndarray | None = None) -> Incumbent:
                 refine(best)
     except Unbounded:
         raise InputError("the cost has no lower limit: bound its variables", "extend") from None
-    if context.clock.remaining < SETTINGS.grace_seconds:
-        context.clock.grant(SETTINGS.grace_seconds)
+    context.clock.grant_grace()
     with suppress(OutOfTime):
         final_dispatch(best)
     best.share_binding_rows()

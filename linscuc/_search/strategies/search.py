@@ -20,10 +20,10 @@ from linscuc._search.master.lift_and_project import add_lifted_cuts
 from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.master.rounding import add_rounding_cuts
 from linscuc._search.master.start import Start
-from linscuc._search.problem.flow_index import FlowIndex
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds
 from linscuc._search.settings import SETTINGS
+from linscuc._security.flow_index import FlowIndex
 
 
 class Search:
@@ -228,7 +228,8 @@ class Search:
         """A copy that shares nothing which either changes. It cannot branch."""
         twin = copy.copy(self)
         twin.problem, twin._tree, twin._proven = self.problem.fork(), None, self.bound
-        twin.best, twin.root = self.best.moved_to(twin.problem), self.root.moved_to(twin.problem)
+        twin.best, twin.root = copy.copy(self.best), self.root.moved_to(twin.problem)
+        twin.best.problem = twin.problem
         twin._dispatch = self._dispatch and self._dispatch.moved_to(twin.problem)
         twin._seed = self._seed + 1000
         self._seed += 1
@@ -243,13 +244,11 @@ class Search:
             max(problem.slack_cost, other.slack_cost),
         )
         self.cuts_pay &= fork.cuts_pay
-        self._flow_rows |= fork._flow_rows.renumbered(
-            problem.flows.pairs.numbers_of(other.flows.pairs)
-        )[0]
+        self._flow_rows |= fork._flow_rows
         if fork.root.solves > self.root.solves:
             problem.dualised, self.root = other.dualised, fork.root.moved_to(problem)
         if fork.best.cost < self.best.cost:
-            vars(self.best).update(vars(fork.best.moved_to(problem)), bound=self.best.bound)
+            vars(self.best).update(vars(fork.best), problem=problem, bound=self.best.bound)
             self._dispatch = fork._dispatch and fork._dispatch.moved_to(problem)
 
     def combine(

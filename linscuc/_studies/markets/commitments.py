@@ -7,8 +7,7 @@ import xarray as xr
 
 from linscuc._instance.units import terminals
 from linscuc._model.commitment import EPSILON_HOURS
-from linscuc._search.problem.problem import Problem
-from linscuc._search.settings import SETTINGS
+from linscuc._search import VIOLATION, Problem
 
 
 class Commitments:
@@ -56,7 +55,7 @@ class Commitments:
             spinning = units.spinning[:, t - 1]
             reserve = values[spinning].sum(axis=1, where=spinning >= 0)
             held = self._output + reserve * units.stop_limits_reserve
-            can_stop &= held <= self._stop_limit + SETTINGS.violation
+            can_stop &= held <= self._stop_limit + VIOLATION
         may_run = (upper[on] > 0) & (was_on | can_start)
         must_run = required | (was_on & ~can_stop & self._available[:, t])
         # A unit that stopped now could not be back for its next commitment.

@@ -14,10 +14,9 @@ import xarray as xr
 from scipy import sparse
 
 from linscuc._instance.solution_schema import DECISIONS
-from linscuc._search.master.elastic import with_slack
-from linscuc._search.problem.problem import Problem
-from linscuc._search.problem.rows import restrict, select, stack
+from linscuc._search import Problem
 from linscuc._solvers.interface import Program, Rows
+from linscuc._solvers.rows import restrict, select, stack, with_slack
 from linscuc._studies.markets.points import is_switching, point_of, row_periods, spans_periods
 
 # The first flow rows, by their room in the day-ahead schedule as a share of their limit; and the
@@ -55,10 +54,8 @@ class LookAhead:
         self._done = np.where(self._switching, self._plan, 0.0)
         self._row_period, self._spanning = row_periods(forecast), spans_periods(forecast)
         flows = forecast.flows
-        rows = flows.in_all_periods(np.arange(len(flows.pairs)))
-        self._flow_rows = flows.nearly_binding(
-            rows[np.isfinite(flows.limit(rows))], self._plan, _NEAR
-        )
+        rows = flows.in_all_periods(flows.memory.binding)
+        self._flow_rows = flows.nearly_binding(rows, self._plan, _NEAR)
 
         names = [n for n in DECISIONS if n not in ("commitment", "level") and self._shared(n)]
         self._ours, self._theirs = (_columns(problem, names) for problem in (forecast, actual))
@@ -173,7 +170,7 @@ class LookAhead:
             return False
         point = self._plan.copy()
         point[self._columns] = future[: len(self._columns)]
-        rows = flows.violated(point, flows.overloads(point), _FLOW_ROWS) - self._flow_rows
+        rows = flows.violated(point, per_period=_FLOW_ROWS) - self._flow_rows
         rows = rows[rows.period > h]
         self._flow_rows = self._flow_rows | rows
         return bool(len(rows))

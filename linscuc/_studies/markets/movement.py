@@ -7,15 +7,18 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from linscuc._search.lagrangian.bound import reduced_costs
-from linscuc._search.master.dispatch import around, redispatch
-from linscuc._search.problem.context import OutOfTime
-from linscuc._search.problem.flow_index import FlowIndex
-from linscuc._search.problem.incumbent import Incumbent
-from linscuc._search.problem.problem import Problem
-from linscuc._search.problem.rows import restrict, room, select, stack
-from linscuc._search.settings import SETTINGS
+from linscuc._search import (
+    DUAL_TOLERANCE,
+    VIOLATION,
+    Incumbent,
+    OutOfTime,
+    Problem,
+    dispatch,
+    reduced_costs,
+)
+from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.interface import Program, Rows, Status
+from linscuc._solvers.rows import restrict, select, slack, stack
 
 _MOVED = ("production", "charge", "discharge")
 # Commitments are searched again if at most so many differ, in a tree of at most so many nodes.
@@ -29,7 +32,7 @@ def least_movement(best: Incumbent, market: np.ndarray) -> tuple[Incumbent, bool
     """The schedule, and whether no dispatch of its commitments at that cost moves fewer MWh."""
     problem, clock = best.problem, best.problem.context.clock
     if clock.stopped == "time_limit":
-        clock.grant(SETTINGS.grace_seconds)
+        clock.grant_grace()
     with suppress(OutOfTime):
         best = _recommitted(best, market)
         if best.values is not None and best.duals is not None:
@@ -63,7 +66,7 @@ def _recommitted(best: Incumbent, market: np.ndarray) -> Incumbent:
         return best
     rival = Incumbent(problem)
     rival.prove(best.bound)
-    redispatch(rival, around(problem, point, best.flow_rows))
+    dispatch(rival, point, best.flow_rows)
     return rival if rival.cost <= most + _ROUNDING * abs(most) else best
 
 
@@ -76,7 +79,7 @@ def _tied(best: Incumbent) -> np.ndarray:
     problem, units = best.problem, best.problem.units
     assert best.values is not None and best.duals is not None
     reduced = np.append(reduced_costs(problem, best.duals, problem.cost)[0], np.inf)
-    none = SETTINGS.dual_tolerance + _ROUNDING * problem.dearest_mw
+    none = DUAL_TOLERANCE + _ROUNDING * problem.dearest_mw
     marginal = np.abs(reduced[units.segment] + reduced[units.output][..., None]) <= none
     # The duals of a unit's own rows are not known, and its headroom may hold a tie.
     marginal |= (reduced[units.spinning] < -none).any(axis=2, keepdims=True)
@@ -109,8 +112,8 @@ def _closest(best: Incumbent, market: np.ndarray, unfixed: np.ndarray) -> tuple[
 
     def overloaded(change: np.ndarray) -> Rows | None:
         point = changed(change)
-        rows = flow_rows(flows.violated(point, flows.overloads(point), _FLOW_ROWS))
-        return select(rows, np.flatnonzero(room(rows, change) < -SETTINGS.violation))
+        rows = flow_rows(flows.violated(point, per_period=_FLOW_ROWS))
+        return select(rows, np.flatnonzero(slack(rows, change) < -VIOLATION))
 
     def flow_rows(index: FlowIndex) -> Rows:
         return padded(flows.over(index, columns, now))
@@ -123,7 +126,7 @@ def _closest(best: Incumbent, market: np.ndarray, unfixed: np.ndarray) -> tuple[
             Rows(sparse.csr_array(problem.cost[None, columns]), np.full(1, -np.inf), np.zeros(1))
         ),
         Rows(sparse.hstack([chosen, -unit, unit], "csr"), -away, -away),
-        flow_rows(flows.nearly_binding(best.flow_rows, now, SETTINGS.violation)),
+        flow_rows(flows.nearly_binding(best.flow_rows, now, VIOLATION)),
     )
     hours = problem.ds["duration"].values[problem.matrix.period[columns[moved]]]
     lower, upper = ((side - now)[columns] for side in problem.bounds)

@@ -8,8 +8,7 @@ import xarray as xr
 from linscuc._instance.solution_schema import DECISIONS
 from linscuc._results.schedule import model_variables
 from linscuc._results.verdict import noise_mw
-from linscuc._search.problem.canonical import from_decisions
-from linscuc._search.problem.problem import Problem
+from linscuc._search import Problem, from_decisions
 
 
 def point_of(problem: Problem, schedule: xr.Dataset) -> np.ndarray:

@@ -14,14 +14,18 @@ from linscuc._instance.window import advance, window
 from linscuc._options import Options
 from linscuc._results.outcome import outcome_attrs
 from linscuc._results.schedule import decisions
-from linscuc._search.postsolve.solution import to_solution
-from linscuc._search.problem.flow_index import FlowIndex
-from linscuc._search.problem.incumbent import Incumbent
-from linscuc._search.problem.pairs import NetworkMemory
-from linscuc._search.problem.problem import Bounds, Duals, Problem
-from linscuc._search.problem.rows import room
-from linscuc._search.settings import SETTINGS
+from linscuc._search import (
+    VIOLATION,
+    Bounds,
+    Duals,
+    Incumbent,
+    Problem,
+    to_solution,
+)
+from linscuc._security.flow_index import FlowIndex
+from linscuc._security.memory import NetworkMemory
 from linscuc._solvers.interface import Outcome
+from linscuc._solvers.rows import slack
 from linscuc._studies.markets.commitments import Commitments
 from linscuc._studies.markets.look_ahead import LookAhead
 from linscuc._studies.markets.points import is_switching
@@ -124,10 +128,10 @@ class _Day:
         values[problem.matrix.period < 0] = problem.bounds.upper[problem.matrix.period < 0]
         best = Incumbent(problem)
         if not best.offer(values, flow_rows, duals=duals):
-            broken = np.append(room(problem.rows, values) < -SETTINGS.violation, False)
+            broken = np.append(slack(problem.rows, values) < -VIOLATION, False)
             rules = [name for name, rows in problem.matrix.rows_of.items() if broken[rows].any()]
             return self._failure(f"real time could not keep to {', '.join(rules) or 'a limit'}")
-        problem.flows.pairs.binding = np.unique(flow_rows.pair)
+        problem.flows.memory.binding = np.unique(flow_rows.pair)
         return to_solution(best)
 
     def dead_end(self, t: int) -> xr.Dataset:

@@ -19,9 +19,7 @@ from linscuc._options import Options
 from linscuc._results.outcome import outcome_attrs
 from linscuc._results.statistics import carriers, statistics
 from linscuc._results.verdict import SCHEDULED, noise_mw
-from linscuc._search.postsolve.solution import to_solution
-from linscuc._search.problem.problem import Problem
-from linscuc._search.strategies.methods import search
+from linscuc._search import Problem, search, to_solution
 from linscuc._studies.markets.movement import least_movement
 from linscuc._studies.markets.points import point_of
 from linscuc._studies.markets.zones import Capacities, ZonalMarket, zonal_market

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,17 +9,14 @@ import pandas as pd
 from scipy import sparse
 
 from linscuc._errors import SolverError
-from linscuc._search.problem.flow_index import FlowIndex
-from linscuc._search.problem.problem import Bounds, Problem
-from linscuc._search.settings import SETTINGS
-from linscuc._security.plan import OutagePlan
-from linscuc._security.screening import screen
+from linscuc._search import (
+    Bounds,
+    Problem,
+)
+from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.interface import Basis, Outcome, Program, Rows, Status, WarmLP
 from linscuc._studies.markets.look_ahead import Future, LookAhead
 from linscuc._studies.markets.points import row_periods
-
-# New line-contingency pairs in one round.
-_PAIRS = 30
 
 
 class StepLP:
@@ -55,8 +51,7 @@ class StepLP:
         self._at_bus = sparse.csr_array((at.data, at.indices // periods, at.indptr), shape)
 
         self._unloaded = flows.state(np.zeros(len(when)))
-        self._topology = flows.pairs.plan(problem.ds)[1]
-        self.pairs = flows.pairs.binding
+        self.pairs = flows.memory.binding
         self._loaded: tuple[object, ...] = ()
         self._basis: list[pd.Series] = []
         self._optimal = False
@@ -71,7 +66,7 @@ class StepLP:
         parts = [
             getattr(m, n) for m in (block, self._injection) for n in ("data", "indices", "indptr")
         ]
-        parts += [self._cost[self.columns], self.pairs]
+        parts += [self._cost[self.columns], self.pairs, problem.flows.plan.topology[t]]
         content = (*self._look_ahead.key(t), *(part.tobytes() for part in parts))
         if content != self._loaded:
             self._load(block, self._look_ahead.future(t, self.columns))
@@ -93,7 +88,7 @@ class StepLP:
         if self._optimal:
             self._basis = list(map(pd.Series, self._lp.basis(), self._keys))
         flow = problem.flows.over(self.flow_rows, self.columns, np.zeros(len(problem.cost))).matrix
-        self._weights = problem.flows.pairs.weights[self.pairs]
+        self._weights = problem.flows.weights(self.flow_rows)
         own, links = block.shape[0] + flow.shape[0], future.links.shape[0]
         count, total = own + links, own + len(later.rows.lower)
         nothing = sparse.csr_array((total - count, width))
@@ -151,21 +146,12 @@ class StepLP:
         injected = flows.network.factors.flows((point @ self._injection)[:, None])
         output = point[np.searchsorted(self.columns, problem.units.output[:, t])]
         state = self._unloaded[:, [t]] + np.vstack([injected, output[:, None]])
-        limits = copy.copy(flows.limits)
-        for name in ("upper", "lower", "emergency"):
-            setattr(limits, name, getattr(limits, name)[:, [t]])
-        network = flows.pairs.networks[self._topology[t]]
-        plan = OutagePlan(flows.network, [(network, np.zeros(1, int))])
-        found = screen(plan, limits, plan.from_intact(state), problem.context.options.thread_count)
+        security = flows.in_period(t)
+        found = security.screen(state)
         paid = point[np.searchsorted(self.columns, flows.overflow[:, t])]
         unpaid = found.mw[:, 0] - paid * (flows.overflow[:, t] >= 0)
-        items = np.flatnonzero(unpaid > SETTINGS.violation)
-        if not len(items):
-            return False
-        items = items[np.argsort(-unpaid[items], kind="stable")[:_PAIRS]]
-        keys = np.column_stack([items, found.outage[items, 0], found.direction[items, 0]])
-        known, numbers = self.pairs, flows.pairs.numbers(keys, self._topology[[t] * len(items)])
-        self.pairs = np.union1d(known, numbers)
+        known = self.pairs
+        self.pairs = np.union1d(known, security.worst(found, unpaid[:, None]).pair)
         return len(self.pairs) > len(known)
 
 

@@ -19,10 +19,7 @@ from linscuc._model.extensive import extensive_form
 from linscuc._options import Options
 from linscuc._results.outcome import with_trace
 from linscuc._results.verdict import has_schedule
-from linscuc._search.postsolve.solution import proven, to_solution
-from linscuc._search.problem.context import Context
-from linscuc._search.problem.problem import Problem
-from linscuc._search.strategies.methods import search
+from linscuc._search import Context, Problem, proven, search, to_solution
 from linscuc._studies.inputs import Sources
 from linscuc._studies.placement import check_placement, connected
 from linscuc._studies.stack import stack

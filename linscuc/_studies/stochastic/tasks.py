@@ -15,12 +15,9 @@ from linscuc._model.extension import Extension
 from linscuc._model.extensive import Place
 from linscuc._model.matrix import Matrix
 from linscuc._options import Options
-from linscuc._search.postsolve.duals import row_duals
-from linscuc._search.postsolve.solution import to_solution
-from linscuc._search.problem.flow_index import FlowIndex
-from linscuc._search.problem.incumbent import Incumbent
-from linscuc._search.problem.pairs import NetworkMemory
-from linscuc._search.problem.problem import Duals, Problem
+from linscuc._search import Duals, Incumbent, Problem, row_duals, to_solution
+from linscuc._security.flow_index import FlowIndex
+from linscuc._security.memory import NetworkMemory
 
 
 def build(ds: xr.Dataset, options: Options, *, extend: Extension | None, memory: Any) -> Matrix:
@@ -41,19 +38,14 @@ class Prices(NamedTuple):
     """A scenario's duals in the user's units, as if it were certain."""
 
     by_row: np.ndarray
-    # For each flow row: its item, outage and direction; its period; and its dual.
-    keys: np.ndarray
-    period: np.ndarray
+    flow_rows: FlowIndex
     flow: np.ndarray
 
     def duals(self, problem: Problem) -> Duals:
-        pairs, scale, rows, order = problem.flows.pairs, problem.scale, FlowIndex(), self.period
-        if len(self.keys):
-            pair = pairs.numbers(self.keys, pairs.plan(problem.ds)[1][self.period])
-            rows, order = FlowIndex.of(pair, self.period), np.lexsort((self.period, pair))
+        scale = problem.scale
         dualised = (self.by_row * scale.rows / scale.money)[problem.origin]
-        flow = self.flow[order] * scale.power / scale.money
-        return Duals(np.arange(len(dualised)), dualised, rows, flow)
+        flow = self.flow * scale.power / scale.money
+        return Duals(np.arange(len(dualised)), dualised, self.flow_rows, flow)
 
 
 class Part(NamedTuple):
@@ -68,8 +60,6 @@ class Part(NamedTuple):
     ) -> xr.Dataset:
         """Settled and checked, as that of a solve is."""
         with open_context(ds, replace(options, time_limit=None), memory=memory) as context:
-            # Pairs of other scenarios would make the order of sums depend on the worker.
-            context.pairs.forget()
             best = Incumbent(problem := Problem(context, ds, self.matrix))
             duals = self.prices.duals(problem) if self.prices else None
             if not best.offer(self.values / problem.scale.columns, FlowIndex(), duals=duals):
@@ -83,13 +73,13 @@ def split(best: Incumbent, matrices: list[Matrix], places: list[Place]) -> list[
     values, parts = best.values * scale.columns, []
     if duals is not None:
         of_rows = row_duals(problem, duals) * scale.money / np.append(scale.rows, 1.0)
-        keys = problem.flows.pairs.keys[duals.flow_rows.pair, :3]
         scenario, period = np.divmod(duals.flow_rows.period, problem.matrix.horizon)
     for number, (matrix, place) in enumerate(zip(matrices, places, strict=True)):
         prices, probability = None, problem.matrix.probability[number]
         if duals is not None and probability:
             own = (scenario == number) & (duals.flow != 0)
             flow = duals.flow[own] * scale.money / scale.power / probability
-            prices = Prices(of_rows[place.rows[:-1]] / probability, keys[own], period[own], flow)
+            rows = FlowIndex.of(duals.flow_rows.pair[own], period[own])
+            prices = Prices(of_rows[place.rows[:-1]] / probability, rows, flow)
         parts.append(Part(matrix, values[place.columns[:-1]], prices))
     return parts

@@ -13,7 +13,7 @@ from linscuc._errors import warn
 from linscuc._model.extension import Extension
 from linscuc._options import Options, available_cores
 from linscuc._parallel import in_chunks
-from linscuc._search.problem.pairs import NetworkMemory
+from linscuc._security.memory import NetworkMemory
 from linscuc._studies.cluster import ClusterLost, Job, solve_on_cluster
 from linscuc._studies.extension import pickled
 from linscuc._studies.worker import Failure

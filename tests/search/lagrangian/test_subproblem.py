@@ -9,8 +9,8 @@ import pytest
 
 from linscuc._search.lagrangian.dynamic_programme import schedule_units
 from linscuc._search.lagrangian.subproblem import regrets, solve_units
-from linscuc._search.problem.rows import restrict, room, select
 from linscuc._solvers.interface import Program, Status
+from linscuc._solvers.rows import restrict, select, slack
 from tests.search.problems import problem_of
 from tests.tiny import tiny
 
@@ -61,7 +61,7 @@ def test_the_subproblem_equals_brute_force(seed, monkeypatch):
             ]
             assert regret[unit] + least[unit] == pytest.approx(reversed_, abs=1e-5)
     if np.isfinite(least).all():
-        assert room(problem.rows, values)[problem.is_unit_row].min() > -1e-7
+        assert slack(problem.rows, values)[problem.is_unit_row].min() > -1e-7
 
 
 def test_a_tiny_solve_compiles_nothing():

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import sparse
 
-from linscuc._search.problem.rows import block
+from linscuc._solvers.rows import block
 
 
 def test_a_block_equals_the_dense_matrix_at_repeated_and_absent_columns():

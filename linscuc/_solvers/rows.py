@@ -1,15 +1,13 @@
-"""Arithmetic on sparse rows, and the dualised rows that are written out."""
+"""Arithmetic on sparse rows."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from linscuc._search.settings import SETTINGS
-from linscuc._solvers.interface import Rows
+from linscuc._solvers.interface import Program, Rows
 
 
 def stack(*parts: Rows) -> Rows:
@@ -30,7 +28,7 @@ def restrict(rows: Rows, columns: np.ndarray, frozen: np.ndarray) -> Rows:
     return Rows(rows.matrix[:, columns], rows.lower - held, rows.upper - held)
 
 
-def room(rows: Rows, values: np.ndarray) -> np.ndarray:
+def slack(rows: Rows, values: np.ndarray) -> np.ndarray:
     """How far each row is from binding; negative if violated."""
     activity = rows.matrix @ values
     return np.minimum(rows.upper - activity, activity - rows.lower)
@@ -131,51 +129,21 @@ def presolve(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> Presolved:
     return Presolved(single, np.flatnonzero(needed), lower, upper)
 
 
-class Cut(NamedTuple):
-    """`entries @ columns >= least`; the rise in cost that it promises; its multiplier's cap."""
-
-    columns: np.ndarray
-    entries: np.ndarray
-    least: float
-    gain: float
-    cap: float
-
-
-class DualisedRows:
-    """The model's own, a user's, and then cuts."""
-
-    def __init__(self, rows: Rows, lazy: np.ndarray) -> None:
-        self.rows = rows
-        # A lazy row enters a restricted problem only once it is violated.
-        self.lazy = lazy
-        # The most that each multiplier may be; a cut's is held near what it was made for.
-        self.cap = np.full(len(lazy), np.inf)
-
-    def append_cuts(self, cuts: Sequence[Cut]) -> np.ndarray:
-        """Returns their rows."""
-        columns, entries, least, _, cap = zip(*cuts, strict=True)
-        starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
-        data = np.concatenate(entries), np.concatenate(columns, dtype=np.int32), starts
-        matrix = sparse.csr_array(data, shape=(len(cuts), self.rows.matrix.shape[1]))
-        self.rows = stack(self.rows, Rows(matrix, np.array(least), np.full(len(cuts), np.inf)))
-        self.lazy, self.cap = (
-            np.append(self.lazy, np.ones(len(cuts), bool)),
-            np.append(self.cap, cap),
-        )
-        return np.arange(len(self.lazy) - len(cuts), len(self.lazy))
-
-    def allow(self, values: np.ndarray) -> None:
-        """Widen the rows by what a schedule that holds only to a tolerance misses them by."""
-        self.rows = widened(self.rows, values)
-
-    def room(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return room(select(self.rows, rows), values)
-
-    def violated(self, values: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(room(self.rows, values) < -SETTINGS.violation)
-
-    def dualise(self, rows: np.ndarray, duals: np.ndarray, cost: np.ndarray) -> float:
-        """Subtract `rows.T @ duals` from `cost`, and return their constant in the Lagrangian."""
-        dualised, duals = select(self.rows, rows[duals != 0]), duals[duals != 0]
-        cost -= dualised.matrix.T @ duals
-        return float((duals * np.where(duals > 0, dualised.lower, dualised.upper)).sum())
+def with_slack(
+    program: Program, rows: np.ndarray, cost: np.ndarray | float
+) -> tuple[Program, np.ndarray]:
+    """Append a column for each finite side of these rows. Also returns each new column's row."""
+    old = program.rows
+    cost = np.broadcast_to(cost, rows.shape)
+    below, above = np.isfinite(old.lower[rows]), np.isfinite(old.upper[rows])
+    row = np.concatenate([rows[below], rows[above]])
+    sign = np.repeat([1.0, -1.0], [below.sum(), above.sum()])
+    slack = sparse.csr_array((sign, (row, np.arange(len(row)))), shape=(len(old.lower), len(row)))
+    return Program(
+        np.concatenate([program.cost, cost[below], cost[above]]),
+        np.append(program.lower, np.zeros(len(row))),
+        np.append(program.upper, np.full(len(row), np.inf)),
+        np.append(program.integer, np.zeros(len(row), bool)),
+        Rows(sparse.hstack([old.matrix, slack], format="csr"), old.lower, old.upper),
+        program.offset,
+    ), row
