@@ -75,7 +75,8 @@ def _commitment(draft: Draft) -> None:
     if not draft.faulty & {"p_min", "committable"}:
         expected = "0 or more if committable; a consumer has an output_factor of -1"
         draft.report("p_min", committable & (draft["p_min"] < 0), expected)
-    off = draft["fixed_commitment"] == 0
+    # An outage overrides must-run, so a schedule may be fixed as it is.
+    off = (draft["fixed_commitment"] == 0) & draft["available"]
     must_run = f"the unit not to be fixed off while {draft.word('must_run')} is set"
     draft.report("fixed_commitment", off & draft["must_run"], must_run)
     if "committable" not in draft.faulty:

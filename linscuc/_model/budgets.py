@@ -8,7 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from linscuc._model.terms import ABSENT, Builder, Measure, Role, Term
+from linscuc._instance.budgets import last_periods
+from linscuc._instance.schema import SCHEMA
+from linscuc._instance.state import State, Variables, decision, value_of
+from linscuc._model.terms import ABSENT, Builder, Measure, Role, Span, Term
 
 _DIMS = ("budget",)
 
@@ -53,7 +56,7 @@ def add_budgets(builder: Builder) -> None:
         )
         terms: list[Term] = [(sign, beyond), (weights, labels)]
         builder.constrain(
-            name, Role.DUALISED, _DIMS, terms, "<=" if sign < 0 else ">=", limit, where
+            name, Role.DUALISED, _DIMS, terms, "<=" if sign < 0 else ">=", limit, where, Span.SUM
         )
 
 
@@ -82,3 +85,49 @@ def packed(uses: Sequence[Use]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     for row, use in enumerate(uses):
         weights[row, : len(use.labels)], labels[row, : len(use.labels)] = use.weights, use.labels
     return weights, labels, np.array([use.constant for use in uses])
+
+
+def has_budgets(ds: xr.Dataset) -> bool:
+    return "budget_weight" in ds.variables and ds.sizes.get("budget", 1) > 0
+
+
+def budget_periods(ds: xr.Dataset) -> np.ndarray:
+    """By budget and period: whether it counts."""
+    sizes = {"budget": ds.sizes.get("budget", 1), "time": ds.sizes["time"]}
+    return value_of(ds, "budget_active").set_dims(sizes).values
+
+
+def _limits_after(ds: xr.Dataset, schedule: xr.Dataset) -> Variables:
+    """What is left of the budgets that are still open."""
+    done = schedule.sizes["time"]
+    energy = decision(ds, schedule, "production") * value_of(ds, "duration", done)
+    use = (value_of(ds, "budget_weight", done) * energy).sum("generator")
+    if ds.sizes.get("storage"):
+        level = decision(ds, schedule, "level")
+        before = level.shift(time=1).fillna(value_of(ds, "initial_level"))
+        use = use + (value_of(ds, "budget_level_weight") * (before - level)).sum("storage")
+    used = (use * value_of(ds, "budget_active", done)).sum("time")
+    return _limits(ds, _closing(ds) >= done, used)
+
+
+def _limits_until(ds: xr.Dataset, stop: int) -> Variables:
+    """A budget has limits only in a window that reaches its last period."""
+    return _limits(ds, _closing(ds) < stop, 0.0)
+
+
+def _closing(ds: xr.Dataset) -> xr.Variable:
+    last = xr.Variable("budget", last_periods(budget_periods(ds)))
+    return last if "budget" in ds.dims else last.squeeze()
+
+
+def _limits(ds: xr.Dataset, hold: xr.Variable, used: xr.Variable | float) -> Variables:
+    limits = {}
+    for name in ("budget_min", "budget_max"):
+        left = value_of(ds, name) - used
+        # A budget that is used up may have been passed by a solver's tolerance.
+        left = left.where(abs(left) > 1e-7 * np.abs(used), 0.0)
+        limits[name] = left.where(hold, SCHEMA[name].default)
+    return limits
+
+
+BUDGETS_LEFT = State(_limits_after, has_budgets, _limits_until)

@@ -15,14 +15,17 @@ from linscuc._model.balance import (
     add_shedding,
     add_surplus,
 )
-from linscuc._model.budgets import add_budgets
-from linscuc._model.commitment import Timing, add_commitment
+from linscuc._model.budgets import BUDGETS_LEFT, add_budgets
+from linscuc._model.commitment import STATUS, Timing, add_commitment
 from linscuc._model.output import add_headroom, add_output
-from linscuc._model.ramping import add_ramping
+from linscuc._model.ramping import LAST_OUTPUT, add_ramping
 from linscuc._model.reserves import add_reserves
 from linscuc._model.start_cost import add_start_cost
-from linscuc._model.storage import add_storage
+from linscuc._model.storage import LEVELS, add_storage
 from linscuc._model.terms import Builder
+
+# What windows, simulations and `advance` carry over.
+STATES = (STATUS, LAST_OUTPUT, LEVELS, BUDGETS_LEFT)
 
 
 class Formulation(NamedTuple):

@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from linscuc._model.terms import UNIT_TIME, Builder, Role, at_periods, shift
+from linscuc._instance.state import State, Variables, decision, value_of
+from linscuc._model.terms import UNIT_TIME, Builder, Role, Span, at_periods, shift
 
 # Durations are sums of floats; times this close count as equal.
 EPSILON_HOURS = 1e-9
@@ -55,14 +57,27 @@ def add_commitment(builder: Builder) -> Timing:
     periods = np.arange(len(builder.hours))
     before = timing.initially_on[:, None] & (periods == 0)
     change = [(1, on), (-1, shift(on, 1)), (-1, start), (1, stop)]
-    builder.constrain("logic", Role.UNIT, UNIT_TIME, change, "=", before)
-    builder.constrain(
-        "min_up", Role.UNIT, UNIT_TIME, [(1, _recent(start, timing.up_until)), (-1, on)], "<="
-    )
-    builder.constrain(
-        "min_down", Role.UNIT, UNIT_TIME, [(1, _recent(stop, timing.down_until)), (1, on)], "<=", 1
-    )
+    builder.constrain("logic", Role.UNIT, UNIT_TIME, change, "=", before, span=Span.STATE)
+    held_on = [(1, _recent(start, timing.up_until)), (-1, on)]
+    builder.constrain("min_up", Role.UNIT, UNIT_TIME, held_on, "<=", span=Span.STATE)
+    held_off = [(1, _recent(stop, timing.down_until)), (1, on)]
+    builder.constrain("min_down", Role.UNIT, UNIT_TIME, held_off, "<=", 1, span=Span.STATE)
     return timing
+
+
+def _status_after(ds: xr.Dataset, schedule: xr.Dataset) -> Variables:
+    """The hours of each unit's last run or rest, which may have begun before the schedule."""
+    on, before = decision(ds, schedule, "commitment") > 0.5, value_of(ds, "initial_status")
+    ends_on, backwards = on.isel(time=-1), {"time": slice(None, None, -1)}
+    unchanged = on == ends_on
+    last_run = ((~unchanged)[backwards].cumsum("time") == 0)[backwards]
+    hours = (last_run * value_of(ds, "duration", on.sizes["time"])).sum("time")
+    hours = hours + abs(before).where(unchanged.all("time") & ((before > 0) == ends_on), 0.0)
+    status = hours.where(ends_on, -hours)
+    return {"initial_status": status.where(value_of(ds, "committable"), np.inf)}
+
+
+STATUS = State(_status_after)
 
 
 def _held_until(builder: Builder, minimum: str) -> np.ndarray:

@@ -13,7 +13,7 @@ from linscuc._model.builder import Formulation, formulate
 from linscuc._model.extension import Extension, apply_extension
 from linscuc._model.matrix import Grid, Matrix, Units
 from linscuc._model.output import add_segment_order
-from linscuc._model.terms import ABSENT, Builder, Measure, Role
+from linscuc._model.terms import ABSENT, Builder, Measure, Role, Span
 
 
 def export(ds: xr.Dataset, extend: Extension | None = None) -> Matrix:
@@ -57,7 +57,7 @@ def _matrix(formulation: Formulation) -> Matrix:
         if "time" in dims
     }
     measure = _spread(builder.measures, columns_of, count, np.int8(Measure.OTHER))
-    return Matrix(
+    matrix = Matrix(
         cost=exported.c,
         lower=exported.lb,
         upper=exported.ub,
@@ -66,6 +66,7 @@ def _matrix(formulation: Formulation) -> Matrix:
         row_lower=np.where(exported.sense == "<", -np.inf, exported.b),
         row_upper=np.where(exported.sense == ">", np.inf, exported.b),
         role=_spread(builder.roles, rows_of, rows.shape[0], np.int8(Role.DUALISED)),
+        span=_spread(builder.spans, rows_of, rows.shape[0], np.int8(ABSENT)),
         measure=np.where(integer, np.int8(Measure.COUNT), measure),
         period=_spread(periods, columns_of, count, np.int32(-1)),
         is_slack=_spread(dict.fromkeys(builder.slacks, True), columns_of, count, np.False_),
@@ -85,6 +86,11 @@ def _matrix(formulation: Formulation) -> Matrix:
             np.vstack([columns_of["overflow"], columns_of["interface_overflow"]]),
         ),
     )
+    # A user declares no span, so it is read from the rows.
+    undeclared = np.flatnonzero(matrix.span == ABSENT)
+    first, last = matrix.reach(undeclared)
+    matrix.span[undeclared] = np.where((first == last) & (first >= 0), Span.PERIOD, Span.SUM)
+    return matrix
 
 
 def _column_of_label(builder: Builder) -> np.ndarray:

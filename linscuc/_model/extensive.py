@@ -64,6 +64,7 @@ def extensive_form(
         row_lower=by_row("row_lower"),
         row_upper=by_row("row_upper"),
         role=by_row("role"),
+        span=by_row("span"),
         measure=by_column("measure", np.maximum),
         period=period,
         is_slack=by_column("is_slack", np.maximum),

@@ -62,8 +62,9 @@ class Matrix:
     rows: sparse.csr_array
     row_lower: np.ndarray
     row_upper: np.ndarray
-    # By row, its `Role`.
+    # By row, its `Role` and its `Span`.
     role: np.ndarray
+    span: np.ndarray
     # By column: its `Measure`; its period, or -1 for a user's or one that has none; whether it
     # is slack at a penalty; and whether that waits outside the restricted LP until it pays.
     measure: np.ndarray
@@ -96,6 +97,15 @@ class Matrix:
     @property
     def no_load_cost(self) -> np.ndarray:
         return self.cost[self.units.on] * self.share
+
+    def reach(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first and the last period of each of these rows. A column without one has -1."""
+        part = self.rows[rows]
+        period, filled = self.period[part.indices], np.diff(part.indptr) > 0
+        first, last = np.full((2, len(rows)), -1)
+        first[filled] = np.minimum.reduceat(period, part.indptr[:-1][filled])
+        last[filled] = np.maximum.reduceat(period, part.indptr[:-1][filled])
+        return first, last
 
     def by_variable(self, by_column: np.ndarray) -> dict[str, np.ndarray]:
         """Each variable's part of a vector, in its own shape; zero where it has no column."""

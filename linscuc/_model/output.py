@@ -9,7 +9,7 @@ import xarray as xr
 
 from linscuc._instance.units import terminals
 from linscuc._model.commitment import Timing
-from linscuc._model.terms import ABSENT, UNIT_TIME, Builder, Role, Term, shift
+from linscuc._model.terms import ABSENT, UNIT_TIME, Builder, Role, Span, Term, shift
 
 _SEGMENT = (*UNIT_TIME, "segment")
 
@@ -103,8 +103,9 @@ def _limit(
     terms = [*terms, (-limit, on)]
     by_start = [*terms, (start_cut, start), (stop_cut - overlap, stop)]
     by_stop = [*terms, (start_cut - overlap, start), (stop_cut, stop)]
-    builder.constrain(name, Role.UNIT, dims, by_start, "<=", where=where)
-    builder.constrain(f"{name}_stop", Role.UNIT, dims, by_stop, "<=", where=where & (overlap > 0))
+    builder.constrain(name, Role.UNIT, dims, by_start, "<=", 0, where, Span.STATE)
+    where = where & (overlap > 0)
+    builder.constrain(f"{name}_stop", Role.UNIT, dims, by_stop, "<=", 0, where, Span.STATE)
 
 
 def cost_segments(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

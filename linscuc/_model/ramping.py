@@ -6,9 +6,12 @@ A row is written only where it can bind.
 from __future__ import annotations
 
 import numpy as np
+import xarray as xr
 
+from linscuc._instance.labels import as_text
+from linscuc._instance.state import State, Variables, decision, value_of
 from linscuc._model.commitment import Timing
-from linscuc._model.terms import UNIT_TIME, Builder, Role, Term, shift
+from linscuc._model.terms import UNIT_TIME, Builder, Role, Span, Term, shift
 
 
 def add_ramping(builder: Builder, timing: Timing, spinning: np.ndarray) -> None:
@@ -35,12 +38,14 @@ def add_ramping(builder: Builder, timing: Timing, spinning: np.ndarray) -> None:
     at_stop = np.minimum(shift(timing.stop_limit, 1), most_before)
     at_stop[:, 0] = carried[:, 0]
 
-    rise = [(1, output), (1, spinning), (-1, shift(output, 1))]
-    allowed = [(-up, on), (up - at_start, start), (least_before, stop)]
-    builder.constrain("ramp_up", Role.LAZY, UNIT_TIME, rise + allowed, "<=", carried, binds_up)
-    fall = [(1, shift(output, 1)), (-1, output)]
-    allowed = [(-down, on), (down + p_min, start), (-at_stop, stop)]
-    builder.constrain("ramp_down", Role.LAZY, UNIT_TIME, fall + allowed, "<=", -carried, binds_down)
+    rise: list[Term] = [(1, output), (1, spinning), (-1, shift(output, 1))]
+    rise += [(-up, on), (up - at_start, start), (least_before, stop)]
+    builder.constrain("ramp_up", Role.LAZY, UNIT_TIME, rise, "<=", carried, binds_up, Span.RAMP)
+    fall: list[Term] = [(1, shift(output, 1)), (-1, output)]
+    fall += [(-down, on), (down + p_min, start), (-at_stop, stop)]
+    builder.constrain(
+        "ramp_down", Role.LAZY, UNIT_TIME, fall, "<=", -carried, binds_down, Span.RAMP
+    )
 
     _trajectory(
         builder, "start_trajectory", [(1, output), (1, spinning)], _after_start(builder, timing, up)
@@ -48,12 +53,33 @@ def add_ramping(builder: Builder, timing: Timing, spinning: np.ndarray) -> None:
     _trajectory(builder, "stop_trajectory", [(1, output)], _before_stop(builder, timing, down))
 
 
+def _output_after(ds: xr.Dataset, schedule: xr.Dataset) -> Variables:
+    last = schedule.isel(time=-1)
+    on = decision(ds, last, "commitment") > 0.5
+    power = decision(ds, last, "production").where(on, 0.0)
+    # A unit that is not committable returns from an outage at any output.
+    state = {"initial_power": power.where(on | value_of(ds, "committable"), np.nan)}
+    if "reserve" in schedule:
+        kind = value_of(ds, "reserve_kind")
+        spinning = kind.copy(data=np.vectorize(as_text, otypes=[object])(kind.values) == "spinning")
+        held = decision(ds, last, "reserve").where(spinning, 0.0).sum("product")
+        state["initial_reserve"] = held.clip(min=0.0).where(on, 0.0)
+    elif "initial_reserve" in ds.variables:
+        state["initial_reserve"] = xr.Variable((), 0.0)
+    return state
+
+
+LAST_OUTPUT = State(_output_after)
+
+
 def _trajectory(builder: Builder, name: str, terms: list[Term], cuts: list[Term]) -> None:
     """The first cut alone says no more than the output limits do."""
     if len(cuts) > 1:
         capacity = (-builder["p_max"], builder.labels["commitment"])
         where = np.any([np.asarray(cut) > 0 for cut, _ in cuts[1:]], axis=0)
-        builder.constrain(name, Role.LAZY, UNIT_TIME, [*terms, capacity, *cuts], "<=", where=where)
+        builder.constrain(
+            name, Role.LAZY, UNIT_TIME, [*terms, capacity, *cuts], "<=", 0, where, Span.STATE
+        )
 
 
 def _after_start(builder: Builder, timing: Timing, up: np.ndarray) -> list[Term]:

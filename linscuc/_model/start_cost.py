@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from linscuc._model.commitment import EPSILON_HOURS, Timing, clock
-from linscuc._model.terms import ABSENT, UNIT_TIME, Builder, Measure, Role, shift
+from linscuc._model.terms import ABSENT, UNIT_TIME, Builder, Measure, Role, Span, shift
 
 
 def add_start_cost(builder: Builder, timing: Timing) -> None:
@@ -41,12 +41,14 @@ def add_start_cost(builder: Builder, timing: Timing) -> None:
         "match_start", Role.UNIT, UNIT_TIME, [(1, match), (-1, start)], "<=", where=matched
     )
     first = match[..., 0]
-    builder.constrain("match_history", Role.UNIT, ("generator",), [(1, first)], "<=", 1)
+    builder.constrain(
+        "match_history", Role.UNIT, ("generator",), [(1, first)], "<=", 1, span=Span.STATE
+    )
     if lags := range(1, match.shape[2]):
         later = np.stack([shift(match[..., lag], -lag) for lag in lags], axis=2)
         used = (later != ABSENT).any(axis=2)
         builder.constrain(
-            "match_stop", Role.UNIT, UNIT_TIME, [(1, later), (-1, stop)], "<=", where=used
+            "match_stop", Role.UNIT, UNIT_TIME, [(1, later), (-1, stop)], "<=", 0, used, Span.STATE
         )
 
     # Where a longer rest is cheaper, a start would rather claim an older stop than its own.
@@ -56,7 +58,7 @@ def add_start_cost(builder: Builder, timing: Timing) -> None:
         spans += [shift(match[..., lag], -ahead) for lag in lags for ahead in range(1, lag + 1)]
         terms = [(1, labels) for labels in (on, *spans)]
         builder.constrain(
-            "match_off", Role.UNIT, UNIT_TIME, terms, "<=", 1, where=np.asarray(falling)
+            "match_off", Role.UNIT, UNIT_TIME, terms, "<=", 1, np.asarray(falling), Span.STATE
         )
 
 

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+import xarray as xr
 
 from linscuc._instance.labels import positions
-from linscuc._model.terms import ABSENT, Builder, Role, Term, shift, summed
+from linscuc._instance.schema import SCHEMA
+from linscuc._instance.state import State, Variables, decision, value_of
+from linscuc._model.terms import ABSENT, Builder, Role, Span, Term, shift, summed
 
 _DIMS = ("storage", "time")
 
@@ -44,7 +47,50 @@ def add_storage(builder: Builder) -> None:
         (hours / builder["discharge_efficiency"], discharge),
         (hours, spill),
     ]
-    builder.constrain("storage_level", Role.DUALISED, _DIMS, terms, "=", given)
+    builder.constrain("storage_level", Role.DUALISED, _DIMS, terms, "=", given, span=Span.STATE)
+
+
+def _level_after(ds: xr.Dataset, schedule: xr.Dataset) -> Variables:
+    return {"initial_level": decision(ds, schedule, "level").isel(time=-1)}
+
+
+def _free_end(ds: xr.Dataset, stop: int) -> Variables:
+    """The last level has limits and a value only at the end of the horizon."""
+    names = ("end_level_min", "end_level_max", "end_level_value")
+    return {name: xr.Variable((), SCHEMA[name].default) for name in names if name in ds.variables}
+
+
+LEVELS = State(_level_after, lambda ds: ds.sizes.get("storage", 0) > 0, _free_end)
+
+
+def opened_cycles(ds: xr.Dataset, schedule: xr.Dataset | None = None) -> Variables:
+    """Make each cyclic store one that has to end where it starts.
+
+    That is where the schedule started it, or else at `initial_level`.
+    """
+    cyclic, level = value_of(ds, "cyclic"), value_of(ds, "initial_level")
+    if not cyclic.values.any():
+        return {}
+    if schedule is not None and "charge" in schedule:
+        began = _level_before(ds.isel(time=0), schedule.isel(time=0))
+        level = began.where(began.notnull(), level)
+    # A cycle ignores `initial_level`, so it may hold a level at which the store cannot end.
+    for name in ("level_min", "end_level_min", "level_max", "end_level_max"):
+        limit = value_of(ds, name).isel(time=-1, missing_dims="ignore")
+        level = level.where(level >= limit if name.endswith("min") else level <= limit, limit)
+    names = ("initial_level", "end_level_min", "end_level_max")
+    pinned = {name: level.where(cyclic, value_of(ds, name)) for name in names}
+    return pinned | {"cyclic": xr.Variable((), False)}
+
+
+def _level_before(ds: xr.Dataset, period: xr.Dataset) -> xr.Variable:
+    """`storage_level` of one period, solved for e[t-1]. NaN if nothing of that is kept."""
+    hours, gain = value_of(ds, "duration"), value_of(ds, "inflow")
+    gain = gain + value_of(ds, "charge_efficiency") * decision(ds, period, "charge")
+    gain = gain - decision(ds, period, "discharge") / value_of(ds, "discharge_efficiency")
+    gain = gain - (decision(ds, period, "spill") if "spill" in period else 0.0)
+    kept = (1 - value_of(ds, "standing_loss")) ** hours
+    return (decision(ds, period, "level") - hours * gain) / kept.where(kept > 0)
 
 
 def add_storage_reserve(builder: Builder) -> tuple[np.ndarray, np.ndarray]:

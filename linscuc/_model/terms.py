@@ -37,6 +37,21 @@ class Role(IntEnum):
     LAZY = 2
 
 
+class Span(IntEnum):
+    """How a family of rows spans time."""
+
+    # Each row lies within one period.
+    PERIOD = 0
+    # It reaches back, and the family's `State` stands for what came before a window.
+    STATE = 1
+    # The same, for a limit on a unit's change of output. Its entry on the commitment is what
+    # the period allows, which real time extends to the time that is left after a step.
+    RAMP = 2
+    # It sums over periods, so that what one takes the others lack. A window or a real-time step
+    # has to see the rest of the sum. A user's row over several periods counts as this.
+    SUM = 3
+
+
 class Measure(IntEnum):
     """What a family of variables counts, which decides how it is scaled."""
 
@@ -82,6 +97,7 @@ class Builder:
         self.dims: dict[str, Sequence[str]] = {}
         self.measures: dict[str, Measure] = {}
         self.roles: dict[str, Role] = {}
+        self.spans: dict[str, Span] = {}
         # The slack variables, and whether each is left out of the restricted LP until it pays.
         self.slacks: dict[str, bool] = {}
         self.costs: list[tuple[np.ndarray, np.ndarray]] = []
@@ -152,9 +168,10 @@ class Builder:
         sign: str,
         rhs: Array = 0.0,
         where: np.ndarray | None = None,
+        span: Span = Span.PERIOD,
     ) -> None:
         """Add `sum(terms) sign rhs`. Labels with one axis more than `dims` are summed over it."""
-        self.roles[name] = role
+        self.roles[name], self.spans[name] = role, span
         shape = terms[0][1].shape[: len(dims)]
         if 0 in shape or (where is not None and not where.any()):
             return

@@ -14,8 +14,9 @@ import xarray as xr
 from scipy import sparse
 
 from linscuc._instance.schema import SCHEMA
+from linscuc._instance.state import value_of
 from linscuc._instance.validate import validate
-from linscuc._instance.window import budget_periods, has_budgets, value_of
+from linscuc._model.budgets import budget_periods, has_budgets
 from linscuc._model.output import cost_segments
 from linscuc._studies.inputs import load
 

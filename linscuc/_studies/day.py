@@ -9,7 +9,7 @@ import xarray as xr
 
 from linscuc._check import check_complete
 from linscuc._errors import SolverError
-from linscuc._instance.window import window
+from linscuc._model.window import window
 from linscuc._results.describe import describe
 from linscuc._results.prices import settlement
 from linscuc._results.schedule import budget_accounts, labelled

@@ -15,7 +15,8 @@ import xarray as xr
 from linscuc._api import run
 from linscuc._errors import InputError, InputWarning, warn
 from linscuc._instance.budgets import last_periods, level_fall, use_by_period
-from linscuc._instance.window import budget_periods, has_budgets, value_of
+from linscuc._instance.state import value_of
+from linscuc._model.budgets import budget_periods, has_budgets
 from linscuc._options import Options
 from linscuc._studies.coarse import coarsened, stage_length
 from linscuc._studies.guide import Guide

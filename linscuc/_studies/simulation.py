@@ -19,8 +19,11 @@ from linscuc._api import open_context
 from linscuc._errors import InputError, SolverError
 from linscuc._instance.labels import show
 from linscuc._instance.schema import FORMAT_VERSION
+from linscuc._instance.state import value_of
 from linscuc._instance.validate import validate, validate_frame
-from linscuc._instance.window import advance, has_budgets, open_cycles, value_of, window
+from linscuc._model.budgets import has_budgets
+from linscuc._model.storage import opened_cycles
+from linscuc._model.window import assign, carried, window
 from linscuc._options import Options
 from linscuc._results.describe import describe, describe_days
 from linscuc._results.verdict import SCHEDULED
@@ -39,7 +42,6 @@ from linscuc._studies.store import Store
 from linscuc._studies.timeline import Timeline
 
 _LIMITS = ("budget_min", "budget_max")
-_STATE = ("initial_status", "initial_power", "initial_reserve", "initial_level", *_LIMITS)
 
 
 def simulate(
@@ -113,11 +115,9 @@ def simulate(
                     break
                 timeline.add(day, path, reused)
                 # The horizon is not cut, since lazy cuts would pile up.
-                state = _timeless(advance(real_rest, day))
-                if actual is not None:
-                    real = real.assign(state)
-                    state = {name: state[name] for name in _STATE if name in state}
-                horizon = horizon.assign(state)
+                state = carried(real_rest, day, horizon)
+                state = {name: value.compute() for name, value in state.items()}
+                real, horizon = assign(real, state), assign(horizon, state)
                 tell(f"day {number}", day.attrs["window_status"])
         except KeyboardInterrupt:
             if timeline.periods < steps[-1]:
@@ -223,10 +223,11 @@ def _open_horizon(ds: xr.Dataset, source: str | None) -> xr.Dataset:
     # One period shows the faults of names and types. Values are judged as each day is loaded.
     ends = ["end_level_min", "end_level_max"]
     validate(load(ds.isel(time=slice(1)).drop_vars(ends, errors="ignore")), source=source)
-    horizon = open_cycles(window(ds, 0, ds.sizes["time"]))
+    horizon = window(ds, 0, ds.sizes["time"])
+    horizon = assign(horizon, opened_cycles(horizon))
     if "budget_active" in horizon:  # every day looks through all of it
         horizon = horizon.assign(load(horizon[["budget_active"]]).data_vars)
-    return horizon.assign(_timeless(horizon))
+    return horizon.assign(load(horizon.drop_dims("time")).data_vars.variables)
 
 
 def _with_caps(ds: xr.Dataset, rest: xr.Dataset, day_length: int) -> xr.Dataset:
@@ -242,10 +243,6 @@ def _with_caps(ds: xr.Dataset, rest: xr.Dataset, day_length: int) -> xr.Dataset:
     begins = active.any("time") & ~active.isel(time=slice(day_length)).any("time")
     cap = value_of(rest, "budget_max").where(begins & ~shrinks, value_of(ds, "budget_max"))
     return ds.assign(budget_max=cap)
-
-
-def _timeless(ds: xr.Dataset) -> dict[Any, xr.Variable]:
-    return dict(load(ds.drop_dims("time")).data_vars.variables)
 
 
 def _dead_end(day: xr.Dataset, number: int, ds: xr.Dataset, given: xr.Dataset) -> xr.Dataset:

@@ -6,7 +6,7 @@ import pytest
 
 import linscuc
 from linscuc._instance.schema import SCHEMA
-from linscuc._instance.window import advance, window
+from linscuc._model.window import advance, window
 from tests.instance.samples import every_feature
 
 FULL = every_feature()

@@ -7,7 +7,8 @@ import math
 import numpy as np
 import xarray as xr
 
-from linscuc._instance.window import advance, window
+from linscuc._model.terms import Span
+from linscuc._model.window import advance, window
 from linscuc._results.schedule import decisions
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds, Problem
@@ -39,14 +40,14 @@ def _commit_windows(whole: Problem, width: int, look_ahead: int) -> np.ndarray:
     """The commitments, by unit and period, up to the last window or to one that is infeasible."""
     context, periods = whole.context, whole.ds.sizes["time"]
     step, rest = context.options.window_step, whole.ds
-    spans = context.extend is not None or whole.ds.sizes["budget"] > 0
+    spans = context.extend is not None or (whole.matrix.span == Span.SUM).any()
     kept = np.zeros((whole.ds.sizes["generator"], 0))
     while (first := kept.shape[1]) + width < periods:
         if not spans:
             problem = Problem(context, window(rest, 0, min(width + look_ahead, periods - first)))
             problem, bounds, offset = problem.relaxed_from(width), problem.bounds, 0
         else:
-            # A budget or a user's rows may span the horizon, so the look-ahead does too.
+            # A window would lack the rest of a sum, and all that a user added.
             problem, bounds, offset = whole.relaxed_from(first + width), _after(whole, kept), first
         found = Incumbent(problem)
         windows_left = math.ceil((periods - first - width) / step) + 2

@@ -13,8 +13,9 @@ import xarray as xr
 from linscuc._errors import InputError
 from linscuc._instance.labels import as_text, show
 from linscuc._instance.periods import is_clock
-from linscuc._instance.window import value_of, window
+from linscuc._instance.state import value_of
 from linscuc._io.formats import has_option
+from linscuc._model.window import window
 from linscuc._studies.inputs import InstanceFile, Source, load, open_instance
 
 # Not reserve products: some are bought a day ahead only.

@@ -10,7 +10,7 @@ import xarray as xr
 from linscuc._api import open_context, run
 from linscuc._errors import SolverError
 from linscuc._instance.labels import show
-from linscuc._instance.window import advance, window
+from linscuc._model.window import advance, window
 from linscuc._options import Options
 from linscuc._results.outcome import outcome_attrs
 from linscuc._results.schedule import decisions

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import linscuc
-from linscuc._instance.window import advance, window
+from linscuc._model.window import advance, window
 from tests.instance.samples import every_feature, minimal
 
 FULL = every_feature()
