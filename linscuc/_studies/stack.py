@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from linscuc._instance.scenarios import all_labels, stacked
 from linscuc._instance.versions import format_needed
 from linscuc._results.describe import REPEATED
 from linscuc._results.verdict import (
@@ -124,12 +125,11 @@ def _side_by_side(solutions: Sequence[xr.Dataset]) -> xr.Dataset:
     solutions = _comparable(
         [s.drop_vars([*notes, *case], errors="ignore").reset_coords() for s in solutions]
     )
-    dims = {dim for solution in solutions for dim in solution.dims}
-    tables = {dim for dim in dims if not any(dim in solution.indexes for solution in solutions)}
-    labels = {dim: _union(solutions, dim) for dim in dims}
+    labels = all_labels(solutions)
+    coords = {dim: at for dim, at in labels.items() if any(dim in s.indexes for s in solutions)}
     names = dict.fromkeys(name for solution in solutions for name in solution.data_vars)
-    variables = {name: _stack_variable(name, solutions, labels) for name in names}
-    return xr.Dataset(variables | case, coords={dim: labels[dim] for dim in dims - tables} | notes)
+    variables = {name: stacked(solutions, name, labels) for name in names}
+    return xr.Dataset(variables | case, coords | notes)
 
 
 def _shared_variables(
@@ -172,44 +172,3 @@ def _without_zones(solution: xr.Dataset) -> xr.Dataset:
         if array.ndim == 1 and getattr(array.to_index(), "tz", None)
     }
     return solution.assign(columns)
-
-
-def _union(solutions: Sequence[xr.Dataset], dim: Hashable) -> pd.Index:
-    """Labels in the order in which they first occur; numbers or dates for periods, rising."""
-    first, *others = (solution.get_index(dim) for solution in solutions if dim in solution.dims)
-    union = first
-    for index in others:
-        if not index.equals(union):
-            union = union.append(index).unique()
-    in_order = dim == "time" and union.dtype.kind in "iufM" and len(union) > len(first)
-    return union.sort_values() if in_order else union
-
-
-def _stack_variable(
-    name: Hashable, solutions: Sequence[xr.Dataset], labels: dict[Hashable, pd.Index]
-) -> xr.Variable:
-    present = [solution.variables[name] for solution in solutions if name in solution]
-    like = max(present, key=lambda array: array.size)
-    wanted = {dim: labels[dim] for dim in like.dims}
-    shape = tuple(len(index) for index in wanted.values())
-    dtype, blank = like.dtype, _blank(like.dtype)
-    if len(present) < len(solutions) or any(array.shape != shape for array in present):
-        dtype = np.result_type(dtype, np.float32) if dtype.kind in "biu" else dtype
-    dtype = np.dtype(object) if dtype.kind == "U" else dtype
-
-    def part(solution: xr.Dataset) -> Any:
-        if name not in solution or not (variable := solution.variables[name]).size:
-            return np.broadcast_to(np.array(blank, dtype), shape)
-        data = variable.data.astype(np.result_type(variable.dtype, dtype), copy=False)
-        own = {dim: solution.get_index(dim) for dim in wanted}
-        if all(own[dim].equals(wanted[dim]) for dim in wanted):
-            return data
-        return xr.DataArray(data, own, variable.dims).reindex(wanted, fill_value=blank).data
-
-    return xr.Variable(("scenario", *like.dims), np.stack([part(s) for s in solutions]), like.attrs)
-
-
-def _blank(dtype: np.dtype) -> Any:
-    if dtype.kind in "OU":
-        return ""
-    return dtype.type("NaT", "ns") if dtype.kind in "mM" else math.nan
