@@ -7,8 +7,9 @@ import gzip
 import os
 import secrets
 import shutil
+import sys
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from linscuc._errors import InputError, did_you_mean
@@ -21,6 +22,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz")
 _GZIP = b"\x1f\x8b"
 _USUAL_BYTES = 2**26
 _UNFINISHED = ".linscuc-unfinished"
+_MOST_INTERRUPTS = 10
 
 
 def as_path(path: object) -> Path:
@@ -134,32 +136,60 @@ def ensure_writable_folder(path: PathLike) -> None:
 
 
 @contextlib.contextmanager
-def atomic_folder(path: PathLike, stale: Iterable[str]) -> Iterator[Path]:
-    """Yield a temporary folder whose files go to `path`, in place of `stale`, if all ends well.
+def atomic_folder(path: PathLike, stale: Callable[[], Iterable[str]]) -> Iterator[Path]:
+    """Yield a temporary folder whose files go to `path` if all ends well.
 
-    A folder that exists cannot be replaced in one step. While its files are renamed it is marked,
-    so that a mix of old and new is never read.
+    `stale` lists the files to remove. It is called under the lock, when no other write can add any.
     """
     with _writing(path):
         target = Path(os.path.realpath(as_path(path)))
         temporary = _new_folder(target)
         try:
             yield temporary
-            names = [file.name for file in temporary.iterdir()]
-            for name in names:
-                _flush(temporary / name)
+            for file in temporary.iterdir():
+                _flush(file)
             if not target.exists():
                 temporary.rename(target)
                 return
-            places = [_target(target / name) for name in names]
-            (target / _UNFINISHED).touch()
-            for name in set(stale) - set(names):
-                (target / name).unlink()
-            for name, place in zip(names, places, strict=True):
-                (temporary / name).replace(place)
-            (target / _UNFINISHED).unlink()
+            with locked(target, exclusive=True):
+                places = {file: _target(target / file.name) for file in temporary.iterdir()}
+                _swap(target, set(stale()) - {file.name for file in places}, places)
         finally:
             shutil.rmtree(temporary, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def locked(path: Path, exclusive: bool = False) -> Iterator[None]:
+    """Readers share a folder, and a writer has it alone, where the system has such locks."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            if sys.platform != "win32" and path.is_dir():
+                import fcntl
+
+                stack.callback(os.close, handle := os.open(path, os.O_RDONLY))
+                fcntl.flock(handle, fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH)
+        yield
+
+
+def _swap(folder: Path, stale: set[str], places: dict[Path, Path]) -> None:
+    """A folder cannot be replaced in one step, so Ctrl-C waits until the last file is moved.
+
+    Meanwhile the folder is marked, so that the mix which a crash leaves is never read.
+    """
+    interrupt: BaseException | None = None
+    for _ in range(_MOST_INTERRUPTS):
+        try:
+            (folder / _UNFINISHED).touch()
+            for name in stale:
+                (folder / name).unlink(missing_ok=True)
+            for file in filter(Path.exists, places):
+                file.replace(places[file])
+            (folder / _UNFINISHED).unlink()
+            break
+        except (KeyboardInterrupt, SystemExit) as error:
+            interrupt = error
+    if interrupt:
+        raise interrupt
 
 
 def _new_folder(target: Path) -> Path:

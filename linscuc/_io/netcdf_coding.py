@@ -6,6 +6,7 @@ Each coding is named in an attribute of the variable, and leaves the file readab
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -18,6 +19,9 @@ from linscuc._instance.labels import plain_index, plain_objects
 _CODING = "linscuc_coding"  # "text", or "json" for labels that mix numbers with ''
 _ZONE = "linscuc_time_zone"  # the times themselves are stored in UTC
 _JSON_ATTRS = "linscuc_json_attrs"  # attributes of a type that netCDF lacks, as one JSON object
+# The libraries would act on these, and scale, mask or retype the values.
+_INTERPRETED = re.compile(r"_.*|scale_factor|add_offset|missing_value|dtype|calendar|coordinates|bounds")
+_TIME_UNITS = re.compile(r".*since.*|days|hours|minutes|(milli|micro|nano)?seconds", re.DOTALL)
 
 
 def encode(ds: xr.Dataset) -> xr.Dataset:
@@ -44,7 +48,8 @@ def _variable(dims: tuple[Hashable, ...], data: Any, attrs: dict) -> xr.Variable
 
 
 def _encode_variable(name: Hashable, variable: xr.Variable) -> xr.Variable:
-    dims, attrs, dtype = variable.dims, _encode_attrs(variable.attrs), variable.dtype
+    dims, dtype = variable.dims, variable.dtype
+    attrs = _encode_attrs(variable.attrs, may_be_time=dtype.kind not in "biuf")
     if isinstance(dtype, np.dtype) and dtype.kind in "biufmM":
         data = variable.data.astype(np.float32) if dtype == np.float16 else variable.data
         return _variable(dims, data, attrs)
@@ -109,14 +114,18 @@ def _to_json(value: object, owner: str) -> str:
     return json.dumps(value, default=plain)
 
 
-def _encode_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
-    def is_native(value: object) -> bool:
+def _encode_attrs(attrs: Mapping[Any, Any], may_be_time: bool = False) -> dict[str, Any]:
+    def is_native(key: object, value: object) -> bool:
+        if key == "units" and (may_be_time or _TIME_UNITS.fullmatch(str(value))):
+            return False
+        if _INTERPRETED.fullmatch(str(key)):
+            return False
         numeric = isinstance(value, int | float | np.generic | np.ndarray)
         if numeric and np.asarray(value).dtype.kind in "iuf":
             return np.ndim(value) == 0 or (np.ndim(value) == 1 and np.size(value) > 1)  # type: ignore[arg-type]
         return _is_plain_text(value)
 
-    native = {key: value for key, value in attrs.items() if is_native(value)}
+    native = {key: value for key, value in attrs.items() if is_native(key, value)}
     others = {key: value for key, value in attrs.items() if key not in native}
     for key, value in others.items():
         _to_json(value, f"attribute {key!r}")

@@ -147,13 +147,17 @@ def _series(ds: xr.Dataset, name: str, chosen: np.ndarray) -> pd.DataFrame:
     values, items = _values(ds, name, ("time", dim)), list(map(as_text, ds.get_index(dim)))
     headers = [_header(ds, item, name) for item in items]
     confusing = any(holds_labels(name, item) for item in items) or (
-        headers != items and set(items) & set(headers)
+        headers != items and _folded(items) & _folded(headers)
     )
     if confusing or len(items) > MOST_COLUMNS - 2:
         value = _header(ds, "value", name)
         table = label_columns(ds, ["time", dim]).assign(**{value: values.ravel()})
         return table.rename(columns=lambda header: header.upper() if header in items else header)
     return pd.concat([time, pd.DataFrame(values, columns=headers)], axis=1)
+
+
+def _folded(words: list[str]) -> set[str]:
+    return {text(word).casefold() for word in words}
 
 
 def _list(ds: xr.Dataset, table: str) -> pd.DataFrame:

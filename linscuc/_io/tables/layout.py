@@ -15,9 +15,9 @@ _DELIMITERS = ",;\t|"
 _HEADER_DEPTH = 30
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d")
 _TOTAL = re.compile(r"\W*(totals?|sum|grand\W*total)\W*([(\[].*)?", re.IGNORECASE)
-# Not a name such as #1, and not a spreadsheet's error such as #N/A or #DIV/0!.
-_COMMENT = re.compile(r"#(?!(\d+|N/A|NV|DIV/0!|NAME\?|(VALUE|REF|NUM|NULL|WERT|BEZUG|ZAHL)!)$)")
-
+# What a spreadsheet shows where a formula fails: #N/A, #DIV/0!, #BEZUG!, Err:502.
+ERROR = re.compile(r"#(N/[ABD]|NV|GETTING_DATA|[¡¿]?[^\Wa-z\d]+(/0)?[!?])|Err:\d{3}")
+_COMMENT = re.compile(rf"(?!(#\d+|{ERROR.pattern})$)#")  # not a name such as #1
 _FORMULA = ("=", "+", "-", "@")
 
 Row = tuple[int, list[Any]]  # A cell is text, or in a workbook also a number.
@@ -83,11 +83,10 @@ def _is_comment(row: list[Any]) -> bool:
 
 
 def escaped(word: str, formulas: bool = True) -> str:
-    """With an apostrophe before what would pass for a formula, a comment or a row of totals."""
-    bare = word.lstrip("'")
-    special = bare.startswith(("#", *_FORMULA * (formulas or bare != word))) or _TOTAL.fullmatch(
-        bare
-    )
+    """With an apostrophe before what would pass for a formula, a comment, totals or an error."""
+    bare = word.strip().lstrip("'")
+    marks = ("#", *_FORMULA) if formulas or bare != word else "#"
+    special = bare.startswith(marks) or _TOTAL.fullmatch(bare) or ERROR.fullmatch(bare)
     return f"'{word}" if special else word
 
 

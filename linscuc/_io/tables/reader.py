@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ import xarray as xr
 from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.construct import finish
 from linscuc._instance.service import SERVICE_FLAGS
-from linscuc._io.files import as_path, blamed_on, collecting
+from linscuc._io.files import as_path, blamed_on, collecting, locked
 from linscuc._io.tables import scenarios
 from linscuc._io.tables.columns import match_headers
 from linscuc._io.tables.items import (
@@ -78,10 +79,10 @@ def from_tables(
     tables = {name: table for name, table in tables.items() if table is not None}
     dialect = Dialect(encoding, decimal, dayfirst, tz, {} if columns is None else columns)
     source = None if folder is None else str(folder)
-    with blamed_on(source):
+    with blamed_on(source), nullcontext() if folder is None else locked(as_path(folder)):
         summary, found = take_summary([] if folder is None else open_sources(as_path(folder)))
         if summary.kind != "instance":
-            return read_result(summary, found)
+            return summary.respelt(read_result(summary, found))
         tables = name_tables(found, dialect, tables) | tables
         assembly = _Assembly(tables, dialect)
         ds = _restored(assembly.run(found), summary, tz)
@@ -97,7 +98,8 @@ def _restored(ds: xr.Dataset, summary: Summary, tz: str | None) -> xr.Dataset:
     if tz is not None and not isinstance(ds.indexes["time"], pd.DatetimeIndex):
         raise InputError("tz is given, but the periods have no dates")
     labels = {dim: summary.restore(dim, index, tz) for dim, index in ds.indexes.items()}
-    return resolve_references(ds.assign_coords(labels)).assign_attrs(summary.attrs | ds.attrs)
+    ds = summary.respelt(resolve_references(ds.assign_coords(labels)))
+    return ds.assign_attrs(summary.attrs | ds.attrs)
 
 
 class _Assembly:

@@ -22,6 +22,7 @@ from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.labels import letters
 from linscuc._io.files import as_path, read_text
 from linscuc._io.tables.layout import (
+    ERROR,
     IsHeader,
     Layout,
     find_table,
@@ -36,6 +37,10 @@ _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\ufeff\u200b")
 _LONG_FILE = 2**19
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
+
+class _Error(str):
+    """A cell in which a spreadsheet tells that its formula failed."""
 
 
 @dataclass(frozen=True)
@@ -135,6 +140,9 @@ class Sheet:
             codes, cells = pd.factorize(self.cells[column], use_na_sentinel=False)
         except TypeError as error:
             raise self.refuse(f"column {column!r} holds more than a value a cell") from error
+        if failed := [code for code, cell in enumerate(cells) if isinstance(cell, _Error)]:
+            rows = np.flatnonzero(np.isin(codes, failed))[:100]
+            raise InputError(self.fault(row, column, "is a spreadsheet's error") for row in rows)
         merged, words = pd.factorize(np.array([text(cell) for cell in cells], dtype=object))
         return merged[codes], words.tolist()
 
@@ -259,10 +267,14 @@ def _from_layout(name: str, layout: Layout, dialect: Dialect) -> Sheet:
     header = [text(unescaped(cell)) for cell in layout.header]
     cells = np.full((len(layout.body), len(header)), "", dtype=object)
     for at, (_, row) in enumerate(layout.body):
-        cells[at, : len(row)] = [unescaped(cell) for cell in row[: len(header)]]
+        cells[at, : len(row)] = [_content(cell) for cell in row[: len(header)]]
     lines = [line for line, _ in layout.body]
     frame = pd.DataFrame(cells, lines, header, dtype=object, copy=False)
     return _with_row_of_units(Sheet(name, frame, dialect, layout.delimiter, layout.gaps))
+
+
+def _content(cell: Any) -> Any:
+    return _Error(cell) if isinstance(cell, str) and ERROR.fullmatch(cell) else unescaped(cell)
 
 
 def _with_row_of_units(sheet: Sheet) -> Sheet:

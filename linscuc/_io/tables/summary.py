@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -14,14 +16,15 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError
+from linscuc._instance.labels import listed
 from linscuc._instance.structure import kind_of, require_known_format
-from linscuc._io.tables.sheet import Dialect, key, open_sheet
+from linscuc._io.tables.sheet import Dialect, key, open_sheet, text
 from linscuc._io.tables.sources import Source, is_table, title
 
 NAME = "summary"
 _COLUMNS = ["attribute", "value"]
-_KIND, _TABLES, _NUMBERED, _ZONE = (
-    f"linscuc_{word}" for word in ("kind", "tables", "numbered", "time_zone")
+_KIND, _TABLES, _NUMBERED, _ZONE, _EXACT = (
+    f"linscuc_{word}" for word in ("kind", "tables", "numbered", "time_zone", "exact_names")
 )
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}")
 _DECIMAL = re.compile(r"-?(\d+[.,]\d+|\d+([.,]\d+)?e[-+]\d+|inf)|nan", re.IGNORECASE)
@@ -41,7 +44,19 @@ class Summary:
 
     @property
     def attrs(self) -> dict[str, Any]:
-        return {n: v for n, v in self.entries.items() if n not in (_TABLES, _NUMBERED, _ZONE)}
+        notes = _TABLES, _NUMBERED, _ZONE, _EXACT
+        return {name: value for name, value in self.entries.items() if name not in notes}
+
+    def respelt(self, ds: xr.Dataset) -> xr.Dataset:
+        """With the names that a cell does not keep letter for letter, as they were."""
+        if _EXACT not in self.entries:
+            return ds
+        try:
+            exact = {_as_read(name): name for name in json.loads(self.entries[_EXACT])}
+        except (ValueError, TypeError, RecursionError) as error:
+            raise InputError(f"{NAME}: expected {_EXACT} as a JSON list of names") from error
+        respell = np.vectorize(lambda word: exact.get(word, word), otypes=[object])
+        return ds.assign({n: (v.dims, respell(v.values), v.attrs) for n, v in _texts(ds).items()})
 
     def restore(self, dim: Hashable, labels: pd.Index, tz: str | None) -> pd.Index:
         """Labels that were whole numbers, and times that had a zone, as they were."""
@@ -60,11 +75,32 @@ def summary_table(ds: xr.Dataset, tables: Iterable[str]) -> pd.DataFrame:
         _TABLES: " ".join(tables),
         _NUMBERED: " ".join(dim for dim in numbered if dim != "time"),
         _ZONE: str(getattr(ds.indexes.get("time"), "tz", None) or ""),
+        _EXACT: _exact_names(ds),
     }
     entries = ds.attrs | {_KIND: kind_of(ds)} | {name: v for name, v in ours.items() if v}
     names = sorted(entries, key=lambda name: str(name).startswith("linscuc_"))
     rows = [(str(name), _cell(entries[name])) for name in names]
     return pd.DataFrame(rows, columns=_COLUMNS, dtype=object)
+
+
+def _texts(ds: xr.Dataset) -> dict[Hashable, xr.Variable]:
+    return {name: v for name, v in ds.variables.items() if v.dtype.kind in "OUT"}
+
+
+def _as_read(word: str) -> str:
+    return text(re.sub("\r\n?", "\n", word))
+
+
+def _exact_names(ds: xr.Dataset) -> str:
+    """The names that reading would change, as JSON. Those that it would confuse are refused."""
+    cells = (cell for v in _texts(ds).values() for cell in pd.unique(v.values.ravel()))
+    words = list(dict.fromkeys(["", *(cell for cell in cells if isinstance(cell, str))]))
+    read = pd.Index(list(map(_as_read, words)), dtype=object)
+    unspellable = [bool(re.search("[\0\ud800-\udfff\ufffe\uffff]", word)) for word in words]
+    if lost := list(compress(words, read.duplicated(keep=False) | unspellable)):
+        raise InputError(f"a table would confuse or lose the names {listed(lost)}; write .nc")
+    changed = [word for word, back in zip(words, read, strict=True) if word != back]
+    return json.dumps(changed) if changed else ""
 
 
 def _cell(value: Any) -> Any:

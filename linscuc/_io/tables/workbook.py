@@ -8,7 +8,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from functools import cached_property
@@ -25,8 +25,9 @@ from linscuc._io.tables.layout import Row, escaped
 MOST_ROWS, MOST_COLUMNS = 2**20, 2**14  # of an Excel sheet
 _MOST_CELLS = MAX_FILE_BYTES // 8
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
-_CONTROL = re.compile(r"_x(00[01][0-9A-F])_")  # as Excel stores what XML forbids
-_WIDEST = 60
+_CONTROL = re.compile(r"_x(00[01][0-9A-F]|005F)_")  # as Excel stores what XML forbids
+_TO_ESCAPE = re.compile(r"[\0-\x08\x0b-\x1f]|_(?=x[0-9A-Fa-f]{4}_)")
+_WIDEST, _LONGEST_TEXT = 60, 2**15 - 1
 
 
 class Percentage(float):
@@ -157,10 +158,6 @@ def _value(cell: Any) -> str | float:
     return _CONTROL.sub(lambda code: chr(int(code[1], 16)), words).strip()
 
 
-def _escaped_control(character: re.Match[str]) -> str:
-    return f"_x{ord(character[0]):04X}_"
-
-
 def write_workbook(tables: Iterable[tuple[str, pd.DataFrame]], path: PathLike) -> None:
     """One sheet a table, written atomically."""
     book = require("openpyxl", "excel").Workbook(write_only=True)
@@ -171,13 +168,12 @@ def write_workbook(tables: Iterable[tuple[str, pd.DataFrame]], path: PathLike) -
             book.save(temporary)
     finally:
         for sheet in book.worksheets:
-            if not sheet.closed:
+            with suppress(Exception):  # It is closed already, or the disk is still full.
                 sheet.close()
 
 
 def _add_sheet(sheet: Any, table: pd.DataFrame) -> None:
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
@@ -189,7 +185,9 @@ def _add_sheet(sheet: Any, table: pd.DataFrame) -> None:
 
     def exactly(content: str, kind: str) -> Any:
         """Left to itself, openpyxl makes formulas of text, and drops a float's last digit."""
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(_escaped_control, content))
+        if len(content) > _LONGEST_TEXT:
+            raise InputError(f"{sheet.title} has a text that is longer than a cell holds")
+        cell = WriteOnlyCell(sheet, _TO_ESCAPE.sub(lambda c: f"_x{ord(c[0]):04X}_", content))
         cell.data_type = kind
         return cell
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +11,7 @@ import xarray as xr
 from linscuc._errors import InputError, warn
 from linscuc._instance.construct import finish
 from linscuc._instance.structure import kind_of
-from linscuc._io.files import PathLike, as_path, atomic_folder, blamed_on
+from linscuc._io.files import PathLike, as_path, atomic_folder, blamed_on, locked
 from linscuc._io.tables.instance_tables import instance_tables, writable
 from linscuc._io.tables.layout import escaped
 from linscuc._io.tables.results import Tables, result_tables
@@ -27,9 +28,11 @@ def write_sheets(ds: xr.Dataset, path: PathLike) -> None:
 def write_folder(ds: xr.Dataset, path: PathLike) -> None:
     """The tables of an earlier write are replaced. Other files stay."""
     with blamed_on(str(path)):
-        earlier, others = earlier_tables(as_path(path))
+        target = as_path(path)
+        with locked(target):
+            _, others = earlier_tables(target)
         files = {f"{name}.csv": make for name, make in _tables(ds).items()}
-        with atomic_folder(path, stale=earlier) as folder:
+        with atomic_folder(path, stale=lambda: earlier_tables(target)[0]) as folder:
             for name, make in files.items():
                 _write_csv(make(), folder / name)
     if kept := [name for name in others if name not in files]:
@@ -50,10 +53,10 @@ def earlier_tables(folder: Path) -> tuple[list[str], list[str]]:
 def _tables(ds: xr.Dataset) -> Tables:
     if kind_of(ds) != "instance":
         tables = result_tables(ds)
-        return {NAME: lambda: summary_table(ds, tables), **tables}
+        return {NAME: summary_table(ds, tables).copy, **tables}
     instance = writable(finish(ds))
     own = instance_tables(instance)
-    return {**own, NAME: lambda: summary_table(instance, own)}
+    return {**own, NAME: summary_table(instance, own).copy}
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -65,4 +68,6 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
         words += {cell for cell in cells if isinstance(cell, str)}
     # Without the mark, Excel would garble accents.
     encoding = "utf-8" if all(map(str.isascii, words)) else "utf-8-sig"
-    table.to_csv(path, index=False, encoding=encoding, lineterminator="\n")
+    # Left to itself, the writer would not quote a carriage return.
+    quoting = csv.QUOTE_NONNUMERIC if any("\r" in word for word in words) else csv.QUOTE_MINIMAL
+    table.to_csv(path, index=False, encoding=encoding, lineterminator="\n", quoting=quoting)
