@@ -50,6 +50,8 @@ def check_storage(audit: Audit, schedule: Schedule) -> None:
     audit.forbid("one_way", _ST, both, "charges and discharges {} MW at once")
     excess = outside(schedule.spill, 0, audit["inflow"])
     audit.forbid("spill_limit", _ST, excess, "spill is {} MW outside 0 to the inflow")
+    audit.pay_hourly("storage", audit["spill_cost"] * schedule.spill)
+    audit.pay_hourly("storage", audit["level_cost"] * schedule.level)
     _check_levels(audit, schedule)
     if audit["end_level_value"].any():
         audit.pay("end_level_value", -audit["end_level_value"] * schedule.level[:, -1])
@@ -84,7 +86,8 @@ def _level_before(audit: Audit, schedule: Schedule) -> np.ndarray:
 
 
 def _check_levels(audit: Audit, schedule: Schedule) -> None:
-    level, last, duration = schedule.level, schedule.level[:, -1], audit["duration"]
+    level, last = schedule.level, schedule.level[:, -1]
+    duration = audit["duration"] * audit["storage_time_scale"]
     before = _level_before(audit, schedule)
     gain = (
         audit["charge_efficiency"] * schedule.charge

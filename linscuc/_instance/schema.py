@@ -91,6 +91,7 @@ SCHEMA: dict[str, Parameter] = {
     "load": Parameter(("bus", "time"), "MW", None, "Fixed demand", since=1),
     "shed_penalty": Parameter(("bus", "time"), "$/MWh", 1000.0, "Price of shed load; inf forbids shedding", since=1, allowed=LIMIT),
     "surplus_penalty": Parameter(("bus", "time"), "$/MWh", inf, "Price of over-generation; inf forbids it", since=2, allowed=LIMIT),
+    "bus_carrier": Parameter(("bus",), "", "", "What the bus carries, such as gas or heat; empty means electricity", object, since=3, descriptive=True),
     "zone": Parameter(("bus",), "", "", "Market zone or area", object, since=2, descriptive=True),
     "bus_x": Parameter(("bus",), "", nan, "Longitude, or another horizontal position on a map", since=2, allowed=or_nan(FINITE), descriptive=True),
     "bus_y": Parameter(("bus",), "", nan, "Latitude, or another vertical position on a map", since=2, allowed=or_nan(FINITE), descriptive=True),
@@ -188,6 +189,9 @@ SCHEMA: dict[str, Parameter] = {
     "inflow": Parameter(_ST, "MW", 0.0, "Natural inflow, which may be spilled", since=1, allowed=AMOUNT),
     "charge_cost": Parameter(_ST, "$/MWh", 0.0, "Cost of charging", since=1),
     "discharge_cost": Parameter(_ST, "$/MWh", 0.0, "Cost of discharging", since=1),
+    "spill_cost": Parameter(_ST, "$/MWh", 0.0, "Cost of spilled inflow", since=3),
+    "level_cost": Parameter(_ST, "$/MWh/h", 0.0, "Cost of holding the level at the end of the period, for each of its hours", since=3),
+    "storage_time_scale": Parameter(_ST, "", 1.0, "Hours that pass for the level in each hour of duration; below 1 where a period stands for several like it", since=3, allowed=AMOUNT),
 }
 # fmt: on
 

@@ -20,10 +20,15 @@ _LOST = {"outage_line": ("line", ""), "outage_generator": ("generator", "generat
 
 
 def in_service_only(ds: xr.Dataset, source: str | None) -> xr.Dataset:
-    """For a Dataset with plain labels, from which the user's own variables are set aside."""
+    """For a Dataset with plain labels, from which the user's own variables are set aside.
+
+    A flag that differs by scenario takes effect when one scenario is picked.
+    """
     dropped: dict[Hashable, pd.Index] = {}
     for name in SERVICE_FLAGS:
-        if name in ds.variables and not (keep := _flags(ds, name, source)).all():
+        if name not in ds.variables or "scenario" in ds.variables[name].dims:
+            continue
+        if not (keep := _flags(ds, name, source)).all():
             ds = _keep(ds, ds.variables[name].dims[0], keep, dropped)
     if "bus" in dropped:
         warn(f"bus {listed(dropped['bus'])}: out of service, and left out with any load and items")

@@ -1,4 +1,4 @@
-"""Where a unit's output enters the network."""
+"""Where a unit's output enters the network, and which buses carry electricity."""
 
 from __future__ import annotations
 
@@ -8,7 +8,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._instance.labels import locate, positions
+from linscuc._instance.labels import as_text, locate, positions
+
+# PyPSA's words for electricity, and PyPSA-Eur's for its distribution grid, mean the same as none.
+_ELECTRICITY = ("", "ac", "dc", "electricity", "electric", "elec", "el", "power", "low voltage")
+
+
+def is_electric(ds: xr.Dataset) -> np.ndarray:
+    """By bus of an instance or a solution: whether it carries electricity."""
+    given = ds.variables.get("bus_carrier")
+    carriers = given.values if given is not None and given.dims in ((), ("bus",)) else ""
+    return np.broadcast_to(means_electricity(carriers), ds.sizes.get("bus", 1))
+
+
+def means_electricity(carriers: np.ndarray | str) -> np.ndarray:
+    words = [as_text(carrier).casefold() for carrier in np.ravel(carriers)]
+    return np.isin(words, _ELECTRICITY).reshape(np.shape(carriers))
 
 
 def terminals(ds: xr.Dataset) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:

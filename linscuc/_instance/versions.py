@@ -118,7 +118,8 @@ def _why_own(ds: xr.Dataset, name: str) -> str:
         )
     if name in SERVICE_FLAGS:
         allowed = SERVICE_FLAGS[name]
-        fits = variable.ndim == 1 and variable.dims[0] in allowed
+        along = [dim for dim in variable.dims if dim != "scenario"]
+        fits = len(along) == 1 and along[0] in allowed
         return "" if fits else f"expected just one dimension, {' or '.join(allowed)}"
     dims = SCHEMA[name].dims
     if others := [str(dim) for dim in variable.dims if dim not in (*dims, "scenario")]:

@@ -20,7 +20,9 @@ _CODING = "linscuc_coding"  # "text", or "json" for labels that mix numbers with
 _ZONE = "linscuc_time_zone"  # the times themselves are stored in UTC
 _JSON_ATTRS = "linscuc_json_attrs"  # attributes of a type that netCDF lacks, as one JSON object
 # The libraries would act on these, and scale, mask or retype the values.
-_INTERPRETED = re.compile(r"_.*|scale_factor|add_offset|missing_value|dtype|calendar|coordinates|bounds")
+_INTERPRETED = re.compile(
+    r"_.*|scale_factor|add_offset|missing_value|dtype|calendar|coordinates|bounds"
+)
 _TIME_UNITS = re.compile(r".*since.*|days|hours|minutes|(milli|micro|nano)?seconds", re.DOTALL)
 
 

@@ -14,14 +14,15 @@ _DIMS = ("storage", "time")
 
 
 def add_storage(builder: Builder) -> None:
-    """Level e, charge c and discharge d, over a period of h hours.
+    """Level e, charge c and discharge d, over h = duration * storage_time_scale hours.
 
     storage_level: e[t] = (1 - loss)^h e[t-1] + h (eff c - d / eff + inflow - spill)
     one_way: charging + discharging <= 1
     """
     if not builder.ds.sizes["storage"]:
         return
-    hours, cyclic, inflow = builder.hours, builder["cyclic"], builder["inflow"]
+    cyclic, inflow = builder["cyclic"], builder["inflow"]
+    hours = builder.hours * builder["storage_time_scale"]
     charge, charging = _add_rate(builder, "charge", "charging", -1.0)
     discharge, discharging = _add_rate(builder, "discharge", "discharging", 1.0)
     modes = [(1, charging), (1, discharging)]
@@ -31,9 +32,11 @@ def add_storage(builder: Builder) -> None:
     lowest[:, -1] = np.maximum(lowest[:, -1], builder["end_level_min"])
     highest[:, -1] = np.minimum(highest[:, -1], builder["end_level_max"])
     level = builder.variable("level", _DIMS, lower=lowest, upper=highest)
-    on_last = np.arange(len(hours)) == len(hours) - 1
-    builder.cost(-builder["end_level_value"][:, None] * on_last, level)
+    holding = builder["level_cost"] * builder.hours
+    holding[:, -1] -= builder["end_level_value"]
+    builder.cost(holding, level)
     spill = builder.variable("spill", _DIMS, upper=inflow, where=inflow > 0)
+    builder.cost(builder["spill_cost"] * builder.hours, spill)
 
     kept = (1 - builder["standing_loss"]) ** hours
     before = shift(level, 1)

@@ -42,8 +42,9 @@ def fingerprints(ds: xr.Dataset, settings: Iterable[str], extended: bool) -> lis
     ds = ds.drop_vars([name for name in idle if not is_used(ds, name)])
     forms = [ds]
     # Readers did not always fill these, and only an `extend` function can depend on them.
-    if not extended and (described := ds.variables.keys() & DESCRIPTIVE):
-        forms.append(ds.drop_vars(described))
+    described = set() if extended else ds.variables.keys() & DESCRIPTIVE
+    for since in sorted({NEW_NAMES[str(name)] for name in described}):
+        forms.append(ds.drop_vars([name for name in described if NEW_NAMES[str(name)] >= since]))
     return [_fingerprint(form, digest) for digest in settings for form in forms]
 
 

@@ -196,6 +196,7 @@ def _extreme_rates(data: dict[str, np.ndarray], level: np.ndarray) -> list[np.nd
     lost = data["standing_loss"] * level
     slowest = lost - data["charge_max"] * data["charge_efficiency"] - data["inflow"]
     fastest = lost + data["discharge_max"] / data["discharge_efficiency"]
+    slowest, fastest = (rate * data["storage_time_scale"] for rate in (slowest, fastest))
     weight, on_fall = data["budget_weight"], data["budget_level_weight"][..., None]
     extremes = []
     for pick, of_stores in ((np.minimum, slowest), (np.maximum, fastest)):

@@ -16,6 +16,7 @@ from linscuc._io.tables.sheet import Sheet, key, text
 from linscuc._io.tables.units import is_percent, scale, split_unit, stated_unit
 from linscuc._io.tables.vocabulary import (
     FIELDS,
+    RECENT,
     SHARES,
     UNUSED,
     ZERO_IS_NONE,
@@ -23,7 +24,7 @@ from linscuc._io.tables.vocabulary import (
 )
 
 _OF_CAPACITY = ("p_min", "ramp", "ramp_up", "ramp_down", "start_limit", "stop_limit")
-_IN_ANY_UNIT = ("bus_x", "bus_y", "budget_min", "budget_max", "budget_penalty")
+_IN_ANY_UNIT = ("bus_x", "bus_y", "budget_min", "budget_max", "budget_penalty", "budget_cost")
 
 
 def match_headers(sheet: Sheet, columns: Iterable[str]) -> dict[str, str]:
@@ -80,7 +81,8 @@ def _suggestion(
     word = split_unit(header)[0]
     if letters(stated_unit(header)[0]) in map(letters, UNUSED):
         return "", False
-    if hint := did_you_mean(word, (name for name, (rank, _) in understood.items() if not rank)):
+    own = (name for name, (rank, _) in understood.items() if not rank and name not in RECENT)
+    if hint := did_you_mean(word, own):
         return hint, True
     absent = [name for name, (rank, column) in understood.items() if column not in given]
     if meant := near_miss(word, (name for name in absent if understood[name][0] == 1)):

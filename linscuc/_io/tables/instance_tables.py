@@ -166,6 +166,8 @@ def _list(ds: xr.Dataset, table: str) -> pd.DataFrame:
     if table == "contingencies":
         rows = pd.concat([_entries(ds, [name]) for name in names]).sort_index(kind="stable")
         return rows.fillna("").reset_index(drop=True)
+    if SCHEMA[names[0]].dims[1] not in PADDED_DIMS:
+        names = [name for name in names if name in ds]
     return _entries(ds, names).reset_index(drop=True)
 
 
@@ -180,7 +182,7 @@ def _entries(ds: xr.Dataset, names: list[str]) -> pd.DataFrame:
         varies = varies.any(axis=1, keepdims=True)
         kept = np.all([(values != "") & ~pd.isna(values) for values in arrays], axis=0)
     else:
-        kept = np.repeat(arrays[0].any(axis=2, keepdims=True), arrays[0].shape[2], axis=2)
+        kept = np.repeat(np.any(arrays, axis=(0, 3))[..., None], arrays[0].shape[2], axis=2)
         kept[~kept.any(axis=(1, 2)), 0] = True  # or the item would seem to be left at its default
     kept[..., 1:] &= varies[..., None]
     item, period, entry = np.nonzero(kept.transpose(0, 2, 1))

@@ -70,8 +70,11 @@ def locate_table(lines: list[Row], name: str, is_header: IsHeader, delimiter: st
 
 def _rows(content: str, delimiter: str, strict: bool = False) -> Iterator[Row]:
     """The rows with their line numbers."""
-    if strict and delimiter != "\t":  # Padding after a closing quote is no fault.
-        content = re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', content)
+    if (
+        strict and delimiter != "\t" and '" ' in content
+    ):  # Padding after a closing quote is no fault.
+        mark = re.escape(delimiter)
+        content = re.sub(rf'(?m)((?:^|{mark}) *"(?:[^"]|"")*+") *', r"\1", content)
     lines = io.StringIO(content, newline="")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     for row in reader:

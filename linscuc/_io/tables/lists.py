@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError
+from linscuc._instance.labels import PADDED_DIMS
 from linscuc._instance.limits import require_values
 from linscuc._instance.schema import SCHEMA
 from linscuc._io.tables.columns import locate, match_headers, read_columns
@@ -21,31 +22,36 @@ from linscuc._io.tables.vocabulary import LISTS
 
 def add_list(ds: xr.Dataset, name: str, sheet: Sheet) -> xr.Dataset:
     columns = LISTS[name]
-    field = SCHEMA[columns[-1]]
-    when = list(filter(None, time_columns(sheet.cells.columns))) if "time" in field.dims else []
+    fields = {column: SCHEMA[column] for column in columns if column in SCHEMA}
+    timed = any("time" in field.dims for field in fields.values())
+    when = list(filter(None, time_columns(sheet.cells.columns))) if timed else []
     headers = match_headers(replace(sheet, cells=sheet.cells.drop(columns=when)), columns)
     table = read_columns(sheet, headers)
     if table.empty:
         return ds
     if name == "contingencies":
         return ds.merge(_contingencies(sheet, table), compat="no_conflicts", join="exact")
-    if field.dtype is bool:
-        table[columns[-1]] = table.get(columns[-1], 1.0)
-    if missing := [column for column in columns if column not in table]:
+    (first, field), *_ = fields.items()
+    is_pair = field.dims[1] not in PADDED_DIMS
+    if is_pair and (field.dtype is bool or fields.keys() & set(table)):
+        table[first] = table.get(first, float(field.dtype is bool))
+    required = columns[:3] if is_pair else columns
+    if missing := [column for column in required if column not in table]:
         raise sheet.refuse(*(f"the column {column!r} is missing" for column in missing))
+    table = table.fillna({column: SCHEMA[column].default for column in columns[len(required) :]})
     for column, header in headers.items():
         if len(gaps := np.flatnonzero(table[column].isna())):
             raise InputError(sheet.fault(row, header, "needs a value") for row in gaps)
         if column not in SCHEMA:
             table[column] = locate(sheet, header, ds.indexes.get(column, pd.Index([])), column)
     if when:
-        keys = [column for column in columns if table[column].dtype != float]
+        keys = [column for column in table if table[column].dtype != float]
         table = _by_period(sheet, table, keys, when, ds.get_index("time"))
     if name == "start_costs":
         return ds.assign(_start_costs(ds, sheet, table))
-    if name in ("curves", "ports"):
+    if not is_pair:
         return ds.assign(_by_unit(ds, table, field.dims[1]))
-    return ds.assign({columns[-1]: _by_pair(ds, sheet, table, columns[-1])})
+    return ds.assign({name: _by_pair(ds, sheet, table, name) for name in fields if name in table})
 
 
 def _by_period(
@@ -115,12 +121,16 @@ def _by_pair(ds: xr.Dataset, sheet: Sheet, table: pd.DataFrame, name: str) -> xr
     field = SCHEMA[name]
     dims = [dim for dim in field.dims if dim in table]
     distinct = table.drop_duplicates() if field.dtype is bool else table
+    if "time" in table and "time" not in dims:  # the rows are by period for another column's sake
+        distinct = table.drop_duplicates([*dims, name])
     if len(repeats := distinct.index[distinct.duplicated(dims)].unique()):
         raise sheet.refuse(*(f"{sheet.place(row)} repeats a {dims[1]}" for row in repeats))
     require_values(*(shape := [ds.sizes[dim] for dim in dims]))
     values: np.ndarray = np.zeros(shape, dtype=field.dtype)
     if name == "reserve_eligible":  # A product with no row keeps the default.
-        values[:] = np.asarray(ds.get("committable", True))
+        values[:] = ds.get("committable", True)
+        if "output_factor" in ds:
+            values &= (ds["output_factor"].values.reshape(shape[1], -1) == 1).all(axis=1)
         values[table["product"]] = False
     values[tuple(table[dim] for dim in dims)] = table[name]
     return xr.Variable(dims, values)

@@ -8,7 +8,7 @@ from pathlib import Path
 from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._io.files import TABLE_SUFFIXES, folder_entries
 from linscuc._io.tables.sheet import Dialect, key
-from linscuc._io.tables.vocabulary import TABLE_ALIASES, TABLES
+from linscuc._io.tables.vocabulary import RECENT, TABLE_ALIASES, TABLES
 from linscuc._io.tables.workbook import Workbook, Worksheet
 
 Source = Path | Worksheet
@@ -47,11 +47,11 @@ def name_tables(
     for source in sorted(filter(is_table, sources), key=lambda s: key(words[s]) in _ALIASES):
         word = key(words[source])
         name = (_OWN_NAMES | _ALIASES).get(word)
-        if name is None and (hint := did_you_mean(words[source], TABLES)):
+        if name is None and (hint := did_you_mean(words[source], set(TABLES) - RECENT)):
             faults.append(f"{source.name}: unknown table{hint}")
         elif name is None:
             if isinstance(source, Path) or not source.is_empty():
-                hint = did_you_mean(word, _ALIASES)
+                hint = did_you_mean(word, [*_ALIASES, *RECENT.intersection(TABLES)])
                 warn(f"{_shown(source)}: not read, as no such table exists{hint}")
         elif name not in tables:
             tables[name] = source

@@ -68,7 +68,7 @@ def scale(unit: str, expected: str) -> Fraction | None:
     """None if the unit is of another kind. Any currency is the schema's `$`."""
     if unit in ("", "-"):
         return Fraction(1)
-    if expected == "MW/rad" and is_share(unit) and not is_percent(unit):
+    if unit == expected or (expected == "MW/rad" and is_share(unit) and not is_percent(unit)):
         return Fraction(1)
     (above, over), (below, under) = _parts(unit)
     (wanted_above, _), (wanted_below, _) = _parts(expected)

@@ -6,6 +6,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
+from linscuc._instance.labels import PADDED_DIMS
 from linscuc._instance.schema import SCHEMA, Field
 
 # Tables with one row an item, and the dimension that they list.
@@ -20,23 +21,41 @@ ITEMS = {
     "interfaces": "interface",
     "budgets": "budget",
 }
+_PAIRS = {
+    ("interface", "line"): "interface_lines",
+    ("product", "generator"): "reserve_units",
+    ("product", "storage"): "reserve_storage",
+    ("budget", "generator"): "budget_units",
+    ("budget", "storage"): "budget_storage",
+}
+
+
+def _pair_tables() -> dict[str, tuple[str, ...]]:
+    """For the variables over two kinds of item: both kinds, and then a column a variable."""
+    tables: dict[str, tuple[str, ...]] = {}
+    for name, field in SCHEMA.items():
+        if len(pair := field.dims[:2]) == 2 and pair[1] not in ("time", *PADDED_DIMS):
+            table = _PAIRS.get((pair[0], pair[1]), "_".join(pair))
+            tables[table] = *tables.get(table, pair), name
+    return tables
+
+
 # Tables with several rows an item, and their columns.
 LISTS = {
     "curves": ("generator", "curve_mw", "curve_cost"),
     "start_costs": ("generator", "start_delay", "start_cost"),
     "ports": ("generator", "port_bus", "port_factor"),
     "contingencies": ("contingency", "outage_line", "outage_generator"),
-    "interface_lines": ("interface", "line", "interface_weight"),
-    "reserve_units": ("product", "generator", "reserve_eligible"),
-    "reserve_storage": ("product", "storage", "storage_reserve_eligible"),
-    "budget_units": ("budget", "generator", "budget_weight"),
-    "budget_storage": ("budget", "storage", "budget_level_weight"),
+    **_pair_tables(),
 }
 # Tables with one row a period and one column an item, and their variable.
 SERIES = {
     name: name for name, field in SCHEMA.items() if field.dims[-1] == "time" and not field.dims[2:]
 } | {"p_max_pu": "p_max", "p_min_pu": "p_min"}
 TABLES = [*ITEMS, *LISTS, *SERIES, "scenarios"]
+# Users' tables may have had a column or a table with a name like these before they meant anything.
+# So these count only under their full name, and a near miss is no fault.
+RECENT = {name for name, field in SCHEMA.items() if field.since > 2}
 
 TABLE_ALIASES = {
     "generators": "generator gens gen units plants power_plants generating_units fleet",
@@ -162,7 +181,7 @@ def item_columns(dim: str) -> list[str]:
 
 def short_name(column: str) -> str:
     """Without the prefix that its table makes needless. A line's `active` is `in_service`."""
-    return column if column == "line_active" else _PREFIX.sub("", column)
+    return column if column in ("line_active", *RECENT) else _PREFIX.sub("", column)
 
 
 def spellings(columns: Iterable[str]) -> dict[str, tuple[int, str]]:
