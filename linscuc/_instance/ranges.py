@@ -20,6 +20,7 @@ def or_nan(allowed: Range) -> Range:
 FINITE = Range("a finite number", np.isfinite)
 AMOUNT = Range("a finite number, 0 or more", lambda x: np.isfinite(x) & (x >= 0))
 POSITIVE = Range("a finite number above 0", lambda x: np.isfinite(x) & (x > 0))
+ABOVE_ZERO = Range("above 0, or inf", lambda x: x > 0)
 NONZERO = Range("a finite number other than 0", lambda x: np.isfinite(x) & (x != 0))
 LIMIT = Range("0 or more", lambda x: x >= 0)
 LOWER = Range("a number or -inf", lambda x: x < np.inf)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from math import inf, nan
 
 from linscuc._instance.ranges import (
+    ABOVE_ZERO,
     AMOUNT,
     FINITE,
     LIMIT,
@@ -103,6 +104,8 @@ SCHEMA: dict[str, Parameter] = {
     "must_run": _flag(_GT, False, "The unit has to be on", since=1),
     "fixed_commitment": Parameter(_GT, "", nan, "1 or 0 fixes the commitment; NaN leaves it free", since=1, allowed=SWITCH),
     "available": _flag(_GT, True, "False in a planned outage; the unit is then off, whatever must-run, minimum up time and ramp or stop limits say", since=2),
+    "mean_time_to_failure": Parameter(_G, "h", inf, "Mean time from a repair to the next forced outage; only sample_outages and adequacy use it", since=3, allowed=ABOVE_ZERO, by_scenario=True),
+    "mean_time_to_repair": Parameter(_G, "h", 0.0, "Mean length of a forced outage; a unit fails only if it has both mean times", since=3, allowed=AMOUNT, by_scenario=True),
     "marginal_cost": Parameter(_GT, "$/MWh", 0.0, "Cost of output", since=1),
     "no_load_cost": Parameter(_GT, "$/h", 0.0, "Cost of being on", since=1),
     "curve_mw": Parameter(_CURVE, "MW", nan, "Rising breakpoints of a convex cost curve, NaN-padded; its end segments extend", since=1, allowed=or_nan(FINITE)),

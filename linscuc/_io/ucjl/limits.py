@@ -16,7 +16,7 @@ from linscuc._io.ucjl.daily import daily_limits
 
 # Of the variables that came after format 1, these change no schedule, or only beside one refused.
 _LEFT_OUT = ("zone", "bus_x", "bus_y", "carrier", "fast_start", "reserve_duration", "port_factor")
-_LEFT_OUT += ("bus_carrier",)
+_LEFT_OUT += ("bus_carrier", "mean_time_to_failure", "mean_time_to_repair")
 
 
 def refusal(found: xr.DataArray, dim: str, what: str) -> Iterator[str]:
@@ -111,6 +111,8 @@ def warn_of_unmodelled(ds: xr.Dataset) -> None:
     if ds.fast_start.any():
         units = listed(ds.generator.values[ds.fast_start])
         warn(f"generator {units}: fast_start is not written, as UnitCommitment.jl has no such key")
+    if (ds.mean_time_to_repair > 0).any():
+        warn("the mean times to failure and repair are not written: UnitCommitment.jl has none")
     if ds.sizes["budget"]:
         warn("the daily energy limits are written, but UnitCommitment.jl 0.4 ignores them")
     negative = (ds["load"] < 0).any("time")
