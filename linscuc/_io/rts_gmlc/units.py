@@ -30,6 +30,8 @@ AMOUNTS = (
     *(f"Output_pct_{point}?" for point in range(_POINTS)),
     *(f"HR_incr_{point}?" for point in range(1, _POINTS)),
     "VOM?",
+    "MTTF Hr?",
+    "MTTR Hr?",
     "Pump Load MW?",
     "Storage Roundtrip Efficiency?",
 )
@@ -72,7 +74,15 @@ def read_generators(gen: Table, series: Series) -> Part:
         "marginal_cost": gen.number("VOM", 0.0)[:, None],
         "carrier": np.array(carriers, object),
     }
-    return Part(names, columns)
+    return Part(names, columns | _mean_times(gen))
+
+
+def _mean_times(gen: Table) -> Columns:
+    """The format writes 0 for a unit that never fails."""
+    up, down = gen.number("MTTF Hr", 0.0), gen.number("MTTR Hr", 0.0)
+    if not (fails := (up > 0) & (down > 0)).any():
+        return {}
+    return {"mean_time_to_failure": np.where(fails, up, inf), "mean_time_to_repair": down * fails}
 
 
 def _renewable(units: Table) -> Part:

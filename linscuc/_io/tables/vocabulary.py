@@ -127,6 +127,8 @@ _ALIASES = {
     "stop_limit": "shut_down_limit shut_down_capacity shut_down_ramp ramp_shut_down_limit ramp_limit_shut_down",
     "initial_power": "initial_output initial_p_output p_init power_output_t0",
     "fast_start": "quick_start",
+    "mean_time_to_failure": "mttf",
+    "mean_time_to_repair": "mttr",
     "carrier": "fuel fuel_type | technology type unit_type category",
     "zone": "market_zone bidding_zone | area | region",
     "bus_x": "longitude lon lng x",
