@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +11,14 @@ import xarray as xr
 from linscuc._cli.output import printable
 from linscuc._instance.scope import Scope, count
 from linscuc._results.outcome import Conflict
+from linscuc._results.statement import (
+    PENALTIES,
+    Statement,
+    examined,
+    paid,
+    statement,
+    study_statement,
+)
 from linscuc._results.verdict import (
     ENERGIES,
     PAYMENTS,
@@ -27,8 +34,6 @@ from linscuc._results.verdict import (
     megawatt_hours,
     megawatts,
     not_studied,
-    other_breaches,
-    other_breaches_by_scenario,
     scenario_verdicts,
     verdict,
     worth,
@@ -59,18 +64,16 @@ def solution_summary(
 ) -> Summary:
     outcome, money = verdict(solution), currency(solution)
     rows = {"Status": f"{outcome.status} ({outcome.meaning})"}
-    if outcome.message:
-        rows["Note" if has_schedule(solution) else "Why"] = outcome.message
     if has_schedule(solution):
         rows |= {
             "Cost": figure(outcome.objective, unit=money),
             "Bound": figure(outcome.bound, unit=money),
             "Gap": figure(outcome.gap, ".3%"),
             **_security(outcome),
-            **other_breaches(solution),
         }
     lists = {title: list(map(_breach_line, found)) for title, found in breaches(solution).items()}
-    text = _text(solution, {**rows, **more_rows}, {**more, **lists, **_conflicts(solution)})
+    lists = {**more, **lists, **_conflicts(solution)}
+    text = _text(solution, statement(solution), {**rows, **more_rows}, lists)
     return Summary(_fields(outcome), text)
 
 
@@ -110,10 +113,9 @@ def simulation_summary(solution: xr.Dataset) -> Summary:
             "Days": f"{solution.sizes['day']}{_reused(solution['day_reused'])}",
             "Cost": figure(outcome.objective, unit=currency(solution)),
             **_security(outcome),
-            **other_breaches(solution),
         }
     else:
-        rows = {"Status": f"{outcome.status}", "Why": f"{outcome.message}"}
+        rows = {"Status": f"{outcome.status}"}
     fields = _fields(outcome) | {"periods_solved": solution.attrs["periods_solved"]}
     if "day_ahead_objective" in (facts := solution.attrs):
         sums = {"day_ahead_objective": "Cost a day ahead", **PAYMENTS}
@@ -122,7 +124,7 @@ def simulation_summary(solution: xr.Dataset) -> Summary:
             rows["Curtailed"] = megawatt_hours(facts["curtailment_mwh"])
             money = currency(solution)
             rows |= {sums[name]: figure(facts[name], unit=money) for name in sums if facts[name]}
-    return Summary(fields, _text(solution, rows, _conflicts(solution)))
+    return Summary(fields, _text(solution, statement(solution), rows, _conflicts(solution)))
 
 
 def stochastic_summary(result: xr.Dataset) -> Summary:
@@ -143,7 +145,7 @@ def stochastic_summary(result: xr.Dataset) -> Summary:
 def study_summary(study: xr.Dataset, proven: Mapping[str, str] | None = None) -> Summary:
     """`proven` are the rows for what holds of all scenarios together."""
     facts, outcomes = study.attrs, scenario_verdicts(study)
-    examined = least_scope(outcomes, study)
+    scope = least_scope(outcomes, study)
     columns = {name: study[name].to_numpy() for name in _OF_EACH_SCENARIO}
     scenarios = [
         {
@@ -157,7 +159,7 @@ def study_summary(study: xr.Dataset, proven: Mapping[str, str] | None = None) ->
         **{name: facts[name] for name in ("status", *_EXPECTED)},
         "secure": bool(facts["secure"]),
         **{name: facts[name] for name in ("seconds", "method", "solver", *ENERGIES)},
-        **_scope_fields(examined),
+        **_scope_fields(scope),
         "scenarios": scenarios,
     }
     rows = {
@@ -166,48 +168,36 @@ def study_summary(study: xr.Dataset, proven: Mapping[str, str] | None = None) ->
         "Expected shed": megawatt_hours(facts["shed_mwh"]),
         **(proven or {"Worst gap": figure(columns["gap"].max(), ".3%")}),
     }
-    if secure := sum(bool(each.secure) and not each.caveat for each in outcomes):
+    secure = sum(bool(each.secure) and not each.caveat for each in outcomes)
+    if secure or not any(each.caveat for each in outcomes):
         rows["Secure"] = f"{secure} of {len(outcomes)}"
-    if caveats := Counter(each.caveat for each in outcomes if each.caveat):
-        rows["Flows"] = "; ".join(f"{n} of {len(outcomes)}: {why}" for why, n in caveats.items())
-    elif not secure:
-        rows["Secure"] = f"0 of {len(outcomes)}"
     lists = {
         "Without a schedule": [
             f"{s['scenario']}: {' '.join(s['error'].split())}" for s in scenarios if s["error"]
         ],
-        "Not secure": _largest("overflow_mwh", scenarios),
-        "Shedding load": _largest("shed_mwh", scenarios),
-        "Paying other penalties": [
-            f"{name}: {words}" for name, words in other_breaches_by_scenario(study).items()
-        ],
     }
-    return Summary(fields, _text(study, rows | _examined(examined), lists))
+    for field, kind in PENALTIES.items():
+        paying = [i for i, each in enumerate(outcomes) if field in paid(each)]
+        paying.sort(key=lambda i: -scenarios[i].get(field, 0))
+        lists[kind.scenarios.capitalize()] = [
+            f"{scenarios[i]['scenario']}: {paid(outcomes[i])[field]}" for i in paying
+        ]
+    return Summary(fields, _text(study, study_statement(outcomes), rows | examined(scope), lists))
 
 
 def _security(outcome: Verdict) -> dict[str, str]:
     if outcome.caveat:
         rows = {"Flows": outcome.caveat}
     elif outcome.secure is False:
-        over = megawatt_hours(outcome.overflow_mwh)
-        rows = {"Secure": f"NO: limits are exceeded by {over}, and paid for"}
+        rows = {"Secure": "NO"}
     else:
         rows = {"Secure": "yes" if outcome.secure else "unknown"}
-    return rows | _examined(outcome.scope) | {"Shed": megawatt_hours(outcome.shed_mwh)}
-
-
-def _examined(scope: Scope | None) -> dict[str, str]:
-    if scope is None:
-        return {}
-    ignored = (
-        {"Unread": f"ignored columns: {scope.ignored_columns}"} if scope.ignored_columns else {}
-    )
-    return {"Scope": str(scope)} | ignored
+    return rows | examined(outcome.scope) | {"Shed": megawatt_hours(outcome.shed_mwh)}
 
 
 def _fields(outcome: Verdict) -> dict[str, Any]:
     fields = outcome._asdict()
-    del fields["stopped"], fields["message"], fields["scope"]
+    del fields["stopped"], fields["message"], fields["scope"], fields["missed_budgets"]
     return fields | _scope_fields(outcome.scope)
 
 
@@ -215,12 +205,15 @@ def _scope_fields(scope: Scope | None) -> dict[str, Any]:
     return scope._asdict() if scope else dict.fromkeys(Scope._fields)
 
 
-def _text(result: xr.Dataset, rows: Mapping[str, str], lists: Mapping[str, Sequence[str]]) -> str:
-    """The rows and the time, then the first of each list and of the outages left out."""
+def _text(
+    result: xr.Dataset, said: Statement, rows: Mapping[str, str], lists: Mapping[str, Sequence[str]]
+) -> str:
+    """The verdict, the rows and the time, then the first few of each list."""
     facts = result.attrs
     rows = {**rows, "Time": f"{facts['seconds']:,.1f} s ({facts['method']}, {facts['solver']})"}
     width = max(map(len, rows)) + 2
-    lines = [f"{name:<{width}}{value}" for name, value in rows.items()]
+    lines = [said.headline, *said.remarks, ""]
+    lines += [f"{name:<{width}}{value}" for name, value in rows.items()]
     left_out = "Outages not studied, as they split the network or lose output that nothing picks up"
     if "line_out" in result:
         left_out = left_out.replace("studied", "studied in some or all periods")
@@ -234,11 +227,6 @@ def _text(result: xr.Dataset, rows: Mapping[str, str], lists: Mapping[str, Seque
 
 def _reused(flags: xr.DataArray) -> str:
     return f"; {int(flags.sum())} from an earlier run" if flags.any() else ""
-
-
-def _largest(amount: str, scenarios: list[dict[str, Any]]) -> list[str]:
-    ordered = sorted((s for s in scenarios if s[amount] > 0), key=lambda s: -s[amount])
-    return [f"{s['scenario']}: {megawatt_hours(s[amount])}" for s in ordered]
 
 
 def _conflicts(solution: xr.Dataset) -> dict[str, list[str]]:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from linscuc._results.statement import Tone
 from linscuc._results.verdict import figure, label
-
-Tone = Literal["good", "doubt", "bad", ""]
 
 _MOST_ROWS = 1000
 

@@ -11,6 +11,7 @@ from linscuc._report.charts import bar_chart, bars
 from linscuc._report.layers import dispatch_layers
 from linscuc._report.real_time import real_time_blocks, real_time_cards
 from linscuc._report.solution import schedule_blocks, verdict_page
+from linscuc._results.statement import PENALTIES
 from linscuc._results.verdict import ENERGIES, currency, figure, hours
 
 # Up to this many days, each has a bar of its own.
@@ -53,7 +54,8 @@ def by_month(simulation: xr.Dataset) -> list[Block]:
             totals[title] = summed(simulation[name]).round(2)
     for title, names in ENERGIES.items():
         amounts = [summed(abs(simulation[n]) * duration) for n in names if n in simulation]
-        totals[f"{title.removesuffix('_mwh').title()}, MWh"] = sum(amounts)
+        if amounts:
+            totals[f"{PENALTIES[title].noun.capitalize()}, MWh"] = sum(amounts)
     frame = pd.DataFrame(totals).rename_axis(span.title()).reset_index()
     layers = dispatch_layers(simulation)
     energy = [bars(name, summed(mw * duration.to_numpy()), colour) for name, mw, colour in layers]

@@ -7,17 +7,17 @@ from collections.abc import Sequence
 import xarray as xr
 
 from linscuc._instance.scope import Scope
-from linscuc._report.blocks import Block, Card, Page, Tone
+from linscuc._report.blocks import Block, Card, Page
 from linscuc._report.network import network_map
 from linscuc._report.schedule import convergence, schedule_charts
 from linscuc._report.tables import conflict_table, schedule_tables
+from linscuc._results.statement import examined, statement
 from linscuc._results.verdict import (
     Verdict,
     currency,
     figure,
     has_schedule,
     megawatt_hours,
-    other_breaches,
     verdict,
 )
 
@@ -35,39 +35,14 @@ def schedule_blocks(solution: xr.Dataset) -> list[Block]:
 
 def verdict_page(title: str, solution: xr.Dataset, blocks: Sequence[Block]) -> Page:
     """A page that opens with the verdict on one solution, or with why it has no schedule."""
-    outcome, scheduled = verdict(solution), has_schedule(solution)
-    headline, tone = _headline(outcome, scheduled)
-    remarks = [outcome.message] if outcome.message else []
-    if paid := other_breaches(solution) if scheduled else {}:
-        remarks += [f"{title}: {words}, at a penalty." for title, words in paid.items()]
-        tone = "doubt" if tone == "good" else tone
-    cards = _cards(outcome, currency(solution)) if scheduled else []
-    blocks = [conflict_table(solution), *blocks]
-    return Page(title, headline, tone, remarks + examined(outcome.scope), cards, blocks)
+    outcome, (headline, tone, remarks) = verdict(solution), statement(solution)
+    cards = _cards(outcome, currency(solution)) if has_schedule(solution) else []
+    remarks += scope_remarks(outcome.scope)
+    return Page(title, headline, tone, remarks, cards, [conflict_table(solution), *blocks])
 
 
-def examined(scope: Scope | None) -> list[str]:
-    if scope is None:
-        return []
-    ignored = f"Columns of the input that were ignored: {scope.ignored_columns}"
-    return [f"Examined: {scope}.", *[ignored] * bool(scope.ignored_columns)]
-
-
-def _headline(outcome: Verdict, scheduled: bool) -> tuple[str, Tone]:
-    if not scheduled:
-        opening = "Infeasible" if outcome.status == "infeasible" else "No solution"
-        return f"{opening}: {outcome.meaning or 'the solve failed'}", "bad"
-    if outcome.secure is None:
-        return "A schedule whose security has not been judged", ""
-    shed = outcome.shed_mw > 0
-    if not outcome.secure:
-        return "Not secure: limits are exceeded" + ", and load is shed" * shed, "bad"
-    if outcome.caveat:
-        load = "Load is shed" if shed else "All load is served"
-        return f"{load}; flows {outcome.caveat}", "bad" if shed else "doubt"
-    if shed:
-        return "Secure, but load is shed", "bad"
-    return "Secure, with all load served", "good"
+def scope_remarks(scope: Scope | None) -> list[str]:
+    return [f"{title}: {words}." for title, words in examined(scope).items()]
 
 
 def _cards(outcome: Verdict, money: str) -> list[Card]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,12 +9,13 @@ import xarray as xr
 from linscuc._errors import InputError
 from linscuc._instance.scope import count
 from linscuc._report import charts, tables
-from linscuc._report.blocks import Block, Card, Page, Tone, table
+from linscuc._report.blocks import Block, Card, Page, table
 from linscuc._report.layers import BLUE, INK, PALETTE, RED, colours
 from linscuc._report.network import network_map
 from linscuc._report.schedule import commitment
-from linscuc._report.solution import examined
+from linscuc._report.solution import scope_remarks
 from linscuc._results.selection import as_solution, holds
+from linscuc._results.statement import paid, study_statement
 from linscuc._results.verdict import (
     SCHEDULED,
     currency,
@@ -25,7 +24,6 @@ from linscuc._results.verdict import (
     hours,
     least_scope,
     megawatt_hours,
-    other_breaches_by_scenario,
     scenario_verdicts,
 )
 
@@ -45,8 +43,13 @@ def study_page(study: xr.Dataset) -> Page:
         insecure=[each.secure is False for each in verdicts],
         sheds=scenarios.shed_mw > 0,
         caveat=[each.caveat for each in verdicts],
+        paid=["; ".join(paid(each).values()) for each in verdicts],
     )
-    blocks = [_failures(scenarios[~scenarios.solved])]
+    paying = _worst_first(scenarios[scenarios.paid != ""])
+    blocks = [
+        _failures(scenarios[~scenarios.solved]),
+        table("Penalties", pd.DataFrame({"Scenario": paying.name, "Paid for": paying.paid})),
+    ]
     if len(solved := scenarios[scenarios.solved]):
         scheduled = study.isel(scenario=solved.index)
         blocks += [
@@ -58,12 +61,8 @@ def study_page(study: xr.Dataset) -> Page:
             tables.binding_limits(scheduled),
             tables.outages_left_out(scheduled),
         ]
-    (headline, tone), remarks = _headline(scenarios), examined(least_scope(verdicts, study))
-    if paid := other_breaches_by_scenario(study):
-        title = "Over-generation and missed budgets"
-        blocks.insert(1, table(title, pd.DataFrame(paid.items(), columns=["Scenario", "What"])))
-        remarks.insert(0, f"{title} are paid for in {count(len(paid), 'scenario')}.")
-        tone = "doubt" if tone == "good" else tone
+    headline, tone, remarks = study_statement(verdicts)
+    remarks += scope_remarks(least_scope(verdicts, study))
     cards = _cards(scenarios, currency(study))
     return Page("Scenario study", headline, tone, remarks, cards, blocks)
 
@@ -87,25 +86,6 @@ def spread_charts(study: xr.Dataset, weights: np.ndarray) -> list[Block]:
         note = "The weighted share of the scenarios in which each unit is on."
         blocks.append(commitment(study.assign(commitment=share.round(6)), note))
     return blocks
-
-
-def _headline(scenarios: pd.DataFrame) -> tuple[str, Tone]:
-    troubles = {
-        "without a schedule": ~scenarios.solved,
-        "not secure": scenarios.insecure,
-        "shedding load": scenarios.sheds,
-    }
-    found = [f"{which.sum():,} {words}" for words, which in troubles.items() if which.any()]
-    caveats = Counter(filter(None, scenarios.caveat))
-    doubts = "".join(
-        f"; flows {why}" if number == len(scenarios) else f"; in {number:,}, flows {why}"
-        for why, number in caveats.items()
-    )
-    if found:
-        return f"Of {count(len(scenarios), 'scenario')}: {', '.join(found)}{doubts}", "bad"
-    if doubts:
-        return f"Every scenario serves all load{doubts}", "doubt"
-    return "Every scenario is secure, with all load served", "good"
 
 
 def _expected(scenarios: pd.DataFrame, column: str) -> float:
@@ -144,7 +124,9 @@ def _cards(scenarios: pd.DataFrame, money: str) -> list[Card]:
 
 
 def _worst_first(solved: pd.DataFrame) -> pd.DataFrame:
-    return solved.sort_values(["overflow_mwh", "shed_mwh", "objective"], ascending=False)
+    return solved.sort_values(
+        ["overflow_mwh", "shed_mwh", "reserve_shortfall_mwh", "objective"], ascending=False
+    )
 
 
 def _worst_map(study: xr.Dataset, solved: pd.DataFrame) -> Block:

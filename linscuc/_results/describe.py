@@ -15,20 +15,20 @@ from linscuc._instance.labels import positions
 from linscuc._instance.scope import Scope
 from linscuc._instance.validate import validate
 from linscuc._instance.versions import format_needed
+from linscuc._results.carriers import carrying
 from linscuc._results.schedule import labelled
-from linscuc._results.selection import holds
+from linscuc._results.selection import has_whole_network, holds, with_whole_network
 from linscuc._results.verdict import COUNTS, ENERGIES, TEXTS, energies
 
 # The variables of the instance that a solution repeats, each if it is of any use.
 _ALWAYS = (
     *("line_from", "line_to", "susceptance", "normal_limit", "emergency_limit"),
     *("link_from", "link_to", "generator_bus", "reserve_requirement", "budget_min", "budget_max"),
+    *("storage_bus", "discharge_max", "bid_bus", "interface_weight", "port_bus", "port_factor"),
 )
 _UNLESS_BLANK = ("carrier", "zone", "bus_x", "bus_y", "outage_line", "outage_generator")
+_UNLESS_BLANK += ("bus_carrier",)
 REPEATED = (*_ALWAYS, *_UNLESS_BLANK, "participation", "consumer")
-
-# The attribute of `susceptance` by which a selection from the network is told from the whole.
-_SIZES = "network_sizes"
 
 
 def describe(ds: xr.Dataset, solution: xr.Dataset) -> xr.Dataset:
@@ -44,7 +44,11 @@ def describe(ds: xr.Dataset, solution: xr.Dataset) -> xr.Dataset:
     variables = _repeated(ds) | dict(labelled(ds, _rent(ds, solution)).data_vars.variables)
     counts = {name: getattr(scope, name) for name in COUNTS}
     version = {"linscuc_format": format_needed(solution, "solution")}
-    return solution.assign(variables).assign_attrs(counts | energies(solution) | version)
+    solution = with_whole_network(solution.assign(variables))
+    if "bus_carrier" in solution and "total_load" in solution:
+        load = ds["load"].values[carrying(solution)].sum(axis=0)
+        solution["total_load"] = solution["total_load"].copy(data=load)
+    return solution.assign_attrs(counts | energies(solution) | version)
 
 
 def describe_days(days: Sequence[Mapping[str, Any]], whole: bool) -> dict[str, Any]:
@@ -61,15 +65,20 @@ def describe_days(days: Sequence[Mapping[str, Any]], whole: bool) -> dict[str, A
 
 def network_of(solution: xr.Dataset) -> xr.Dataset | None:
     """An instance with the solution's network and outages, if it holds them whole."""
-    if not holds(solution, "susceptance", "normal_limit", "flow"):
-        return None
-    sizes = _network_sizes(solution, "outage_generator" in solution)
-    if solution["susceptance"].attrs.get(_SIZES) != sizes:
+    if not holds(solution, "normal_limit", "flow") or not has_whole_network(solution):
         return None
     names = ["line_from", "line_to", "susceptance", "normal_limit", "emergency_limit"]
-    names += ["outage_line", "outage_generator", "generator_bus", "participation"]
+    names += [
+        "outage_line",
+        "outage_generator",
+        "generator_bus",
+        "participation",
+        "interface_weight",
+    ]
     ds = solution[[name for name in names if name in solution]].reset_coords(drop=True)
     ds = ds.assign_coords(bus=solution.indexes["bus"]).assign(load=0.0, p_max=0.0, duration=1.0)
+    if "bus_load" in solution:
+        ds["load"] = solution["bus_load"].variable
     if "line_out" in solution:
         ds["line_active"] = solution["line_out"].variable != 1
     ds.attrs = {}
@@ -78,20 +87,14 @@ def network_of(solution: xr.Dataset) -> xr.Dataset | None:
         return validate(ds.compute())
 
 
-def _network_sizes(ds: xr.Dataset, units_are_lost: bool) -> str:
-    dims = ["bus", "line", "contingency", *["generator"] * units_are_lost]
-    return ", ".join(f"{dim}: {ds.sizes.get(dim, 0)}" for dim in dims)
-
-
 def _repeated(ds: xr.Dataset) -> dict[Hashable, xr.Variable]:
     given = ds.variables
     names = [name for name in _ALWAYS if given[name].size]
-    names += [name for name in _UNLESS_BLANK if _any_given(given[name].values)]
+    names += [name for name in _UNLESS_BLANK if name in given and _any_given(given[name].values)]
+    names += ["output_factor"] * bool((given["output_factor"].values != 1).any())
     names += ["participation"] * ("outage_generator" in names)
     variables: dict[Hashable, xr.Variable] = {name: given[name] for name in names}
-    if "susceptance" in variables:
-        variables["susceptance"] = given["susceptance"].copy(deep=False)
-        variables["susceptance"].attrs[_SIZES] = _network_sizes(ds, "outage_generator" in names)
+    variables["bus_load"] = given["load"]
 
     def derived(like: str, values: Any, **attrs: str) -> xr.Variable:
         return xr.Variable(given[like].dims, values, attrs)

@@ -5,10 +5,14 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._instance.solution_schema import SOLUTION_SCHEMA
+
+# The attribute of `susceptance` by which a selection from the network is told from the whole.
+_SIZES = "network_sizes"
 
 
 def as_solution(ds: xr.Dataset) -> xr.Dataset:
@@ -21,9 +25,33 @@ def as_solution(ds: xr.Dataset) -> xr.Dataset:
         if array.ndim == 0 and name not in SOLUTION_SCHEMA and not str(name).startswith("dual_")
     }
     solution = _without_blanks(ds.drop_vars(outcome).compute())
+    if has_whole_network(ds):
+        solution = with_whole_network(solution)
+    if "binding_time" in solution and (zone := getattr(ds.indexes.get("time"), "tz", None)):
+        # A study holds times with a zone as text.
+        times = pd.to_datetime(solution["binding_time"].to_numpy(), utc=True).tz_convert(zone)
+        solution["binding_time"] = "binding", times, solution["binding_time"].attrs
     shared = ("linscuc_format", "method", "solver", "name", "currency", "ignored_columns")
     solution.attrs = {name: ds.attrs[name] for name in shared if name in ds.attrs} | outcome
     return solution.assign_attrs(linscuc_kind="solution", message=outcome.get("error", ""))
+
+
+def with_whole_network(result: xr.Dataset) -> xr.Dataset:
+    """The result, marked as holding every bus, line and outage."""
+    if "susceptance" not in result:
+        return result
+    marked = result["susceptance"].assign_attrs({_SIZES: _network_sizes(result)})
+    return result.assign(susceptance=marked.variable)
+
+
+def has_whole_network(result: xr.Dataset) -> bool:
+    marks = result["susceptance"].attrs if "susceptance" in result else {}
+    return marks.get(_SIZES) == _network_sizes(result)
+
+
+def _network_sizes(result: xr.Dataset) -> str:
+    dims = ["bus", "line", "contingency", *["generator"] * ("outage_generator" in result)]
+    return ", ".join(f"{dim}: {result.sizes.get(dim, 0)}" for dim in dims)
 
 
 def holds(ds: xr.Dataset, *names: str) -> bool:

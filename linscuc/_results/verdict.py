@@ -1,9 +1,11 @@
-"""What a person should be told about a solution, for the summary and the report alike."""
+"""The facts that a person should be told about a solution. `statement.py` has the words."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import os
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -19,7 +21,12 @@ from linscuc._results.selection import holds
 SCHEDULED = ("optimal", "feasible")
 # Attributes of a solution: what was examined, its breaches as energy, and texts of its instance.
 COUNTS = tuple(name for name in Scope._fields if name != "ignored_columns")
-ENERGIES = {"shed_mwh": ("shed",), "overflow_mwh": ("overflow", "interface_overflow")}
+ENERGIES = {
+    "shed_mwh": ("shed",),
+    "overflow_mwh": ("overflow", "interface_overflow"),
+    "reserve_shortfall_mwh": ("reserve_shortfall", "reserve_down_shortfall"),
+    "surplus_mwh": ("surplus",),
+}
 # The attributes of a simulation with two settlements.
 PAYMENTS = {
     "load_payment": "Load pays for energy",
@@ -69,6 +76,10 @@ class Verdict(NamedTuple):
     shed_mwh: float
     overflow_mwh: float
     scope: Scope | None
+    reserve_shortfall_mwh: float = math.nan
+    surplus_mwh: float = math.nan
+    # The name of each, and by how much, in its own unit.
+    missed_budgets: tuple[tuple[str, float], ...] = ()
 
     @property
     def caveat(self) -> str:
@@ -100,7 +111,7 @@ def noise_mw(solution: xr.Dataset) -> float:
     """The power below which a solution's amounts are not worth showing."""
     if "total_load" not in solution:
         return TOLERANCE_MW
-    load = solution["total_load"].to_numpy().reshape(1, -1)
+    load = np.nan_to_num(solution["total_load"].to_numpy()).reshape(1, -1)
     return min(TOLERANCE_MW, tolerance_mw(load, np.zeros((0, 0))))
 
 
@@ -115,13 +126,16 @@ def currency(result: xr.Dataset) -> str:
     return str(result.attrs.get("currency") or "$")
 
 
-def energies(solution: xr.Dataset) -> dict[str, float]:
-    """Shed load and overflow in MWh, from the arrays. Like the totals in MW, 0 if they are."""
+def energies(solution: xr.Dataset, totals: Iterable[str] = ENERGIES) -> dict[str, float]:
+    """What pays a penalty, in MWh, from the arrays. Noise counts as 0, as in the totals in MW."""
     found = {}
-    for total, names in ENERGIES.items():
-        none = solution.attrs.get(total.removesuffix("h")) == 0
-        amounts = [] if none else [abs(solution[name]) for name in names if name in solution]
-        found[total] = math.fsum(float((mw * hours(solution)).sum()) for mw in amounts)
+    for total in totals:
+        in_mw = solution.attrs.get(total.removesuffix("h"))
+        noise = noise_mw(solution) if in_mw is None else math.inf if in_mw == 0 else 0
+        amounts = [abs(solution[name]) for name in ENERGIES[total] if name in solution]
+        found[total] = math.fsum(
+            float((mw.where(mw > noise) * hours(solution)).sum()) for mw in amounts
+        )
     return found
 
 
@@ -167,8 +181,8 @@ def _verdict(solution: xr.Dataset, scheduled: bool) -> Verdict:
 
     judged = scheduled and not math.isnan(number("secure"))
     energy = {name: number(name) if scheduled else math.nan for name in ENERGIES}
-    if judged and any(map(math.isnan, energy.values())):
-        energy = energies(solution)
+    if judged and (unknown := [name for name, mwh in energy.items() if math.isnan(mwh)]):
+        energy |= energies(solution, unknown)
     return Verdict(
         status=text("status"),
         objective=number("objective"),
@@ -183,13 +197,15 @@ def _verdict(solution: xr.Dataset, scheduled: bool) -> Verdict:
         stopped=text("stopped"),
         message=text("message"),
         scope=scope(solution) if judged else None,
+        missed_budgets=_missed_budgets(solution) if scheduled else (),
         **energy,
     )
 
 
 def scenario_verdicts(study: xr.Dataset) -> list[Verdict]:
-    """The verdict on each scenario of a study. It loads no schedule, unless from format 1."""
-    needed = ["loading", "outage_studied", "interface_flow", "duration", *chain(*ENERGIES.values())]
+    """The verdict on each scenario of a study. It loads no schedule that has its totals."""
+    needed = ["loading", "outage_studied", "interface_flow", "duration", "total_load"]
+    needed += ["budget_excess", "budget_used", *chain(*ENERGIES.values())]
     columns = {str(n): v.to_numpy() for n, v in study.data_vars.items() if v.dims == ("scenario",)}
     arrays = study[[name for name in needed if name in study]]
     found = []
@@ -231,7 +247,7 @@ def _breaches(amount: xr.DataArray, duration: np.ndarray, noise: float) -> list[
     amount = abs(amount.transpose(..., "time"))
     # Of a simulation, only the items that have a breach are loaded.
     amount = amount[(amount > noise).any("time").to_numpy()]
-    items, times = amount[amount.dims[0]].to_numpy(), amount["time"].to_numpy()
+    items, times = amount[amount.dims[0]].to_numpy(), amount.get_index("time")
     mw = amount.to_numpy()
     mw = np.where(mw > noise, mw, 0.0)
     total = mw @ duration
@@ -247,38 +263,12 @@ def _breaches(amount: xr.DataArray, duration: np.ndarray, noise: float) -> list[
     ]
 
 
-def other_breaches(solution: xr.Dataset) -> dict[str, str]:
-    """What a schedule pays a penalty for beside overflow and shed load, each in a few words."""
-    found = {}
-    if holds(solution, "surplus"):
-        surplus = solution["surplus"].where(solution["surplus"] > noise_mw(solution), 0)
-        if mwh := float((surplus * hours(solution)).sum()):
-            found["Excess"] = f"{megawatt_hours(mwh)} of over-generation"
-    if holds(solution, "budget_excess", "budget_used") and solution["budget_used"].ndim == 1:
-        excess = abs(solution["budget_excess"]).to_series()
-        excess = excess[
-            excess > noise_mw(solution) + 1e-9 * abs(solution["budget_used"].to_numpy())
-        ]
-        if len(excess):
-            missed = [
-                f"{label(name)} is missed by {amount:,.6g}" for name, amount in excess.items()
-            ]
-            more = f" and {len(missed) - 3:,} more" * (len(missed) > 3)
-            found["Budget"] = f"{', '.join(missed[:3])}{more}"
-    return found
-
-
-def other_breaches_by_scenario(study: xr.Dataset) -> dict[str, str]:
-    """The same for each scenario of a study that has any."""
-    names = [name for name in ("surplus", "budget_excess", "budget_used") if name in study]
-    if not names:
-        return {}
-    arrays = study[[*names, "total_load", "duration"]]
-    found = {
-        label(name): other_breaches(arrays.isel(scenario=i))
-        for i, name in enumerate(study["scenario"].to_numpy())
-    }
-    return {name: "; ".join(words.values()) for name, words in found.items() if words}
+def _missed_budgets(solution: xr.Dataset) -> tuple[tuple[str, float], ...]:
+    if not holds(solution, "budget_excess", "budget_used") or solution["budget_used"].ndim != 1:
+        return ()
+    excess = abs(solution["budget_excess"]).to_series()
+    noise = noise_mw(solution) + 1e-9 * abs(solution["budget_used"].to_numpy())
+    return tuple((label(name), amount) for name, amount in excess[excess > noise].items())
 
 
 def not_studied(solution: xr.Dataset) -> list[str]:
@@ -319,6 +309,21 @@ def short(name: Any, longest: int = 22) -> str:
     """A name on one line, without its middle if it is too long."""
     text = "".join(c if c.isprintable() else " " for c in label(name))
     return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
+
+
+def short_names(names: Iterable[Any], longest: int = 22) -> list[str]:
+    """Short names that differ where the whole ones do: a common start is dropped, if need be."""
+    whole = [short(name, 2**31) for name in names]
+    alike: dict[str, set[str]] = {}
+    for name in whole:
+        alike.setdefault(short(name, longest), set()).add(name)
+    shown = {}
+    for text, group in alike.items():
+        start = max(0, len(os.path.commonprefix(list(group))) - longest // 4)  # noqa: RUF071
+        for name in group:
+            shown[name] = text if len(group) == 1 else f"…{short(name[start:], longest - 1)}"
+    uses = Counter(shown.values())
+    return [shown[name] if uses[shown[name]] == 1 else name for name in whole]
 
 
 def figure(value: float, form: str = ",.2f", unit: str = "") -> str:

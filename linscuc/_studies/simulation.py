@@ -26,7 +26,7 @@ from linscuc._model.storage import opened_cycles
 from linscuc._model.window import assign, carried, window
 from linscuc._options import Options
 from linscuc._results.describe import describe, describe_days
-from linscuc._results.verdict import SCHEDULED
+from linscuc._results.verdict import SCHEDULED, energies
 from linscuc._search import Problem, search, to_solution
 from linscuc._security.memory import NetworkMemory
 from linscuc._studies.day import keep_day
@@ -161,7 +161,7 @@ class _Days:
             if "limited_lines" not in saved.attrs:  # by an older release
                 saved = describe(window(_validate(ds, self.source, number), 0, self.length), saved)
                 self.store.save(path, saved)
-            return saved, path, True
+            return saved.assign_attrs(energies(saved) | saved.attrs), path, True
         if number % 10 == 0:
             gc.collect()  # earlier days' models are reference cycles
         ds = _validate(ds, self.source, number)

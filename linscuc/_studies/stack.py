@@ -14,6 +14,7 @@ import xarray as xr
 from linscuc._instance.scenarios import all_labels, stacked
 from linscuc._instance.versions import format_needed
 from linscuc._results.describe import REPEATED
+from linscuc._results.selection import with_whole_network
 from linscuc._results.verdict import (
     COUNTS,
     ENERGIES,
@@ -34,6 +35,8 @@ _FIGURES = {
     "shed_mw": ("MW", "Load shed, summed over buses and periods"),
     "overflow_mwh": ("MWh", "Overload of lines and interfaces, as energy"),
     "shed_mwh": ("MWh", "Load shed, as energy"),
+    "reserve_shortfall_mwh": ("MWh", "Reserve requirement not met, as energy"),
+    "surplus_mwh": ("MWh", "Over-generation, as energy"),
     "outages_studied": ("", "Outages studied"),
     "outages_skipped": ("", "Outages that could not be studied"),
     "limited_lines": ("", "Lines with a limit"),
@@ -47,7 +50,7 @@ _EXPECTED = ("objective", "shed_mw", "overflow_mw")
 
 def stack(solutions: Sequence[xr.Dataset], names: pd.Index, weights: np.ndarray) -> xr.Dataset:
     """A scenario that has no result is a Dataset of attributes alone."""
-    study = _side_by_side(solutions).assign_coords(scenario=names)
+    study = with_whole_network(_side_by_side(solutions)).assign_coords(scenario=names)
     study = study.assign(_outcomes([_facts(solution) for solution in solutions], weights))
     statuses = Counter(study["status"].to_numpy().tolist())
     study.attrs = {

@@ -77,7 +77,7 @@ class Timeline:
         parts = [(path if path in holders else None, length) for path, length in self._files]
         # A day lacks prices if its time ran out, and anything else if it had no use for it.
         priced = like.attrs.get("units") == "$/MWh" or str(name).startswith(_FROM_DUALS)
-        fill = math.nan if priced else 0
+        fill = math.nan if priced else int(name == "output_factor")
         return self.store.array(str(name), like, parts, "time", fill)
 
     def _summarise(self, day: xr.Dataset) -> dict[Hashable, xr.Variable]:
