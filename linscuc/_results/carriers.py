@@ -11,6 +11,7 @@ import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean
 from linscuc._instance.labels import locate
+from linscuc._instance.units import means_electricity
 
 ELECTRICITY, OTHER = "electricity", "other"
 
@@ -30,7 +31,7 @@ def carriers(solution: xr.Dataset) -> np.ndarray:
 def bus_carriers(solution: xr.Dataset) -> np.ndarray:
     """What each bus carries."""
     given = texts_or(solution, "bus_carrier", "bus", ELECTRICITY)
-    return np.where(np.isin(given, ["AC", "DC"]), ELECTRICITY, given)
+    return np.where(means_electricity(given), ELECTRICITY, given)
 
 
 def texts_or(solution: xr.Dataset, name: str, dim: str, blank: str) -> np.ndarray:

@@ -26,8 +26,15 @@ _ALWAYS = (
     *("link_from", "link_to", "generator_bus", "reserve_requirement", "budget_min", "budget_max"),
     *("storage_bus", "discharge_max", "bid_bus", "interface_weight", "port_bus", "port_factor"),
 )
-_UNLESS_BLANK = ("carrier", "zone", "bus_x", "bus_y", "outage_line", "outage_generator")
-_UNLESS_BLANK += ("bus_carrier",)
+_UNLESS_BLANK = (
+    "carrier",
+    "zone",
+    "bus_x",
+    "bus_y",
+    "outage_line",
+    "outage_generator",
+    "bus_carrier",
+)
 REPEATED = (*_ALWAYS, *_UNLESS_BLANK, "participation", "consumer")
 
 
@@ -90,7 +97,7 @@ def network_of(solution: xr.Dataset) -> xr.Dataset | None:
 def _repeated(ds: xr.Dataset) -> dict[Hashable, xr.Variable]:
     given = ds.variables
     names = [name for name in _ALWAYS if given[name].size]
-    names += [name for name in _UNLESS_BLANK if name in given and _any_given(given[name].values)]
+    names += [name for name in _UNLESS_BLANK if _any_given(given[name].values)]
     names += ["output_factor"] * bool((given["output_factor"].values != 1).any())
     names += ["participation"] * ("outage_generator" in names)
     variables: dict[Hashable, xr.Variable] = {name: given[name] for name in names}
