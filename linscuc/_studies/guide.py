@@ -11,6 +11,9 @@ import xarray as xr
 
 from linscuc._model.budgets import Use, packed, use_terms
 
+# The name of its constraint, which a user is unlikely to take.
+PLAN = "plan of the horizon"
+
 
 class Guide(NamedTuple):
     """Its items are budgets and then stores, whose use is the fall of their level.
@@ -39,13 +42,13 @@ class Guide(NamedTuple):
 
     def priced(self, solution: xr.Dataset) -> xr.Dataset:
         """The solution, with what the plan charged as part of each budget's price."""
-        if "dual_plan" not in solution:
+        if f"dual_{PLAN}" not in solution:
             return solution
         if len(self.budgets):
             price = solution["budget_price"].values.copy()
-            price[self.budgets] -= solution["dual_plan"].values[: len(self.budgets)]
+            price[self.budgets] -= solution[f"dual_{PLAN}"].values[: len(self.budgets)]
             solution = solution.assign(budget_price=solution["budget_price"].copy(data=price))
-        return solution.drop_dims(solution["dual_plan"].dims)
+        return solution.drop_dims(solution[f"dual_{PLAN}"].dims)
 
     def _add(self, model: linopy.Model, ds: xr.Dataset) -> None:
         labels = {
@@ -71,6 +74,6 @@ class Guide(NamedTuple):
         }
         use = linopy.LinearExpression(xr.Dataset(terms, {"plan_item": coords["plan_item"]}), model)
         target = xr.DataArray(self.target - given, {"plan_item": coords["plan_item"]})
-        model.add_constraints(use - (steps * by_step(sign)).sum("plan_step") == target, name="plan")
+        model.add_constraints(use - (steps * by_step(sign)).sum("plan_step") == target, name=PLAN)
         cost = (steps * by_step(sign * self.prices)).sum()
         model.add_objective(model.objective.expression + cost, overwrite=True)

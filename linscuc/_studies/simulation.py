@@ -16,13 +16,15 @@ import numpy as np
 import xarray as xr
 
 from linscuc._api import open_context
-from linscuc._errors import InputError, SolverError
+from linscuc._errors import InputError, SolverError, warn
 from linscuc._instance.labels import show
 from linscuc._instance.schema import FORMAT_VERSION
 from linscuc._instance.state import value_of
 from linscuc._instance.validate import validate, validate_frame
+from linscuc._instance.versions import set_aside
 from linscuc._model.budgets import has_budgets
 from linscuc._model.storage import opened_cycles
+from linscuc._model.terms import Span
 from linscuc._model.window import assign, carried, window
 from linscuc._options import Options
 from linscuc._results.describe import describe, describe_days
@@ -31,9 +33,10 @@ from linscuc._search import Problem, search, to_solution
 from linscuc._security.memory import NetworkMemory
 from linscuc._studies.day import keep_day
 from linscuc._studies.fingerprint import fingerprints, settings_digests
-from linscuc._studies.guide import Guide
+from linscuc._studies.guide import PLAN, Guide
 from linscuc._studies.inputs import Source, load, open_instance, source_name
 from linscuc._studies.markets.actual import ActualDay, actual_day, lined_up, open_actual
+from linscuc._studies.markets.points import constraint_names, is_users
 from linscuc._studies.markets.real_time import real_time
 from linscuc._studies.markets.settlement import TOTALS, settled
 from linscuc._studies.plan import Planner
@@ -71,7 +74,8 @@ def simulate(
         directory: Where each day is saved as it ends; by default a temporary folder. A rerun
             solves only the days that are missing there, or whose input, state or options differ.
         progress: True for a bar on standard error, or a function `f(done, total, name, status)`.
-        extend: As for `solve`; it is applied to each day with its look-ahead.
+        extend: As for `solve`; it is applied to each day with its look-ahead. A constraint that
+            spans days, or that real time does not keep, is named in a warning and in `message`.
         **options: Those of `solve`, for each day.
 
     Returns:
@@ -97,6 +101,7 @@ def simulate(
         days.actual_source = name = source_name(actual) or "actual"
         real, steps = lined_up(_open_horizon(open_actual(actual, horizon), name), horizon, name)
     limits = {name: real.variables[name] for name in _LIMITS if name in real}
+    grows = _only_grows(horizon)
 
     ending = xr.Dataset(attrs={"status": "feasible"})
     with track(progress, "Days", math.ceil(periods / day_length)) as tell:
@@ -107,10 +112,16 @@ def simulate(
                 if actual is not None:
                     real_rest = window(real, steps[start], steps[-1])
                     came = actual_day(real_rest, steps[start : start + day_length + 1])
-                ds = _with_caps(load(window(rest, 0, day_length + look_ahead)), rest, day_length)
-                day, path, reused = days.solve(number, ds, planner.guide(rest, start), came)
+                ds = load(window(rest, 0, day_length + look_ahead))
+                capped, guide = _with_caps(ds, rest, day_length, grows), planner.guide(rest, start)
+                day, path, reused = days.solve(number, capped, guide, came)
+                if day.attrs["status"] == "infeasible" and (guide or capped is not ds):
+                    day, path, reused = days.solve(number, ds, None, came)
                 if day.attrs["status"] not in SCHEDULED:
-                    ending = _dead_end(day, number, ds, given)
+                    # Only the first day is free of our own choices, and only with the plain rules.
+                    proves = number == 1 and not value_of(set_aside(given), "cyclic").any()
+                    proves &= extend is None or ds.sizes["time"] == periods
+                    ending = _dead_end(day, number, ds, proves)
                     tell(f"day {number}", day.attrs["status"])
                     break
                 timeline.add(day, path, reused)
@@ -128,6 +139,9 @@ def simulate(
         sizes = solution["budget_used"].sizes
         solution = solution.assign({name: limit.set_dims(sizes) for name, limit in limits.items()})
     solution.attrs = _attributes(timeline, int(steps[-1]), settings, ending.attrs)
+    if notes := _unkept(timeline.facts):
+        warn("; ".join(notes))
+        solution.attrs["message"] = "; ".join(filter(None, [solution.attrs["message"], *notes]))
     if actual is not None:
         whole = timeline.periods == steps[-1]
         solution.attrs |= {name: timeline.total(name) if whole else math.nan for name in TOTALS}
@@ -181,20 +195,46 @@ class _Days:
     ) -> xr.Dataset:
         extend = guide.after(self.extend, ds) if guide else self.extend
         with open_context(ds, self.options, extend=extend, memory=self.memory) as context:
-            forecast = Problem(context, ds)
-            solution = to_solution(search(forecast))
+            forecast = search(Problem(context, ds))
+            solution = to_solution(forecast)
         if solution.attrs["stopped"] == "interrupt":
             raise KeyboardInterrupt  # the solve caught it first
         if solution.attrs["status"] not in SCHEDULED:
             return solution
         solution = guide.priced(solution) if guide else solution
         day = keep_day(ds, solution, self.length, self.options.thread_count)
+        spanning = "\n".join(_spanning(forecast.problem, self.length))
         if actual is None:
-            return day
+            return day.assign_attrs(spanning=spanning)
         real = real_time(*actual, forecast, solution, self.options, self.actual_memory)
         if real.attrs["status"] not in SCHEDULED:
             return real
-        return settled(ds, day, actual.ds, real, actual.period)
+        return settled(ds, day, actual.ds, real, actual.period).assign_attrs(spanning=spanning)
+
+
+def _spanning(problem: Problem, day_length: int) -> list[str]:
+    """The user's constraints that may reach beyond the day, where nothing carries them on."""
+    matrix, periods, rows = problem.matrix, problem.ds.sizes["time"], is_users(problem)
+    # A window shows that a row ends with the day only if it goes on itself.
+    if periods > 1:
+        rows &= matrix.span == Span.SUM
+    if periods > day_length:
+        first, last = matrix.reach(np.flatnonzero(rows))
+        rows[rows] = (first < 0) | ((first < day_length) & (last >= day_length))
+    return constraint_names(problem, rows)
+
+
+def _unkept(days: list[dict[str, Any]]) -> list[str]:
+    """A sentence for each of the user's constraints that the whole schedule may break."""
+    notes: dict[tuple[str, str], str] = {}
+    for number, facts in enumerate(days, start=1):
+        words = {"unkept": f"may not hold in real time, first on day {number}"}
+        if number < len(days):
+            words["spanning"] = "holds within each day's solve, but is not carried to the next day"
+        for kind, why in words.items():
+            for name in facts.get(kind, "").splitlines():
+                notes.setdefault((kind, name), f"constraint {name!r} {why}")
+    return [note for (_, name), note in notes.items() if name != PLAN]
 
 
 def _validate(ds: xr.Dataset, source: str | None, number: int) -> xr.Dataset:
@@ -230,31 +270,41 @@ def _open_horizon(ds: xr.Dataset, source: str | None) -> xr.Dataset:
     return horizon.assign(load(horizon.drop_dims("time")).data_vars.variables)
 
 
-def _with_caps(ds: xr.Dataset, rest: xr.Dataset, day_length: int) -> xr.Dataset:
-    """The window, with the maximum of each budget that begins in its look-ahead and only grows."""
-    if not has_budgets(ds) or ("budget_level_weight" in ds and ds["budget_level_weight"].any()):
+def _only_grows(horizon: xr.Dataset) -> xr.Variable:
+    """By budget: no period of the whole horizon can give back what an earlier one has used."""
+
+    def negative(name: str) -> xr.Variable:
+        below = value_of(horizon, name) < 0
+        return below.any([dim for dim in below.dims if dim == "time"])
+
+    if not has_budgets(horizon) or "time" not in value_of(horizon, "budget_active").dims:
+        return xr.Variable((), False)
+    shrinks = negative("budget_weight") | (
+        negative("p_min") & (value_of(horizon, "budget_weight") != 0)
+    )
+    shrinks = shrinks | value_of(horizon, "budget_level_weight").any()
+    return ~shrinks.any([dim for dim in shrinks.dims if dim != "budget"]).compute()
+
+
+def _with_caps(ds: xr.Dataset, rest: xr.Dataset, day_length: int, grows: xr.Variable) -> xr.Dataset:
+    """The window, with the maximum of each budget that begins in its look-ahead and `grows`."""
+    if not grows.any():
         return ds
-    active = value_of(ds, "budget_active").astype(bool)
-    if "time" not in active.dims:
-        return ds
-    use = value_of(ds, "budget_weight") * value_of(ds, "p_min").clip(max=0)
-    shrinks = (value_of(ds, "budget_weight") < 0) | (use < 0)
-    shrinks = shrinks.any([dim for dim in shrinks.dims if dim != "budget"])
+    active = value_of(ds, "budget_active")
     begins = active.any("time") & ~active.isel(time=slice(day_length)).any("time")
-    cap = value_of(rest, "budget_max").where(begins & ~shrinks, value_of(ds, "budget_max"))
+    cap = value_of(rest, "budget_max").where(begins & grows, value_of(ds, "budget_max"))
     return ds.assign(budget_max=cap)
 
 
-def _dead_end(day: xr.Dataset, number: int, ds: xr.Dataset, given: xr.Dataset) -> xr.Dataset:
+def _dead_end(day: xr.Dataset, number: int, ds: xr.Dataset, proves: bool) -> xr.Dataset:
     """The conflict and the outcome of a simulation whose day has no schedule."""
-    status = day.attrs["status"]
-    what = "is infeasible" if status == "infeasible" else "has no schedule"
-    message = f"day {number}, from time {show(ds.indexes['time'][0])}, {what}"
-    # Only the first day is free of our own choices, and not even that with a cyclic store.
-    if number > 1 and status == "infeasible":
-        status, message = "no_solution", f"{message} from the state that earlier days left"
-    elif "cyclic" in given and given["cyclic"].any():
+    status, what = day.attrs["status"], "has no schedule"
+    if status == "infeasible" and proves:
+        what = "is infeasible"
+    elif status == "infeasible":
         status = "no_solution"
+        what += " from the state that earlier days left" if number > 1 else " by itself"
+    message = f"day {number}, from time {show(ds.indexes['time'][0])}, {what}"
     if day.attrs["message"]:
         message += f": {day.attrs['message']}"
     conflict = {name: day[name] for name in day.data_vars if "conflict" in day[name].dims}

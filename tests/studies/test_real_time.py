@@ -202,3 +202,37 @@ def test_the_command_reads_real_time_from_a_folder_and_the_report_shows_it(share
     linscuc.report(result, tmp_path / "out.html")
     html = (tmp_path / "out.html").read_text(encoding="utf-8")
     assert all(words in html for words in ("Forecast against actual", "Both prices", "Units earn"))
+
+
+FAST = {"p_min": [0, 20], "no_load_cost": [0, 300], "initial_status": [1, -1]}
+FAST |= {"fast_start": [False, True], "must_run": [True, False]}
+
+
+def one_start(model, ds):
+    model.add_constraints(model["start"].sel(generator="B").sum() <= 1, name="once")
+
+
+@pytest.mark.parametrize("steps", [1, 2])
+def test_an_added_limit_on_starts_holds_for_a_fast_unit(steps):
+    actual = one_bus(np.repeat([150, 50] * 3, steps), 60 // steps, **FAST)
+    assert run(one_bus([50] * 6, **FAST), actual)["start"].sum() == 3
+    result = run(one_bus([50] * 6, **FAST), actual, extend=one_start)
+    assert result["start"].sum() == 1 and not result.attrs["message"]
+
+
+def test_a_unit_that_is_needed_early_stays_on_to_save_its_only_start():
+    forecast, actual = (one_bus([first, 50, 50, 150], **FAST) for first in (50, 150))
+    result = run(forecast, actual, extend=one_start)
+    assert result["commitment"].sel(generator="B").values.tolist() == [1, 1, 1, 1]
+    assert result.attrs["shed_mwh"] == 0
+
+
+def test_an_added_constraint_that_real_time_breaks_or_cannot_follow_is_named():
+    def on_segments(model, ds):
+        model.add_constraints(model["segment_output"].sel(generator="A") <= 70, name="segments")
+
+    forecast = one_bus([150] * 3, **FAST | {"fast_start": False})
+    tripped = forecast.assign(available=(("generator", "time"), [[1, 1, 1], [1, 0, 1]]))
+    for extend, name in ((one_start, "once"), (on_segments, "segments")):
+        with pytest.warns(linscuc.InputWarning, match=f"'{name}' may not hold in real time"):
+            assert name in run(forecast, tripped, extend=extend).attrs["message"]

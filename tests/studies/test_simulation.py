@@ -158,3 +158,34 @@ def test_the_command(tmp_path):
     assert "2 from an earlier run" in run().stdout
     result = run("--look-ahead", 0)
     assert result.exit_code == 1 and "1 of 2 periods" in result.stdout
+
+
+def test_a_budget_that_shrinks_after_the_look_ahead_is_not_capped():
+    budget = {"budget": ["q"], "budget_weight": [[[0, 1, -1, -1], 0]], "budget_max": 0}
+    ds = one_bus([50] * 4, p_min=[20, 0], must_run=True, budget_active=[[0, 1, 1, 1]], **budget)
+    solution = linscuc.simulate(ds, day_length=1, look_ahead=1)
+    assert solution.attrs["status"] == "feasible" and linscuc.check(ds, solution).ok
+
+
+def test_a_day_that_cannot_keep_an_added_constraint_proves_nothing():
+    def least_energy(model, ds):
+        model.add_constraints(model["production"].sum() >= 150, name="least")
+
+    ds = one_bus([50] * 4)
+    assert linscuc.solve(ds, extend=least_energy).attrs["status"] == "optimal"
+    cut = linscuc.simulate(ds, extend=least_energy, day_length=1, look_ahead=1)
+    assert cut.attrs["status"] == "no_solution" and "infeasible" not in cut.attrs["message"]
+
+
+@pytest.mark.parametrize("look_ahead", [0, 1])
+def test_an_added_constraint_that_spans_days_is_named_also_in_a_rerun(look_ahead, tmp_path):
+    def rules(model, ds):
+        model.add_constraints(model["start"].sum() <= 1, name="once")
+        model.add_constraints(model["production"] <= 90, name="hourly")
+
+    options = {"day_length": 2, "look_ahead": look_ahead, "directory": tmp_path}
+    for _ in range(2):
+        with pytest.warns(linscuc.InputWarning, match="'once' .* not carried to the next day"):
+            solution = linscuc.simulate(one_bus([50] * 4), extend=rules, **options)
+        assert "once" in solution.attrs["message"] and "hourly" not in solution.attrs["message"]
+    assert solution.day_reused.all()

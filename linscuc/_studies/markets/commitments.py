@@ -4,10 +4,49 @@ from __future__ import annotations
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from linscuc._instance.units import terminals
 from linscuc._model.commitment import EPSILON_HOURS
+from linscuc._model.terms import Span
 from linscuc._search import VIOLATION, Problem
+from linscuc._solvers.rows import by_period
+
+
+class Switch:
+    """Starting or stopping a unit, as the rows that reach back in time judge it.
+
+    The state is the point itself, so any family that declares its span is kept, whatever it is:
+    a switch is barred if it adds more to a row than the earlier steps have left of its limit.
+    """
+
+    def __init__(self, problem: Problem, switch: np.ndarray, change: int) -> None:
+        """`switch` are its columns, and `change` is that of the commitment."""
+        matrix, periods = problem.matrix, switch.shape[1]
+        rows = np.flatnonzero(np.isin(matrix.span, (Span.STATE, Span.SUM)))
+        spanning = matrix.rows[rows]
+        added = spanning[:, switch.ravel()] + change * spanning[:, problem.units.on.ravel()]
+        added = sparse.coo_array(added)
+        unit, when = np.divmod(added.col, periods)
+        # A row can be judged in its last period, and a sum that only grows in any.
+        grows = (matrix.span[rows] == Span.SUM) & (spanning.min(axis=1).toarray() >= 0)
+        last = np.where(matrix.span[rows] == Span.STATE, matrix.reach(rows)[1], -1)
+        judged = (last[added.row] == when) | grows[added.row]
+        when = np.where(judged & (added.data > 0), when, -1)
+        self._steps = [
+            (
+                matrix.rows[row := rows[added.row[at]]],
+                matrix.row_upper[row] - added.data[at],
+                unit[at],
+            )
+            for at in by_period(when, periods)
+        ]
+        self._units = len(switch)
+
+    def allowed(self, t: int, values: np.ndarray) -> np.ndarray:
+        """By unit. In `values`, no unit switches in this step."""
+        rows, most, unit = self._steps[t]
+        return np.bincount(unit, rows @ values > most + VIOLATION, self._units) == 0
 
 
 class Commitments:
@@ -35,8 +74,7 @@ class Commitments:
         self._price = _unit_prices(forecast, ahead) * power / problem.scale.money
 
         self._on, self._output = units.initially_on, ds["initial_power"].values / power
-        # The step from which each unit may switch, and that of its last stop.
-        self._free_from, self._stopped = np.zeros(len(self._on), int), np.full(len(self._on), -1)
+        self._start, self._stop = Switch(problem, units.start, 1), Switch(problem, units.stop, -1)
 
     def _next(self, holds: np.ndarray) -> np.ndarray:
         """By unit and period: when the first later period begins in which it holds."""
@@ -48,14 +86,10 @@ class Commitments:
         """Narrow the bounds of a step's columns, and fix the switching of slow units."""
         units, h, was_on = self._problem.units, self._period[t], self._on
         on, start, stop = units.on[:, t], units.start[:, t], units.stop[:, t]
-        planned, free = self.planned[:, h], t >= self._free_from
-        required = lower[on] > 0
-        can_start, can_stop = free & (upper[start] > 0), free & (upper[stop] > 0)
-        if t:
-            spinning = units.spinning[:, t - 1]
-            reserve = values[spinning].sum(axis=1, where=spinning >= 0)
-            held = self._output + reserve * units.stop_limits_reserve
-            can_stop &= held <= self._stop_limit + VIOLATION
+        planned, required = self.planned[:, h], lower[on] > 0
+        values[on], values[stop] = was_on, 0.0
+        can_start = self._start.allowed(t, values) & (upper[start] > 0)
+        can_stop = self._stop.allowed(t, values) & (upper[stop] > 0)
         may_run = (upper[on] > 0) & (was_on | can_start)
         must_run = required | (was_on & ~can_stop & self._available[:, t])
         # A unit that stopped now could not be back for its next commitment.
@@ -67,8 +101,9 @@ class Commitments:
         lower[start], upper[start] = least & ~was_on, most & ~was_on
         lower[stop], upper[stop] = ~most & was_on, ~least & was_on
         for columns in (on, start, stop):
-            values[columns] = lower[columns] * ~self.fast
+            values[columns] = lower[columns]
         self._descend(t, least & (planned | ~(self.fast | required)), values, upper)
+        values[np.array([on, start, stop])[:, self.fast]] = 0.0
 
     def _descend(self, t: int, chosen: np.ndarray, values: np.ndarray, upper: np.ndarray) -> None:
         """Keep these units within ramping reach of their next stop, or of a forecast derating."""
@@ -85,17 +120,20 @@ class Commitments:
         lowest = np.where(self._on, self._output, np.nan) - ramp * self._hours[t]
         lowest = np.fmax(lowest, units.edges[:, t, 0])
         upper[output] = np.fmin(upper[output], np.where(chosen, np.maximum(cap, lowest), np.inf))
-        if t + 1 < len(self._ends):
+        if t + 1 < len(self._ends) and units.stop_limits_reserve.any():
             # Reserve may count against the stop limit too, which the model's rows know.
-            free_from = np.where(self._on, self._free_from, units.up_until[:, t])
-            stops = chosen & imminent & (lowest <= self._stop_limit) & (free_from <= t + 1)
+            values[units.on[:, t + 1]] = values[units.on[:, t]]
+            stops = (
+                chosen & imminent & (lowest <= self._stop_limit) & self._stop.allowed(t + 1, values)
+            )
             values[units.stop[:, t + 1]] = stops & units.stop_limits_reserve
 
-    def start_costs(self, t: int) -> np.ndarray:
+    def start_costs(self, t: int, values: np.ndarray) -> np.ndarray:
         """By unit: a start now, and its loss at day-ahead prices while it then has to stay on."""
         problem, units, h = self._problem, self._problem.units, self._period[t]
         cost = np.append(problem.cost, 0.0)
-        lag = np.where(self._stopped < 0, 0, t - self._stopped)
+        stopped = np.where(values[units.stop[:, :t]], np.arange(t), -1).max(axis=1, initial=-1)
+        lag = np.where(stopped < 0, 0, t - stopped)
         match = np.column_stack([units.match[:, t], np.full(len(lag), -1)])
         discount = cost[match[np.arange(len(lag)), lag.clip(max=match.shape[1] - 1)]]
         until = self._ends[t] - self._hours[t] + problem.ds["min_up"].values
@@ -106,11 +144,11 @@ class Commitments:
 
     def record(self, t: int, values: np.ndarray) -> None:
         units = self._problem.units
-        on = values[units.on[:, t]] > 0.5
-        until = np.where(on, units.up_until[:, t], units.down_until[:, t])
-        self._free_from = np.where(on != self._on, until, self._free_from)
-        self._stopped[self._on & ~on] = t
-        self._on, self._output = on, values[units.output[:, t]]
+        self._on, self._output = values[units.on[:, t]] > 0.5, values[units.output[:, t]]
+        # Of equal costs the LP may fill a later segment first, which would bar a stop.
+        segment, edges = units.segment[:, t], units.edges[:, t]
+        filled = np.clip(self._output[:, None] - edges[:, :-1], 0, np.diff(edges))
+        values[segment[segment >= 0]] = filled[segment >= 0]
 
 
 def _unit_prices(forecast: xr.Dataset, ahead: xr.Dataset) -> np.ndarray:

@@ -1,29 +1,41 @@
 """What a real-time step sees of the future: the rest of the day-ahead model, on the forecast.
 
 Its commitments are fixed. A step stands in for the present period in the rows that lead out of it:
-with its own output in ramps, and as part of the period's mean in budgets and a user's rows. Those
-rows may give at a high price, as a forecast must not leave the present without a dispatch.
+with its own output in ramps, and as part of the period's mean in sums and a user's rows. Those rows
+may give at a high price, as a forecast must not leave the present without a dispatch.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from scipy import sparse
 
 from linscuc._instance.solution_schema import DECISIONS
-from linscuc._search import Problem
+from linscuc._model.terms import Measure, Span
+from linscuc._search import VIOLATION, Incumbent, Problem
+from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.interface import Program, Rows
-from linscuc._solvers.rows import restrict, select, stack, with_slack
-from linscuc._studies.markets.points import is_switching, point_of, row_periods, spans_periods
+from linscuc._solvers.rows import restrict, select, slack, stack, with_slack
+from linscuc._studies.markets.points import constraint_names, is_switching, is_users, row_periods
 
-# The first flow rows, by their room in the day-ahead schedule as a share of their limit; and the
-# most that a round adds to a period.
-_NEAR, _FLOW_ROWS = 0.05, 30
-# A budget may need far more than a MW to be shed for a unit of its own.
-_BUDGET_PRICE = 100
+# The first flow rows, by their room in the day-ahead schedule as a share of their limit.
+_NEAR = 0.05
+# A sum may need far more than a MW to be shed for a unit of its own.
+_SUM_PRICE = 100
+# What a step tells the forecast. Its switches add up, and the rest counts by its share of the time.
+_SWITCHES = ("start", "stop")
+_MEANS = tuple(name for name in DECISIONS if name != "level")
+
+
+class _Terms(NamedTuple):
+    """Columns of the forecast, each of which gains `weight` times a column of the actual model."""
+
+    ours: np.ndarray
+    theirs: np.ndarray
+    weight: np.ndarray
 
 
 class Future(NamedTuple):
@@ -39,77 +51,97 @@ class Future(NamedTuple):
 
 
 class LookAhead:
-    def __init__(
-        self, forecast: Problem, ahead: xr.Dataset, actual: Problem, period: np.ndarray
-    ) -> None:
-        """`ahead` is the solution of `forecast`, and `period` its period at each step."""
-        self._forecast, self._actual, self._period = forecast, actual, period
-        self._hours = forecast.ds["duration"].values
+    def __init__(self, forecast: Incumbent, actual: Problem, period: np.ndarray) -> None:
+        """`period` is the forecast's at each step."""
+        assert forecast.values is not None
+        self._forecast, self._actual, self._period = forecast.problem, actual, period
+        problem, matrix = forecast.problem, forecast.problem.matrix
+        self._hours = problem.ds["duration"].values
         self._share = actual.ds["duration"].values / self._hours[period]
         last = np.searchsorted(period, period, "right") - 1
         self._left = np.cumsum(self._share)[last] - np.cumsum(self._share)
 
         # The latest plan for periods to come; and what has been, as a mean over each period.
-        self._plan, self._switching = point_of(forecast, ahead), is_switching(forecast)
-        self._done = np.where(self._switching, self._plan, 0.0)
-        self._row_period, self._spanning = row_periods(forecast), spans_periods(forecast)
-        flows = forecast.flows
-        rows = flows.in_all_periods(flows.memory.binding)
-        self._flow_rows = flows.nearly_binding(rows, self._plan, _NEAR)
+        self._plan, self._done = forecast.values.copy(), np.zeros(len(problem.cost))
+        self._row_period, self._users = row_periods(problem), is_users(problem)
+        self._broken = np.zeros(len(self._users), bool)
+        self._sizes = abs(problem.rows.matrix)
+        # The user's own variables have no stand-in, so a step decides them for its whole period.
+        self._own = np.zeros(len(self._plan), bool)
+        self._fixed = is_switching(problem) | (self._own & problem.integer)
 
-        names = [n for n in DECISIONS if n not in ("commitment", "level") and self._shared(n)]
-        self._ours, self._theirs = (_columns(problem, names) for problem in (forecast, actual))
-        self._levels = [_columns(problem, ["level"]) for problem in (forecast, actual)]
+        self._means, self._switches, self._levels = map(
+            self._paired, (_MEANS, _SWITCHES, ["level"])
+        )
         self._level = actual.ds["initial_level"].values
+        told = np.vstack([self._means[0], self._switches[0], self._levels[0]])
+        self._untold = ~problem.mask(told) & ~self._own & (matrix.period >= 0)
 
-    def _shared(self, name: str) -> bool:
-        problems, dims = (self._forecast, self._actual), DECISIONS[name].dims
-        ours, theirs = (problem.ds.indexes[dims[0]] for problem in problems)
-        return ours.equals(theirs) and all(name in each.matrix.columns_of for each in problems)
+    def _paired(self, names: Iterable[str]) -> np.ndarray:
+        """The forecast's and the actual columns of variables that both have, by item and step."""
+        problems, pairs = (self._forecast, self._actual), [np.zeros((2, 0, len(self._period)), int)]
+        for name in names:
+            ours, theirs = (problem.matrix.columns_of.get(name) for problem in problems)
+            if ours is None or theirs is None:
+                continue
+            dim = DECISIONS[name].dims[0] if name in DECISIONS else "generator"
+            if self._forecast.ds.indexes[dim].equals(self._actual.ds.indexes[dim]):
+                pairs.append(
+                    np.reshape([ours[..., self._period], theirs], (2, -1, len(self._period)))
+                )
+        return np.concatenate(pairs, axis=1)
 
-    def key(self, t: int) -> tuple[int, float, int]:
+    def nearly_binding(self) -> FlowIndex:
+        flows = self._forecast.flows
+        rows = flows.nearly_binding(flows.in_all_periods(flows.memory.binding), self._plan, _NEAR)
+        return rows[rows.period > 0]
+
+    def key(self, t: int) -> tuple[int, float]:
         """Steps with the same key have the same future, but for the bounds of its links."""
-        return self._period[t], self._share[t], len(self._flow_rows)
+        return self._period[t], self._share[t]
 
-    def future(self, t: int, step: np.ndarray) -> Future:
+    def future(self, t: int, step: np.ndarray, limits: FlowIndex) -> Future:
         """For a step with these columns, which rise. `link_bounds` and `record` refer to it."""
         problem, h, when = self._forecast, self._period[t], self._forecast.matrix.period
-        level, own_level = self._levels[0][:, h], self._levels[1][:, t]
-        later = ((when > h) | (when < 0) | problem.mask(level)) & ~self._switching
-        present = (when == h) & ~self._switching & ~later
-        sizes = abs(problem.rows.matrix)
-        looks_on, looks_back = sizes @ later > 0, sizes @ present > 0
-        spanning = np.flatnonzero(self._spanning & (looks_on | looks_back))
-        ramps, self._ramp_unit, self._ramp = self._ramp_rows(h + 1)
-        linked = np.concatenate([ramps, spanning])
-        if not len(linked) + len(level):
-            later[:] = looks_on[:] = False  # the future does not depend on the step
-        self._columns = columns = np.flatnonzero(later)
-        own = np.setdiff1d(np.flatnonzero(looks_on), linked)
-        own = own[self._row_period[own] > h]
-        flow_rows = self._flow_rows[(self._flow_rows.period > h) & bool(len(columns))]
-        self._linked = select(problem.rows, linked)
-
-        stands_in = self._stand_in(self._ours[:, h], self._theirs[:, t], step)
-        weight = np.append(np.ones(len(ramps)), np.full(len(spanning), self._share[t]))
-        of_level = sparse.eye_array(len(when), format="csr")[level]
-        links = sparse.vstack(
-            [
-                sparse.diags_array(weight) @ self._linked.matrix @ stands_in,
-                -of_level @ self._stand_in(level, own_level, step),
-            ],
-            "csr",
+        span, sizes, level = problem.matrix.span, self._sizes, self._levels[0, :, t]
+        later = (when > h) | (when < 0) | problem.mask(level) | (self._own & (when == h))
+        ahead = sizes @ (later | (when == h)) > 0
+        later &= ~self._fixed
+        self._present = (when == h) & ~later
+        # The step has the built-in rows of its own period, and its past meets those of `STATE`.
+        leads_on = (self._row_period > h) & (sizes @ (self._present & ~self._fixed) > 0)
+        self._sums = np.flatnonzero(
+            ahead & (self._users | (span == Span.SUM) | (leads_on & (span != Span.RAMP)))
         )
-        fixed = self._plan * self._switching
+        ramps = np.flatnonzero(leads_on & (span == Span.RAMP))
+        linked = np.concatenate([ramps, self._sums])
+        if not len(linked) + len(level):
+            later[:] = False  # the future does not depend on the step
+        self._columns = columns = np.flatnonzero(later)
+        own = np.setdiff1d(np.flatnonzero((sizes @ later > 0) & (self._row_period > h)), linked)
+        flow_rows = limits[(limits.period > h) & bool(len(columns))]
+        self._ramps, self._sum_rows = select(problem.rows, ramps), select(problem.rows, self._sums)
+
+        mean = self._matrix(step, *self._told(t), self._early(t))
+        of_level = sparse.eye_array(len(when), format="csr")[level]
+        links = [
+            self._ramps.matrix @ self._matrix(step, self._weighted(self._means, t, 1.0)),
+            self._sum_rows.matrix @ mean,
+            -of_level @ self._matrix(step, self._weighted(self._levels, t, 1.0)),
+        ]
+        fixed = self._plan * self._fixed
         rows = stack(
-            restrict(self._linked, columns, fixed),
+            restrict(select(problem.rows, linked), columns, fixed),
             Rows(of_level[:, columns], np.zeros(len(level)), np.zeros(len(level))),
             restrict(select(problem.rows, own), columns, fixed),
             problem.flows.over(flow_rows, columns, fixed),
         )
         money = problem.scale.money / self._actual.scale.money
-        price = np.full(links.shape[0], problem.slack_cost * money)
-        price[len(ramps) : len(linked)] *= _BUDGET_PRICE
+        price = np.full(len(linked) + len(level), problem.slack_cost * money)
+        # A rule on switching alone may be worth all the output of a unit.
+        in_mw = sizes[self._sums] @ (problem.matrix.measure == Measure.POWER) > 0
+        dearer = np.where(in_mw, 0.0, problem.units.edges.max(initial=0)).clip(min=_SUM_PRICE)
+        price[len(ramps) : len(linked)] *= dearer
         lower, upper = (side[columns] for side in problem.bounds)
         program = Program(problem.cost[columns] * money, lower, upper, lower > np.inf, rows)
         program, gives = with_slack(program, np.arange(len(price)), price)
@@ -118,79 +150,96 @@ class LookAhead:
         keys = [3 * linked, 3 * np.arange(len(level)) + 1, 3 * own, 3 * flow_rows.keys + 2]
         return Future(
             program,
-            links,
-            money * self._share[t] * (added @ stands_in),
+            sparse.vstack(links, "csr"),
+            money * (added @ mean),
             np.append(columns, len(when) + np.arange(len(gives))),
             np.concatenate(keys),
         )
 
-    def _ramp_rows(self, h: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The ramp rows into a period, their units, and how far each gives in an hour."""
-        problem, found = self._forecast, [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
-        for name in ("ramp_up", "ramp_down"):
-            if name in problem.matrix.rows_of and h < len(self._hours):
-                rows = problem.matrix.rows_of[name].values[:, h]
-                units = np.flatnonzero((rows >= 0) & (self._plan[problem.units.on[:, h - 1]] > 0))
-                ramp = problem.ds[name].values[units, h] / problem.scale.rows[rows[units]]
-                found.append((rows[units], units, ramp))
-        rows, units, ramp = map(np.concatenate, zip(*found, strict=True))
-        return rows, units, ramp
+    def _weighted(self, pairs: np.ndarray, t: int, weight: float) -> _Terms:
+        ours, theirs = pairs[:, (pairs[:, :, t] >= 0).all(axis=0), t]
+        ratio = self._actual.scale.columns[theirs] / self._forecast.scale.columns[ours]
+        return _Terms(ours, theirs, weight * ratio)
 
-    def _stand_in(self, ours: np.ndarray, theirs: np.ndarray, step: np.ndarray) -> sparse.csr_array:
+    def _told(self, t: int) -> list[_Terms]:
+        return [
+            self._weighted(self._means, t, self._share[t]),
+            self._weighted(self._switches, t, 1),
+        ]
+
+    def _early(self, t: int) -> _Terms:
+        """A unit that is on before its time can stay on, and so save its next start."""
+        units, h = self._forecast.units, self._period[t]
+        planned = self._plan[units.on[:, h:]] > 0.5
+        unit = np.flatnonzero(~planned[:, 0] & planned.any(axis=1))
+        start = units.start[unit, h + planned[unit].argmax(axis=1)]
+        return _Terms(start, self._actual.units.on[unit, t], -np.ones(len(unit)))
+
+    def _matrix(self, step: np.ndarray, *terms: _Terms) -> sparse.csr_array:
         """The forecast's columns by the step's."""
-        ours, theirs, ratio = self._paired(ours, theirs)
-        shape = len(self._plan), len(step)
-        return sparse.csr_array((ratio, (ours, np.searchsorted(step, theirs))), shape=shape)
+        ours, theirs, weight = map(np.concatenate, zip(*terms, strict=True))
+        shape = len(self._plan), len(self._actual.cost)
+        return sparse.csr_array((weight, (ours, theirs)), shape=shape)[:, step]
 
-    def _paired(self, ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, ...]:
-        both = (ours >= 0) & (theirs >= 0)
-        ours, theirs = ours[both], theirs[both]
-        return ours, theirs, self._actual.scale.columns[theirs] / self._forecast.scale.columns[ours]
+    def _point(self, t: int, values: np.ndarray, *terms: _Terms) -> np.ndarray:
+        """The forecast's point, but for the future's columns. The rest of the period is to plan."""
+        when, h = self._forecast.matrix.period, self._period[t]
+        point = self._done + self._plan * np.where(self._present, self._left[t], when > h)
+        point[self._switches[0, :, t]] = self._done[self._switches[0, :, t]]
+        point[self._columns] = 0.0
+        np.copyto(point, self._plan, where=self._present & (self._untold | self._own))
+        for ours, theirs, weight in terms:
+            point[ours] += weight * values[theirs]
+        return point
 
-    def link_bounds(self, t: int, running: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`running` are the units that are sure to be on. The rest of the period goes to plan."""
-        h, left, rows, ramps = self._period[t], self._left[t], self._linked, len(self._ramp)
-        present = (self._forecast.matrix.period == h) & ~self._switching
-        level = self._levels[0][:, h]
-        point = self._done + left * self._plan * present
-        point[level] = 0.0
-        held = rows.matrix @ point
-        held[:ramps] = (rows.matrix @ (self._done * self._switching))[:ramps]
-        lower, upper = rows.lower - held, rows.upper - held
-        upper[:ramps] += np.where(
-            running[self._ramp_unit], self._ramp * left * self._hours[h], np.inf
+    def link_bounds(
+        self, t: int, values: np.ndarray, running: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`values` has what is fixed of the step. `running` are the units sure to be on."""
+        problem, h, left = self._forecast, self._period[t], self._left[t]
+        ramps, sums, level = self._ramps, self._sum_rows, self._levels[0, :, t]
+        fixed = ramps.matrix @ (self._plan * self._fixed)
+        # A ramp allows its entry on the next commitment, and more while this period lasts.
+        unit = problem.owner[ramps.matrix.indices[ramps.matrix.indptr[:-1]]]
+        after = min(h + 1, len(self._hours) - 1)
+        hourly = -(ramps.matrix @ problem.mask(problem.units.on[:, after])) / self._hours[after]
+        bound = running[unit] & (self._plan[problem.units.on[unit, h]] > 0)
+        more = np.where(bound, hourly * left * self._hours[h], np.inf)
+        held = np.zeros(0)
+        if len(self._sums):
+            held = sums.matrix @ self._point(t, values, *self._told(t), self._early(t))
+        rise = left * (self._plan[level] - self._level / problem.scale.columns[level])
+        return (
+            np.concatenate([ramps.lower, sums.lower - held, rise]),
+            np.concatenate([ramps.upper - fixed + more, sums.upper - held, rise]),
         )
-        rise = left * (self._plan[level] - self._level / self._forecast.scale.columns[level])
-        return np.append(lower, rise), np.append(upper, rise)
 
-    def add_violated_rows(self, t: int, future: np.ndarray) -> bool:
-        """Screen the future as a period begins and ends. False if it needs no more flow rows."""
-        h, flows = self._period[t], self._forecast.flows
+    def violated(self, t: int, future: np.ndarray) -> FlowIndex:
+        """The future's flow limits, which are screened as a period begins and ends."""
+        h = self._period[t]
         if not len(self._columns) or (self._left[t] and t and self._period[t - 1] == h):
-            return False
+            return FlowIndex()
         point = self._plan.copy()
         point[self._columns] = future[: len(self._columns)]
-        rows = flows.violated(point, per_period=_FLOW_ROWS) - self._flow_rows
-        rows = rows[rows.period > h]
-        self._flow_rows = self._flow_rows | rows
-        return bool(len(rows))
+        rows = self._forecast.flows.violated(point)
+        return rows[rows.period > h]
 
     def record(self, t: int, values: np.ndarray, future: np.ndarray) -> None:
         """Take note of a step, and of the future's columns that it was solved with."""
-        h = self._period[t]
-        ours, theirs, ratio = self._paired(self._ours[:, h], self._theirs[:, t])
-        self._done[ours] += self._share[t] * ratio * values[theirs]
-        if not self._left[t]:
-            self._plan[self._columns] = future[: len(self._columns)]
-            level = self._levels[0][:, h]
-            unseen = self._forecast.matrix.period == h
-            unseen[ours] = False
-            self._done[unseen] = self._plan[unseen]
-            self._level = self._plan[level] * self._forecast.scale.columns[level]
+        for ours, theirs, weight in self._told(t):
+            self._done[ours] += weight * values[theirs]
+        if self._left[t]:
+            return
+        point = self._point(t, values, self._early(t))
+        point[self._columns] = self._plan[self._columns] = future[: len(self._columns)]
+        self._broken[self._sums] = slack(self._sum_rows, point) < -10 * VIOLATION
+        now, level = self._forecast.matrix.period == self._period[t], self._levels[0, :, t]
+        self._done[now] = point[now]
+        self._level = self._plan[level] * self._forecast.scale.columns[level]
 
-
-def _columns(problem: Problem, names: list[str]) -> np.ndarray:
-    """Those of the variables, by item and period."""
-    periods, known = problem.ds.sizes["time"], problem.matrix.columns_of
-    parts = [known[name].reshape(-1, periods) for name in names if name in known]
-    return np.vstack([np.zeros((0, periods), int), *parts])
+    def unkept(self) -> list[str]:
+        """The user's constraints that the steps broke, or that hold what no step tells."""
+        run = self._forecast.matrix.period <= self._period[-1]
+        broken = self._broken & (self._sizes @ (run & (self._forecast.matrix.period >= 0)) > 0)
+        unknown = self._sizes @ (run & self._untold) > 0
+        return constraint_names(self._forecast, self._users & (broken | unknown))

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from linscuc._instance.solution_schema import DECISIONS
+from linscuc._model.terms import Span
 from linscuc._results.schedule import model_variables
 from linscuc._results.verdict import noise_mw
 from linscuc._search import Problem, from_decisions
@@ -26,18 +27,25 @@ def is_switching(problem: Problem) -> np.ndarray:
 
 
 def row_periods(problem: Problem) -> np.ndarray:
-    """The period that each row belongs to; -1 for budgets and a user's rows, which may span any.
+    """The period that each row belongs to; -1 for a sum over time.
 
     It is that of its latest column, but for stops and start discounts, which rows look ahead to.
     """
     matrix, rows, units = problem.matrix, problem.rows.matrix, problem.units
     period = np.where(problem.mask(units.stop) | problem.mask(units.match), -1, matrix.period)
     latest = np.maximum.reduceat(np.append(period[rows.indices], -1), rows.indptr[:-1])
-    return np.where(spans_periods(problem) | (np.diff(rows.indptr) == 0), -1, latest)
+    return np.where((matrix.span == Span.SUM) | (np.diff(rows.indptr) == 0), -1, latest)
 
 
-def spans_periods(problem: Problem) -> np.ndarray:
-    rows_of, spans = problem.matrix.rows_of, np.zeros(len(problem.rows.lower) + 1, bool)
-    for name in rows_of.keys() & {"budget_min", "budget_max", *problem.matrix.users_rows}:
-        spans[rows_of[name].values] = True
-    return spans[:-1]
+def is_users(problem: Problem) -> np.ndarray:
+    """By row: an extension added it."""
+    added = np.zeros(len(problem.rows.lower) + 1, bool)
+    for name in problem.matrix.users_rows:
+        added[problem.matrix.rows_of[name].values] = True
+    return added[:-1]
+
+
+def constraint_names(problem: Problem, chosen: np.ndarray) -> list[str]:
+    """Those that have a row in this mask."""
+    chosen = np.append(chosen, False)
+    return [name for name, rows in problem.matrix.rows_of.items() if chosen[rows.values].any()]

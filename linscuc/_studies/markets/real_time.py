@@ -14,33 +14,30 @@ from linscuc._model.window import advance, window
 from linscuc._options import Options
 from linscuc._results.outcome import outcome_attrs
 from linscuc._results.schedule import decisions
-from linscuc._search import (
-    VIOLATION,
-    Bounds,
-    Duals,
-    Incumbent,
-    Problem,
-    to_solution,
-)
+from linscuc._search import VIOLATION, Bounds, Duals, Incumbent, Problem, to_solution
 from linscuc._security.flow_index import FlowIndex
+from linscuc._security.lazy import generate_rows
 from linscuc._security.memory import NetworkMemory
 from linscuc._solvers.interface import Outcome
 from linscuc._solvers.rows import slack
 from linscuc._studies.markets.commitments import Commitments
 from linscuc._studies.markets.look_ahead import LookAhead
-from linscuc._studies.markets.points import is_switching
+from linscuc._studies.markets.points import constraint_names, is_switching
 from linscuc._studies.markets.step import StepLP
 
 
 def real_time(
     actual: xr.Dataset,
     period: np.ndarray,
-    forecast: Problem,
+    forecast: Incumbent,
     ahead: xr.Dataset,
     options: Options,
     memory: NetworkMemory,
 ) -> xr.Dataset:
-    """The checked solution of `actual`. `period` is that of the solution `ahead` at each step."""
+    """The checked solution of `actual`. `period` is that of the solution `ahead` at each step.
+
+    Its attribute `unkept` names the user's constraints that it cannot vouch for, a line each.
+    """
     options = replace(options, time_limit=None, extended_prices=None)
     with open_context(actual, options, memory=memory) as context:
         day = _Day(Problem(context, actual), forecast, ahead, period)
@@ -60,11 +57,13 @@ class _Day:
     """One point of the whole day's model, filled in from its first period to its last."""
 
     def __init__(
-        self, problem: Problem, forecast: Problem, ahead: xr.Dataset, period: np.ndarray
+        self, problem: Problem, forecast: Incumbent, ahead: xr.Dataset, period: np.ndarray
     ) -> None:
         self._problem, units, matrix = problem, problem.units, problem.matrix
-        self._commitments = Commitments(problem, forecast.ds, ahead, period)
-        self._look_ahead = LookAhead(forecast, ahead, problem, period)
+        self._commitments = Commitments(problem, forecast.problem.ds, ahead, period)
+        self._look_ahead = LookAhead(forecast, problem, period)
+        self._limits = FlowIndex.of(problem.flows.memory.binding, np.array(0))
+        self._limits |= self._look_ahead.nearly_binding()
         self._values = np.zeros(len(problem.cost))
         self._bounds = Bounds(*(side.copy() for side in problem.bounds))
         self._row_duals = np.zeros(len(problem.rows.lower))
@@ -88,14 +87,20 @@ class _Day:
         least, most = (side[problem.units.on[:, t]] for side in self._bounds)
         if (least > most).any():
             return False
-        while True:
-            lp.move_to(t, values, self._bounds, least > 0)
+
+        def solve(limits: FlowIndex) -> Outcome | None:
+            lp.move_to(t, values, self._bounds, limits)
             outcome = self._solve(t)
-            if outcome.values is None or outcome.duals is None:
-                return False
-            point, future = np.split(outcome.values, [len(lp.columns)])
-            if not (lp.add_violated_pairs(point) or self._look_ahead.add_violated_rows(t, future)):
-                break
+            return None if outcome.values is None else outcome
+
+        def violated(outcome: Outcome) -> FlowIndex:
+            point, future = np.split(np.asarray(outcome.values), [len(lp.columns)])
+            return lp.violated(point) | self._look_ahead.violated(t, future)
+
+        outcome, self._limits = generate_rows(solve, violated, self._limits)
+        if outcome is None or outcome.values is None or outcome.duals is None:
+            return False
+        point, future = np.split(outcome.values, [len(lp.columns)])
         values[lp.columns] = np.where(problem.integer[lp.columns], np.round(point), point)
         own, flow, _ = np.split(outcome.duals, np.cumsum([len(lp.rows), len(lp.flow_rows)]))
         self._row_duals[lp.rows] = own
@@ -116,7 +121,9 @@ class _Day:
         unplanned = point[np.searchsorted(lp.columns, starts)] - self._bounds.lower[starts]
         if np.append(np.abs(whole - np.round(whole)), unplanned).max(initial=0) < 1e-9:
             return outcome
-        return lp.integral(starts, self._commitments.start_costs(t)[self._commitments.fast])
+        return lp.integral(
+            starts, self._commitments.start_costs(t, self._values)[self._commitments.fast]
+        )
 
     def solution(self) -> xr.Dataset:
         problem, values = self._problem, self._values
@@ -128,11 +135,10 @@ class _Day:
         values[problem.matrix.period < 0] = problem.bounds.upper[problem.matrix.period < 0]
         best = Incumbent(problem)
         if not best.offer(values, flow_rows, duals=duals):
-            broken = np.append(slack(problem.rows, values) < -VIOLATION, False)
-            rules = [name for name, rows in problem.matrix.rows_of.items() if broken[rows].any()]
+            rules = constraint_names(problem, slack(problem.rows, values) < -VIOLATION)
             return self._failure(f"real time could not keep to {', '.join(rules) or 'a limit'}")
         problem.flows.memory.binding = np.unique(flow_rows.pair)
-        return to_solution(best)
+        return to_solution(best).assign_attrs(unkept="\n".join(self._look_ahead.unkept()))
 
     def dead_end(self, t: int) -> xr.Dataset:
         """Name what is in conflict, by a solve of that step alone."""

@@ -9,10 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from linscuc._errors import SolverError
-from linscuc._search import (
-    Bounds,
-    Problem,
-)
+from linscuc._search import Bounds, Problem
 from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.interface import Basis, Outcome, Program, Rows, Status, WarmLP
 from linscuc._studies.markets.look_ahead import Future, LookAhead
@@ -51,30 +48,32 @@ class StepLP:
         self._at_bus = sparse.csr_array((at.data, at.indices // periods, at.indptr), shape)
 
         self._unloaded = flows.state(np.zeros(len(when)))
-        self.pairs = flows.memory.binding
         self._loaded: tuple[object, ...] = ()
         self._basis: list[pd.Series] = []
         self._optimal = False
 
-    def move_to(self, t: int, values: np.ndarray, bounds: Bounds, running: np.ndarray) -> None:
-        """`values` has all that is fixed, and is zero on the step's columns."""
-        problem = self._problem
+    def move_to(self, t: int, values: np.ndarray, bounds: Bounds, limits: FlowIndex) -> None:
+        """`values` has all that is fixed, and is zero on the step's columns.
+
+        Of the flow `limits`, those of period 0 are the step's, and later ones the forecast's.
+        """
+        problem, self._pairs = self._problem, limits[limits.period == 0].pair
         rows, columns = slice(*self._first_row[t : t + 2]), slice(*self._first_column[t : t + 2])
         self.t, self.rows, self.columns = t, self._rows[rows], self._columns[columns]
-        self.flow_rows = FlowIndex.of(self.pairs, np.array(t))
+        self.flow_rows = FlowIndex.of(self._pairs, np.array(t))
         block, self._injection = self._blocks[rows, columns], self._at_bus[columns]
         parts = [
             getattr(m, n) for m in (block, self._injection) for n in ("data", "indices", "indptr")
         ]
-        parts += [self._cost[self.columns], self.pairs, problem.flows.plan.topology[t]]
+        parts += [self._cost[self.columns], limits.keys, problem.flows.plan.topology[t]]
         content = (*self._look_ahead.key(t), *(part.tobytes() for part in parts))
         if content != self._loaded:
-            self._load(block, self._look_ahead.future(t, self.columns))
+            self._load(block, self._look_ahead.future(t, self.columns, limits))
             self._loaded = content
 
         held = self._whole_rows[rows] @ values
         room = problem.flows.limit(self.flow_rows) - self._weights @ self._unloaded[:, t]
-        links = self._look_ahead.link_bounds(t, running)
+        links = self._look_ahead.link_bounds(t, values, bounds.lower[problem.units.on[:, t]] > 0)
         lower, upper = self._program.lower, self._program.upper
         own = problem.rows.lower[self.rows] - held, problem.rows.upper[self.rows] - held
         sides = zip(bounds, own, (np.full(len(room), -np.inf), room), links, strict=True)
@@ -114,7 +113,7 @@ class StepLP:
         self._changing = np.r_[:width, width + len(later.cost) : matrix.shape[1]]
         self._lp, self._optimal = problem.context.solver.lp(self._program), False
 
-        rows = np.r_[5 * np.arange(block.shape[0]), 5 * self.pairs + 1, 5 * future.row_keys + 2]
+        rows = np.r_[5 * np.arange(block.shape[0]), 5 * self._pairs + 1, 5 * future.row_keys + 2]
         self._keys = np.r_[5 * np.arange(width) + 3, 5 * future.column_keys + 4, rows[:count]], rows
         if self._basis:
             pairs = zip(self._basis, self._keys, (Basis.LOWER, Basis.BASIC), strict=True)
@@ -130,7 +129,7 @@ class StepLP:
     def integral(self, columns: np.ndarray, costs: np.ndarray) -> Outcome:
         """Branch on the step's binaries, with other costs on some, and price the result."""
         program, cost = self._program, self._program.cost.copy()
-        cost[np.searchsorted(self.columns, columns)] = costs
+        cost[np.searchsorted(self.columns, columns)] += costs - self._cost[columns]
         found = _settled(self._problem.context.solver.mip(replace(program, cost=cost), gap=0.0))
         if found.values is None:
             return found
@@ -138,11 +137,11 @@ class StepLP:
         self._lp.set_column_bounds(np.flatnonzero(program.integer), whole, whole)
         return self.solve()
 
-    def add_violated_pairs(self, point: np.ndarray) -> bool:
-        """Screen the step alone. False if it is within its limits, or pays for what is not."""
+    def violated(self, point: np.ndarray) -> FlowIndex:
+        """Screen the step alone, as period 0."""
         problem, flows, t = self._problem, self._problem.flows, self.t
         if not flows.limits.exist:
-            return False
+            return FlowIndex()
         injected = flows.network.factors.flows((point @ self._injection)[:, None])
         output = point[np.searchsorted(self.columns, problem.units.output[:, t])]
         state = self._unloaded[:, [t]] + np.vstack([injected, output[:, None]])
@@ -150,9 +149,7 @@ class StepLP:
         found = security.screen(state)
         paid = point[np.searchsorted(self.columns, flows.overflow[:, t])]
         unpaid = found.mw[:, 0] - paid * (flows.overflow[:, t] >= 0)
-        known = self.pairs
-        self.pairs = np.union1d(known, security.worst(found, unpaid[:, None]).pair)
-        return len(self.pairs) > len(known)
+        return security.worst(found, unpaid[:, None])
 
 
 def _by_period(
