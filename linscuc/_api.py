@@ -18,7 +18,7 @@ from linscuc._errors import InputError
 from linscuc._instance.validate import validate
 from linscuc._model.builder import formulate
 from linscuc._model.extension import Extension
-from linscuc._options import Options
+from linscuc._options import Options, documented
 from linscuc._results.schedule import model_variables
 from linscuc._results.trace import Step, Trace
 from linscuc._search import (
@@ -37,6 +37,7 @@ from linscuc._solvers.interface import Settings
 Progress = bool | Callable[[Step], object] | None
 
 
+@documented
 def solve(
     ds: xr.Dataset, *, extend: Extension | None = None, progress: Progress = None, **options: Any
 ) -> xr.Dataset:
@@ -48,26 +49,7 @@ def solve(
             It is called once, for the whole horizon, under every method.
         progress: True prints a line for each window or round on standard error. A function is
             called with each one instead.
-
-    Other Parameters:
-        method (str): "auto" (the default), "relax-and-cut", "rolling" or "full".
-        security (str): How branch-and-cut gets its flow rows: "cut" (the default) or "filter".
-        solver (str): "highs" (the default), "gurobi" or "scip".
-        gap (float): The proven gap, as a share of the cost, that counts as optimal; by default
-            0.001. If given, it is also the gap of each window, which is otherwise 0.01, and
-            a small instance goes on to the solver's branch-and-cut for it.
-        time_limit (float): Seconds. It also lets "auto" go on until the gap is proven.
-        threads (int): By default all cores.
-        integer_window (int): Periods with integral commitments in each window; by default 6.
-        relaxed_window (int): Periods of relaxed look-ahead; by default 6.
-        step (int): Periods kept from each window; by default 6, or the integer window if less.
-        refine (bool): Improve the schedule by sliding windows afterwards.
-        refine_width (int): Periods freed at a time; by default 12.
-        refine_step (int): Periods by which that window moves; by default 9.
-        refine_gap (float): The gap of each such solve; by default 0.001.
-        extended_prices (str): Also give approximate extended prices, set by "all" units or only
-            by those that are "online".
-        solver_options (dict): Passed to the solver under its own names.
+        **options: One keyword for each [flag of the command](cli.md#flags-of-solve-and-example).
 
     Returns:
         The solution, which has passed `linscuc.check`. Its `status` attribute is "optimal",

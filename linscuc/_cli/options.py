@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Callable
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import click
+
+from linscuc._options import Options, native_value
 
 if TYPE_CHECKING:
     from linscuc._studies.inputs import InstanceFile
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Reading: TypeAlias = Callable[[str], "InstanceFile"]
-
-
-def _native_value(text: str) -> bool | int | float | str:
-    if text.lower() in ("true", "false"):
-        return text.lower() == "true"
-    for number in (int, float):
-        with suppress(ValueError):
-            return number(text)
-    return text
 
 
 def _native_options(
@@ -35,7 +28,7 @@ def _native_options(
             raise click.BadParameter(f"{pair!r} is not of the form KEY=VALUE")
         if key in options:
             raise click.BadParameter(f"{key!r} is given twice")
-        options[key] = _native_value(value)
+        options[key] = native_value(value)
     return options or None
 
 
@@ -43,62 +36,18 @@ def _count(flag: str, help: str) -> Callable[[Command], Command]:
     return click.option(flag, type=int, metavar="N", help=help)
 
 
-_SOLVE_OPTIONS = [
-    click.option(
-        "--method",
-        metavar="auto|relax-and-cut|rolling|full",
-        help="How to search.  [default: auto]",
-    ),
-    click.option(
-        "--security",
-        metavar="cut|filter",
-        help="Add violated flow limits during each solve, or between solves.  [default: cut]",
-    ),
-    click.option("--solver", metavar="highs|gurobi|scip", help="[default: highs]"),
-    click.option(
-        "--gap",
-        type=float,
-        metavar="FRACTION",
-        help="Proven gap to stop at.  [default: 0.001; 0.01 within a window]",
-    ),
-    click.option(
-        "--time-limit",
-        type=float,
-        metavar="SECONDS",
-        help="Return the best schedule found by then.",
-    ),
-    _count("--threads", "[default: all cores]"),
-    _count("--integer-window", "Periods with integral commitments in each window.  [default: 6]"),
-    _count("--relaxed-window", "Relaxed periods of look-ahead after them.  [default: 6]"),
-    _count("--step", "Periods fixed after each window.  [default: 6, at most the integer window]"),
-    click.option(
-        "--refine", is_flag=True, default=None, help="Improve the schedule window by window."
-    ),
-    _count("--refine-width", "Periods in each window of the refinement.  [default: 12]"),
-    _count("--refine-step", "Periods between those windows.  [default: 9]"),
-    click.option(
-        "--refine-gap", type=float, metavar="FRACTION", help="Gap within them.  [default: 0.001]"
-    ),
-    click.option(
-        "--extended-prices",
-        metavar="all|online",
-        help="Also give approximate extended prices, set by all units or by those online.",
-    ),
-    click.option(
-        "--solver-option",
-        "solver_options",
-        multiple=True,
-        metavar="KEY=VALUE",
-        callback=_native_options,
-        help="An option in the solver's own words. May be repeated.",
-    ),
-]
-
-
 def solve_options(command: Command) -> Command:
     """Add a flag for each option of `linscuc.solve`, passed as its keyword; None when unset."""
-    for option in reversed(_SOLVE_OPTIONS):
-        command = option(command)
+    for option in reversed(dataclasses.fields(Options)):
+        kind, help, default = option.metadata.values()
+        flag, how = f"--{option.name.replace('_', '-')}", {"type": kind.type}
+        if kind.type is bool:
+            how = {"is_flag": True, "default": None}
+        elif kind.type is dict:
+            flag, help = flag.removesuffix("s"), f"{help} May be repeated."
+            how = {"multiple": True, "callback": _native_options}
+        help += f"  [default: {default}]" * bool(default)
+        command = click.option(flag, option.name, metavar=kind.metavar, help=help, **how)(command)
     return command
 
 

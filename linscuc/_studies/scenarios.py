@@ -13,15 +13,14 @@ import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._options import Options
-from linscuc._studies.cluster import ClusterLost, Job
+from linscuc._studies.cluster import ClusterLost, Failure, Job
+from linscuc._studies.executor import Executor
 from linscuc._studies.fingerprint import fingerprints, settings_digests
 from linscuc._studies.inputs import Scenarios, Sources, open_scenarios
-from linscuc._studies.placement import choose_runner
 from linscuc._studies.progress import Progress, track
 from linscuc._studies.stack import stack
 from linscuc._studies.store import Store
 from linscuc._studies.weights import stated_shares
-from linscuc._studies.worker import Failure
 
 # Results up to this size are held in memory. The rest are read from their files on demand.
 _MEMORY_BYTES = 256 * 2**20
@@ -67,12 +66,13 @@ def solve_study(
     settings = Options.parse(options)
     digests = settings_digests(settings, extend)
     source = open_scenarios(scenarios, weights)
-    run = choose_runner(client, workers, len(source.names), settings, extend)
+    executor = Executor(client, workers, len(source.names), settings, extend)
     stopped = ""
     with track(progress, "Scenarios", len(source.names)) as tell:
         ledger = _Ledger(source, Store(directory), tell)
         try:
-            with closing(run(ledger.jobs(digests, extend is not None))) as outcomes:
+            jobs = ledger.jobs(digests, extend is not None)
+            with executor, closing(executor.stream(jobs)) as outcomes:
                 for job, result in outcomes:
                     ledger.record(job, result)
         except KeyboardInterrupt:

@@ -15,9 +15,10 @@ from click.testing import CliRunner
 
 import linscuc
 from linscuc._cli.main import cli
-from linscuc._studies import fingerprint, scenarios, worker
-from linscuc._studies.cluster import share_cluster
-from linscuc._studies.placement import share_cores
+from linscuc._options import Options
+from linscuc._studies import fingerprint, scenarios
+from linscuc._studies.cluster import Job, share_cluster
+from linscuc._studies.executor import Executor, share_cores
 
 solve_here = partial(linscuc.solve_study, workers=0)
 
@@ -239,17 +240,16 @@ def test_a_large_study_stays_on_disk(monkeypatch):
 
 
 def test_later_scenarios_start_from_the_rows_found():
-    ds = congested(80)
-    pools = []
+    with Executor(None, 0, 2, Options()) as executor:
+        [memory] = executor.memories
+        jobs = (Job(number, congested(load)) for number, load in enumerate([80, 90]))
+        costs = [solution.attrs["objective"] for _, solution in executor.stream(jobs)]
+    assert executor.memories == [memory] and len(memory.binding) > 0
+    assert costs == pytest.approx([1600, 2100])
 
-    def note_pools(*_):
-        pools.extend(memory.pairs(linscuc.validate(ds)) for memory in worker._idle_memories)
 
-    study = solve_here([ds, congested(90)], progress=note_pools)
-    first, second = pools
-    assert first is second and len(first) > 0 and not worker._idle_memories
-    assert study.switchable.dims == ("generator",)
-    assert study.objective.values == pytest.approx([1600, 2100])
+def test_a_coordinate_that_all_scenarios_share_stays_one():
+    assert solve_here([congested(80), congested(90)]).switchable.dims == ("generator",)
 
 
 def test_ctrl_c_within_a_solve_keeps_what_is_done(tmp_path):

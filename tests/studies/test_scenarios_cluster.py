@@ -16,7 +16,7 @@ distributed = pytest.importorskip("distributed")
 
 SCRIPT = """
 import copy, os, signal, sys
-import dask, distributed, linopy, psutil, xarray as xr
+import dask, distributed, linopy, netCDF4, psutil, threadpoolctl, xarray as xr
 import linscuc
 
 def settings():

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import json
 import re
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from linscuc._errors import InputError, did_you_mean
+from linscuc._options import native_value
 
 METHODS: dict[str, dict[str, Any]] = {
     "auto": {"method": "auto"},
@@ -53,18 +52,13 @@ def _parse_options(text: str | None, name: str) -> dict[str, Any]:
         if not key or not value:
             raise InputError(f"{pair!r} is not of the form option=value", name)
         if key.startswith(_NATIVE):
-            options.setdefault("solver_options", {})[key.removeprefix(_NATIVE)] = _value(value)
+            options.setdefault("solver_options", {})[key.removeprefix(_NATIVE)] = native_value(
+                value
+            )
         elif (key := key.replace("-", "_")) in _SET_BY_THE_BENCHMARK:
             raise InputError(f"{key} is an argument of the benchmark, not of a method", name)
         elif key == "solver_options":
             raise InputError(f"give each native option as {_NATIVE}KEY=VALUE", name)
         else:
-            options[key] = _value(value)
+            options[key] = native_value(value)
     return options
-
-
-def _value(text: str) -> Any:
-    for parse in (int, float, lambda word: json.loads(word.lower())):
-        with suppress(ValueError):
-            return parse(text)
-    return text

@@ -16,12 +16,12 @@ from linscuc._check.scenarios import check_agreement
 from linscuc._errors import InputError, SolverError
 from linscuc._model.extension import Extension
 from linscuc._model.extensive import extensive_form
-from linscuc._options import Options
+from linscuc._options import Options, available_cores
 from linscuc._results.outcome import with_trace
 from linscuc._results.verdict import has_schedule
 from linscuc._search import Context, Problem, proven, search, to_solution
+from linscuc._studies.executor import Executor, check_placement, has_distributed
 from linscuc._studies.inputs import Sources
-from linscuc._studies.placement import check_placement, connected
 from linscuc._studies.stack import stack
 from linscuc._studies.stochastic import values
 from linscuc._studies.stochastic.instances import (
@@ -31,10 +31,11 @@ from linscuc._studies.stochastic.instances import (
     shared_units,
 )
 from linscuc._studies.stochastic.tasks import build, solve_alone, split
-from linscuc._studies.stochastic.workers import Workers, processes
 
 # Share of the mean probability. A rarer scenario's costs drown in the solver's tolerances.
 _RARE = 1e-2
+# Scenarios that repay the start of worker processes. On threads, building holds the interpreter.
+_MANY = 100
 _OUTCOME = ("status", "objective", "bound", "gap", "message", "method", "solver", "stopped")
 
 
@@ -83,8 +84,12 @@ def solve_stochastic(
         fault = f"method {settings.method!r} solves one scenario at a time"
         raise InputError(f"{fault}; for several, expected 'auto' or 'full'")
 
-    with connected(client, processes(client, workers, len(names), settings, extend)) as cluster:
-        pool = Workers(cluster, 1 if workers == 0 else settings.thread_count, settings, extend)
+    threads = 1 if workers == 0 else settings.thread_count
+    if client is None and workers is None:
+        cores = min(threads, available_cores(), 2 * len(names) // _MANY)
+        workers = cores if cores > 1 and extend is None and has_distributed() else 0
+    serial = replace(settings, threads=1)
+    with Executor(client, workers, len(names), serial, extend, threads) as pool:
         if len(names) == 1:
             whole = run(instances[0], settings, extend=extend, progress=progress)
             solutions = [whole] if has_schedule(whole) else []
@@ -112,7 +117,7 @@ def _solve(
     names: pd.Index,
     instances: list[xr.Dataset],
     probability: np.ndarray,
-    pool: Workers,
+    pool: Executor,
 ) -> tuple[xr.Dataset, list[xr.Dataset]]:
     """The outcome of the whole, and each scenario's solution if there is a schedule."""
     with context.trace.timing("build"):

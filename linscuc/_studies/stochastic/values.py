@@ -9,20 +9,20 @@ import numpy as np
 import xarray as xr
 
 from linscuc._results.verdict import expected, has_schedule
+from linscuc._studies.executor import Executor
 from linscuc._studies.stochastic.instances import committed, mean_instance
 from linscuc._studies.stochastic.tasks import solve_alone
-from linscuc._studies.stochastic.workers import Workers
 
 
 def of_stochastic_solution(
-    result: xr.Dataset, instances: Sequence[xr.Dataset], workers: Workers
+    result: xr.Dataset, instances: Sequence[xr.Dataset], executor: Executor
 ) -> xr.Dataset:
     """Against the commitment that is best for the mean scenario. NaN if that has none."""
     probability, costs = result["weight"].values, np.full(len(instances), math.nan)
-    [plan] = workers.map(solve_alone, [mean_instance(instances, probability)])
+    [plan] = executor.map(solve_alone, [mean_instance(instances, probability)])
     if has_schedule(plan):
         tried = [committed(ds, plan["commitment"].values) for ds in instances]
-        costs = np.array([_cost(solution) for solution in workers.map(solve_alone, tried)])
+        costs = np.array([_cost(solution) for solution in executor.map(solve_alone, tried)])
     # Even a scenario without weight must have a schedule.
     cost = math.inf if np.isinf(costs).any() else expected(costs, probability)
     words = "Cost with the commitment of the mean scenario"
@@ -32,9 +32,9 @@ def of_stochastic_solution(
 
 
 def of_perfect_information(
-    result: xr.Dataset, instances: Sequence[xr.Dataset], workers: Workers
+    result: xr.Dataset, instances: Sequence[xr.Dataset], executor: Executor
 ) -> xr.Dataset:
-    alone = [_cost(solution) for solution in workers.map(solve_alone, instances)]
+    alone = [_cost(solution) for solution in executor.map(solve_alone, instances)]
     # A scenario's part of the result is also a schedule for it alone.
     costs = np.fmin(alone, result["objective"].values)
     words = "Cost with a commitment of the scenario's own"
