@@ -20,7 +20,7 @@ import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.construct import finish
-from linscuc._instance.labels import PADDED_DIMS, listed
+from linscuc._instance.labels import PADDED_DIMS, listed, near_miss
 from linscuc._instance.limits import require_values
 from linscuc._instance.schema import SCHEMA
 
@@ -96,6 +96,7 @@ class Assembly:
 class Items:
     """A table of a file, or some of its rows. `keys` are the columns that it has."""
 
+    key_word = "column"
     refuses_near_miss = False  # else an unknown key that is close to a known one is only named
 
     def __init__(
@@ -141,7 +142,7 @@ class Items:
 
     def leave_out(self, chosen: np.ndarray) -> Self:
         """The other items. The chosen ones, such as those out of service, may hold anything."""
-        self.subset(chosen).pass_over(*self.keys)
+        self.subset(chosen).use(*self.keys)
         return self.subset(~chosen)
 
     def holds(self, key: str) -> np.ndarray:
@@ -177,15 +178,16 @@ class Items:
             unread = ~self._used.get(key, np.zeros(self._size, bool))
             if not unread.any() or not (unread := unread & self.holds(key)).any():
                 continue
-            # A key that stands beside the one that it resembles is no misspelling of it.
-            known = [k for k, rows in self._used.items() if (rows & unread & ~self.holds(k)).any()]
-            hint = did_you_mean(key, known)
-            if self.refuses_near_miss and hint and hint != did_you_mean(key, self._harmless):
+            known = [k for k, rows in self._used.items() if (rows & unread).any()]
+            if any(self.names):  # In an item, a key beside the one that it resembles is a leftover.
+                known = [k for k in known if (unread & ~self.holds(k)).any()]
+            hint = did_you_mean(key, set(known) - self._harmless)
+            if self.refuses_near_miss and near_miss(key, known) not in (None, *self._harmless):
                 for position in np.flatnonzero(unread):
                     self.fault(int(position), f"unknown key {key!r}{hint}")
             else:
                 self.assembly.ignored[self.title].append(key)
-                self.warn(unread, f"unknown key {key!r} is ignored{hint}")
+                self.warn(unread, f"unknown {self.key_word} {key!r} is ignored{hint}")
 
 
 def anywhere(mask: np.ndarray) -> np.ndarray:

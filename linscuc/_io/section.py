@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
 from itertools import compress
 from math import inf, nan
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from linscuc._errors import InputError, did_you_mean, warn
+from linscuc._errors import did_you_mean
 from linscuc._instance.labels import listed
-from linscuc._instance.limits import MAX_VALUES, require_values
+from linscuc._instance.limits import MAX_VALUES
+from linscuc._instance.schema import SCHEMA
+from linscuc._io.assembly import Assembly, Items, anywhere, padded
 
 Json = dict[str, Any]
 
@@ -55,82 +56,55 @@ def described(value: Any) -> str:
     return f"{shown(value)} (length {len(value)}{entry})"
 
 
-@dataclass
-class Reading:
-    """What the sections of one file share: its horizon, and all that was found wrong so far."""
-
-    source: str | None
-    periods: int = 1
-    hours: float = 1.0  # of one step
-    faults: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    ignored: list[str] = field(default_factory=list)
-
-    def attrs(self) -> dict[str, str]:
-        return {"ignored_columns": "; ".join(dict.fromkeys(self.ignored))} if self.ignored else {}
-
-    def raise_faults(self) -> None:
-        if self.faults:
-            raise InputError(self.faults, self.source)
-
-    def conclude(self) -> None:
-        self.raise_faults()
-        for message in self.warnings:
-            warn(f"{self.source}: {message}" if self.source else message)
-
-
-class Section:
+class Section(Items):
     """Items with the same keys. A bad value is noted and replaced, so that reading goes on.
 
     A `default` of None makes a key required. A column that may vary in time ends in an axis of
     length 1 or of the number of periods.
     """
 
-    def __init__(self, reading: Reading, title: str, items: Json) -> None:
-        self.reading, self.title = reading, title
-        self.names: list[str] = list(items)
+    key_word = "key"
+    refuses_near_miss = True
+
+    def __init__(self, assembly: Assembly, title: str, items: Json) -> None:
         self.items: list[Json] = list(items.values())
-        self.keys: set[str] = set().union(*self.items)
-        self._asked: set[str] = set()
+        super().__init__(assembly, title, items, set().union(*self.items))
 
     @classmethod
-    def single(cls, reading: Reading, title: str, item: Json) -> Section:
+    def single(cls, assembly: Assembly, title: str, item: Json) -> Section:
         """An object that holds keys itself, not named items."""
-        return cls(reading, title, {"": item})
+        return cls(assembly, title, {"": item})
 
-    def __len__(self) -> int:
-        return len(self.names)
-
-    def child(self, key: str, required: bool = False) -> Section:
-        """The section under a key of a single object."""
-        items = {}
+    def child(self, key: str, required: bool = False, dim: str = "") -> Section:
+        """The section under a key of a single object. References to `dim` will name its items."""
+        items, faults = {}, self.assembly.faults
         for name, item in self.mapping(key, required).items():
             if name == "":
-                self.reading.faults.append(f"{key}: an item has an empty name")
+                faults.append(f"{key}: an item has an empty name")
             elif isinstance(item, dict):
                 items[name] = item
             elif item is not None:
-                self.reading.faults.append(f"{key} {name!r} is {shown(item)}; expected an object")
-        if len(items) * self.reading.periods > MAX_VALUES:
+                faults.append(f"{key} {name!r} is {shown(item)}; expected an object")
+        if len(items) * self.assembly.periods > MAX_VALUES:
             self.fault(0, f"{key!r} has more than {MAX_VALUES:,} values over all time steps")
-            self.reading.raise_faults()
-        return Section(self.reading, key, items)
+            self.assembly.raise_faults()
+        section = self.assembly.targets[dim] = Section(self.assembly, key, items)
+        return section
 
     def mapping(self, key: str, required: bool = False) -> Json:
         """The object under a key of a single object."""
         default: Json | None = None if required else {}
         return self.column(key, default, lambda v: isinstance(v, dict), "an object", {})[0]
 
-    def subset(self, chosen: np.ndarray) -> Section:
-        items = compress(zip(self.names, self.items, strict=True), chosen)
-        part = Section(self.reading, self.title, dict(items))
-        part._asked = set(self._asked)
+    def subset(self, chosen: np.ndarray) -> Self:
+        part = super().subset(chosen)
+        part.items = list(compress(self.items, chosen))
         return part
 
-    def fault(self, position: int, text: str) -> None:
-        name = self.names[position]
-        place = f"{self.title} {name!r}" if name else self.title
-        self.reading.faults.append(f"{place}: {text}" if place else text)
+    def holds(self, key: str) -> np.ndarray:
+        if key not in self.keys:
+            return np.zeros(len(self), bool)
+        return np.array([item.get(key) is not None for item in self.items], bool)
 
     def reject(self, wrong: np.ndarray, key: str, reason: str) -> None:
         """Note a fault for each item where `wrong` holds anywhere."""
@@ -138,33 +112,33 @@ class Section:
             value = self.items[position].get(key)
             self.fault(int(position), f"{key!r} is {shown(value)}; {reason}")
 
-    def named(self, chosen: np.ndarray) -> str:
-        """The chosen items, for a message; empty if there are none."""
-        names = list(compress(self.names, anywhere(chosen)))
-        return f"{self.title} {listed(names)}" if any(names) else self.title * len(names)
+    def reject_names_of(self, other: Section) -> None:
+        """For two sections whose items share a dimension."""
+        for position in np.flatnonzero(np.isin(self.names, other.names)):
+            self.fault(int(position), f"its name is also used in {other.title!r}; rename one")
 
-    def warn(self, chosen: np.ndarray, text: str) -> None:
-        """One warning for all the chosen items."""
-        if chosen.any():
-            place = self.named(chosen)
-            self.reading.warnings.append(f"{place}: {text}" if place else text)
-
-    def ignore(self, chosen: np.ndarray, key: str, reason: str = "") -> None:
-        """Warn of a key that is not read, and record it. With no reason, it is unknown."""
-        text = f"{key!r} is ignored, {reason}" if reason else f"unknown key {key!r} is ignored"
-        self.warn(chosen, text)
-        if chosen.any():
-            self.reading.ignored.append(f"{self.title}: {key}" if self.title else key)
-
-    def has(self, key: str) -> np.ndarray:
-        self._asked.add(key)
-        if key not in self.keys:
-            return np.zeros(len(self), bool)
-        return np.array([item.get(key) is not None for item in self.items], bool)
+    def take(
+        self, variable: str, key: str, default: Any = None, low: float = -inf, high: float = inf
+    ) -> np.ndarray:
+        """Read a key as the kind of value that the schema's variable has, and put it there."""
+        field = SCHEMA[variable]
+        varies = "time" in field.dims
+        if field.refers_to and len(field.dims) > 1:
+            values = padded(self.labels(key, field.refers_to), "", object)
+        elif field.dtype is object:
+            values = np.array(self.text(key, default, field.refers_to), object)
+        elif field.dtype is bool:
+            values = (self.flags if varies else self.flag)(key, default)
+        else:
+            values = (self.series if varies else self.number)(key, default, low, high)
+        if len(self):
+            self.assembly.words.setdefault(variable, key)
+        self.put(**{variable: values})
+        return values
 
     def spelling(self, *keys: str) -> str:
         """Gather the values of a key's several names under the first one in use, and return it."""
-        self._asked.update(keys)
+        self.use(*keys)
         first, *others = [key for key in keys if key in self.keys] or keys[:1]
         for other in others:
             for position, item in enumerate(self.items):
@@ -178,7 +152,7 @@ class Section:
         self, key: str, default: Any, accepts: Callable[[Any], bool], expected: str, filler: Any
     ) -> list[Any]:
         """The key's value in each item, with `filler` in place of a faulty one."""
-        self._asked.add(key)
+        self.use(key)
         if key not in self.keys and default is not None:
             return [default] * len(self)
         values = [item.get(key) for item in self.items]
@@ -193,8 +167,22 @@ class Section:
                 values[position] = filler
         return values
 
-    def number(self, key: str, default: float | None = None) -> np.ndarray:
-        return np.array(self.column(key, default, _number_test(default), "a number", nan), float)
+    def number(
+        self, key: str, default: float | None = None, low: float = -inf, high: float = inf
+    ) -> np.ndarray:
+        values = self.column(key, default, _number_test(default), "a number", nan)
+        return self.within(key, np.array(values, float), low, high)
+
+    def series(
+        self, key: str, default: float | None = None, low: float = -inf, high: float = inf
+    ) -> np.ndarray:
+        values = self.over_time(key, default, _number_test(default), "a number")
+        return self.within(key, values, low, high)
+
+    def within(self, key: str, values: np.ndarray, low: float, high: float = inf) -> np.ndarray:
+        expected = f"at least {low:g}" if high == inf else f"between {low:g} and {high:g}"
+        self.reject((values < low) | (values > high), key, f"expected {expected}")
+        return values
 
     def positive(self, key: str, default: float | None = None) -> float:
         """Of a single object."""
@@ -202,16 +190,20 @@ class Section:
             key, default, lambda v: is_number(v) and v > 0, "a positive number", nan
         )[0]
 
-    def series(self, key: str, default: float | None = None) -> np.ndarray:
-        return self.over_time(key, default, _number_test(default), "a number")
+    def flag(self, key: str, default: bool | None = None) -> np.ndarray:
+        return np.array(self.column(key, default, is_flag, "true or false", bool(default)), bool)
 
     def flags(self, key: str, default: bool | None) -> np.ndarray:
         return self.over_time(key, default, is_flag, "true or false") == 1
 
+    def commitments(self, key: str) -> np.ndarray:
+        """1 or 0 where the commitment is fixed, and NaN elsewhere."""
+        return self.over_time(key, nan, lambda on: on is None or is_flag(on), "true, false or null")
+
     def over_time(
         self, key: str, default: Any, accepts: Callable[[Any], bool], expected: str
     ) -> np.ndarray:
-        periods = self.reading.periods
+        periods = self.assembly.periods
 
         def fits(value: Any) -> bool:
             if isinstance(value, list):
@@ -221,8 +213,13 @@ class Section:
         expected = f"{expected}, or a list of {periods} such, one for each time step"
         return spread(self.column(key, default, fits, expected, nan), periods)
 
-    def text(self, key: str, default: str | None = None) -> list[str]:
-        return self.column(key, default, lambda value: isinstance(value, str), "text", "")
+    def text(self, key: str, default: str | None = None, dim: str | None = None) -> list[Any]:
+        """With `dim`, the name of an item of that dimension."""
+        expected = "a name" if dim else "text"
+        values = self.column(key, default, lambda value: isinstance(value, str), expected, None)
+        if dim:
+            self.check_names(key, ([] if v in (None, default) else [v] for v in values), dim)
+        return values
 
     def choice(self, key: str, choices: Sequence[str], default: str | None = None) -> np.ndarray:
         """One of a few words, whatever its case; '' in place of any other."""
@@ -232,51 +229,31 @@ class Section:
             return isinstance(value, str) and value.lower() in spellings
 
         values = self.column(key, default, accepts, f"one of {listed(choices)}", "")
-        return np.array([spellings.get(value.lower(), "") for value in values], object)
+        chosen = np.array([spellings.get(value.lower(), "") for value in values], object)
+        self.leave_out(chosen == "")  # Their kind would tell which keys they may have.
+        return chosen
 
-    def label(self, key: str, target: Section, default: str | None = None) -> np.ndarray:
-        """The name of an item of another section."""
-        values = self.column(key, default, lambda v: isinstance(v, str), "a name", None)
-        self.check_names(key, ([] if v in (None, default) else [v] for v in values), target)
-        return np.array(values, object)
-
-    def labels(self, key: str, target: Section) -> list[list[str]]:
-        """A list of names of items of another section."""
+    def labels(self, key: str, dim: str) -> list[list[str]]:
+        """A list of names of items of that dimension."""
 
         def accepts(value: Any) -> bool:
             return isinstance(value, list) and all(isinstance(name, str) for name in value)
 
         values = self.column(key, [], accepts, "a list of names", [])
-        self.check_names(key, values, target)
+        self.check_names(key, values, dim)
         return values
 
-    def check_names(self, key: str, values: Iterable[Iterable[str]], target: Section) -> None:
+    def check_names(self, key: str, values: Iterable[Iterable[str]], dim: str) -> None:
+        target = self.assembly.targets[dim]
         known = set(target.names)
         for position, names in enumerate(values):
             for name in names:
                 if name not in known:
                     # Hints are slow among thousands of names, and only a screenful is shown.
-                    hint = did_you_mean(name, known) if len(self.reading.faults) < 20 else ""
+                    hint = did_you_mean(name, known) if len(self.assembly.faults) < 20 else ""
                     self.fault(
                         position, f"{key!r} names {name!r}, which is not in {target.title!r}{hint}"
                     )
-
-    def close(self, harmless: Collection[str] = ()) -> None:
-        """Account for the keys that were never asked for: a near miss is a fault."""
-        known = self._asked | set(harmless)
-        for key in sorted(self.keys - known):
-            holders = np.array([item.get(key) is not None for item in self.items])
-            hint = did_you_mean(key, known)
-            if hint and hint != did_you_mean(key, harmless):
-                for position in np.flatnonzero(holders):
-                    self.fault(int(position), f"unknown key {key!r}{hint}")
-            else:
-                self.ignore(holders, key)
-
-
-def anywhere(mask: np.ndarray) -> np.ndarray:
-    """For each item, whether the mask holds at any point or period."""
-    return np.asarray(mask.any(axis=tuple(range(1, mask.ndim))))
 
 
 def spread(values: Sequence[Any], periods: int) -> np.ndarray:
@@ -284,19 +261,3 @@ def spread(values: Sequence[Any], periods: int) -> np.ndarray:
     if not any(isinstance(value, list) for value in values):
         return np.array(values, float).reshape(-1, 1)
     return np.array([v if isinstance(v, list) else [v] * periods for v in values], float)
-
-
-def padded(rows: Sequence[Sequence[Any]], filler: Any = nan, dtype: type = float) -> np.ndarray:
-    """Ragged rows as a table with at least one column."""
-    width = max([1, *map(len, rows)])
-    require_values(len(rows), width)
-    table = [[*row, *[filler] * (width - len(row))] for row in rows]
-    return np.array(table, dtype).reshape(-1, width)
-
-
-def check_range(
-    section: Section, key: str, values: np.ndarray, low: float = 0.0, high: float = inf
-) -> np.ndarray:
-    expected = f"at least {low:g}" if high == inf else f"between {low:g} and {high:g}"
-    section.reject((values < low) | (values > high), key, f"expected {expected}")
-    return values

@@ -10,6 +10,9 @@ from linscuc import InputError, InputWarning
 from linscuc._instance.validate import validate
 from tests.io.damage import damaged
 
+# The model has a bid and a shunt beside its reserve.
+pytestmark = pytest.mark.filterwarnings("ignore:.*Egret counts what it draws")
+
 
 def series(*values):
     return {"data_type": "time_series", "values": list(values)}
@@ -155,10 +158,65 @@ def test_network_loads_and_storage(read):
     assert (ds.initial_level.item(), ds.end_level_min.item()) == pytest.approx((10, 9))
 
 
-def test_contingencies(read):
-    with pytest.warns(InputWarning, match="'line': any overload costs 1000"):
-        ds = read("elements", contingency={"c": {"branch_contingency": "shifter"}})
-    assert ds.outage_line.values.tolist() == [["shifter"]]
+def three_buses(tmp_path, limits, outages, price):
+    """A unit at 10 $/MWh behind two paths, and one at 50 $/MWh with the load of 120 MW."""
+    branches = {
+        ends: {"from_bus": ends[0], "to_bus": ends[1], "reactance": 0.1}
+        for ends in ("ab", "bc", "ac")
+    }
+    branches["ac"] |= limits
+    units = {
+        bus: {"bus": bus, "generator_type": "renewable", "p_max": 200, "p_cost": cost}
+        for bus, cost in (("a", 10), ("c", 50))
+    }
+    elements = {
+        "bus": {bus: {} for bus in "abc"},
+        "load": {"town": {"bus": "c", "p_load": 120}},
+        "generator": units,
+        "branch": branches,
+        "contingency": {str(at): {"branch_contingency": lost} for at, lost in enumerate(outages)},
+    }
+    system = {"time_keys": ["1"], "contingency_flow_violation_cost": price}
+    (tmp_path / "model.json").write_text(json.dumps({"system": system, "elements": elements}))
+    return linscuc.read(tmp_path / "model.json")
+
+
+@pytest.mark.filterwarnings("error::linscuc.InputWarning")
+@pytest.mark.parametrize(
+    ("limits", "cost"),
+    [({"rating_emergency": 100}, 1200 + 20 * 15), ({"rating_long_term": 60}, 900 + 30 * 50)],
+)
+def test_a_line_with_one_limit_has_egrets_price(tmp_path, limits, cost):
+    ds = three_buses(tmp_path, limits, [["ab"]], 15)
+    assert linscuc.solve(ds, gap=0).objective == pytest.approx(cost)
+
+
+def test_other_overloads_after_outages_give_a_warning(tmp_path):
+    limits = {"rating_long_term": 100, "rating_emergency": 100, "violation_penalty": 5}
+    with pytest.warns(InputWarning, match=r"'ac': the worst overload costs 500 "):
+        ds = three_buses(tmp_path, limits, ["ab"], 500)
+    assert linscuc.solve(ds, gap=0).objective == pytest.approx(1000 + 20 * 50)
+    with pytest.warns(InputWarning, match="Egret charges that for each outage"):
+        three_buses(tmp_path, limits, ["ab", "bc"], 5)
+
+
+@pytest.mark.parametrize(
+    ("path", "changes", "message"),
+    [
+        (["system"], {}, "load 'mill': Egret counts what it draws towards"),
+        (["system"], {}, "shunt 's': Egret counts what it draws towards"),
+        (["elements", "shunt", "s"], {"shunt_type": "switched"}, "'s': 'gs' is ignored"),
+        (["elements", "area", "x"], {"reserve_requirement": 3}, "unknown key 'reserve_req"),
+        (["elements", "contingency", "x"], {"branch_contingency": []}, "'x': left out"),
+        (BATTERY, {"discharge_efficiency": 0.5}, "Egret reads only 'discharge_efficienty'"),
+        (COAL, {"initial_shutdown_capacity": 90}, "'coal': 'initial_shutdown_capacity' is ign"),
+        (COAL, {"fuel_supply": "pipe"}, "'coal': 'fuel_supply' is ignored"),
+        (COAL, {"p_max_2": 90}, "unknown key 'p_max_2' is ignored; did you mean 'p_max'"),
+    ],
+)
+def test_differences_from_egret_and_leftovers_give_a_warning(read, path, changes, message):
+    with pytest.warns(InputWarning, match=message):
+        read(*path, **changes)
 
 
 def test_what_is_ignored_is_recorded(read):

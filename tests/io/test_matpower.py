@@ -76,7 +76,8 @@ def test_the_network_follows_matpowers_dc_model(read):
 
 
 def test_both_cost_models(read):
-    ds = read(cost_segments=2)
+    with pytest.warns(InputWarning, match=r"'g1': chords .* overstate it by up to 1\.8%"):
+        ds = read(cost_segments=2)
     assert ds.generator.values.tolist() == ["g1", "g3", "g5"]
     assert ds.committable.values.tolist() == [True, True, False]
     first = ds.sel(generator="g1")
@@ -87,8 +88,13 @@ def test_both_cost_models(read):
 
 
 def test_a_curve_bent_by_rounding_is_straightened_but_no_other(read):
-    ds = read(changed("50\t1000\t100\t2500", "1\t1000.0001\t2\t2000"), cost_segments=1)
-    assert ds.curve_mw.sel(generator="g3").values.tolist() == [0, 2]
+    for points, end in (
+        ("1 1000.0001 2 2000", 2),
+        ("46.67 1094.42 100 2345", 100),
+        ("33.33 781.67 100 2345", 100),
+    ):
+        ds = read(changed("50\t1000\t100\t2500", points))
+        assert ds.curve_mw.sel(generator="g3").dropna("point").values.tolist() == [0, end]
     with pytest.raises(InputError, match=r"'g3'.*gencost.*convex"):
         read(changed("50\t1000", "50\t2000"))
 
@@ -267,6 +273,41 @@ def test_an_infinite_bound_is_one_that_the_load_cannot_reach(read):
         ds = read(as_text(triangle(p_max=np.inf)))
     assert ds.p_max.values.tolist() == [200, 100]
     assert linscuc.solve(ds, gap=0).objective == pytest.approx(1400)
+
+
+def quadratic(load, p_max, *costs):
+    return as_text(
+        triangle(load=load)
+        | {
+            "gen": [[3, 0, 0, 0, 0, 1, 100, 1, p_max, 0]] * len(costs),
+            "gencost": [[2, 0, 0, 3, *terms] for terms in costs],
+        }
+    )
+
+
+def test_chords_are_short_where_units_can_run(read):
+    with pytest.warns(InputWarning, match=r"overstate it by up to 0\.\d+%; the marginal cost"):
+        ds = read(quadratic(240, 2000, (0.1, 4, 0), (0.1, 8, 0)))
+    exact = 0.1 * 130**2 + 4 * 130 + 0.1 * 110**2 + 8 * 110
+    assert exact <= linscuc.solve(ds, gap=0).objective <= 1.002 * exact
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("square", "points"), [(0.001, 9), (0.03, 28)])
+def test_with_no_warning_chords_are_within_the_tolerance(read, square, points):
+    unit = read(quadratic(300, 200, (square, 20, 0))).isel(generator=0)
+    mw, cost = unit.curve_mw.values, unit.curve_cost.values
+    p = np.linspace(20, 200, 1000)
+    assert len(mw) == points
+    assert np.interp(p, mw, cost) + 20 * p == pytest.approx(square * p**2 + 20 * p, rel=1e-3)
+    slope = (np.diff(cost) / np.diff(mw))[np.searchsorted(mw, p) - 1]
+    assert slope + 20 == pytest.approx(2 * square * p + 20, rel=1e-2)
+
+
+def test_columns_that_are_not_read_are_recorded(read):
+    fields = triangle()
+    fields["gen"] = [[*row, *[0] * 6, 5, *[0] * 8, 1] for row in fields["gen"]]
+    assert read(as_text(fields)).attrs["ignored_columns"] == "mpc.gen: RAMP_AGC, column 26"
 
 
 def test_columns_are_rescaled(read):

@@ -72,6 +72,15 @@ def changed(name, old, new, files=FILES):
     return files | {name: files[name].replace(old, new, 1)}
 
 
+def added(name, row, files=FILES):
+    return files | {name: f"{files[name]}{row}\n"}
+
+
+def with_column(name, header, cell):
+    first, *rows = FILES[name].splitlines()
+    return FILES | {name: "\n".join([f"{first},{header}", *(f"{row},{cell}" for row in rows), ""])}
+
+
 def test_thermal_units(read):
     ds = validate(read()).isel(time=0)
     assert ds.generator.values.tolist() == ["steam", "turbine", "wind"]
@@ -168,6 +177,69 @@ POINTERS, SERIES = "timeseries_pointers.csv", "../series/day_ahead.csv"
 
 
 @pytest.mark.parametrize(
+    "name", [name for name in FILES if "real" not in name and "down" not in name]
+)
+def test_a_column_that_is_not_read_is_named(read, name):
+    with pytest.warns(InputWarning, match="unknown column 'Derating' is ignored"):
+        assert "Derating" in read(with_column(name, "Derating", "n.a.")).attrs["ignored_columns"]
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        (added(POINTERS, "DAY_AHEAD,Generator,retired,PMax MW,1,gone.csv"), "'retired': 'PMax MW'"),
+        (added(POINTERS, "DAY_AHEAD,Generator,steam,Natural_Inflow,1,gone.csv"), "'steam': 'Nat"),
+        (added(POINTERS, "DAY_AHEAD,Area,3,MW Load,1,gone.csv"), "'3': 'MW Load' is ignored"),
+        (added(POINTERS, "REAL_TIME,Generator,steam,PMax MW,1,gone.csv"), "value in gen.csv holds"),
+        (added("reserves.csv", "Spin_Up_R3,600,5,3,(Coal),Up"), "'Spin_Up_R3': left out"),
+        (changed("reserves.csv", "(1,2)", "(1,2,3)"), "'Reg_Down': names an unknown area"),
+        (changed("reserves.csv", "Wind,CSP", "Wind,CSP,Col"), "lists 'Col', which no unit is"),
+        (added("gen.csv", "pump,3,STORAGE,Storage,10" + ",0" * 20), "'pump': left out"),
+        (FILES | {"initial_status.csv": "steam,turbine,old\n9,2,1\n"}, "unknown column 'old'"),
+        (FILES | {"initial_status.csv": "steam\n9\n"}, "'turbine': no status"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_leftovers_that_egret_tolerates_give_a_warning(read, files, message):
+    clean = read()
+    with pytest.warns(InputWarning, match=message):
+        xr.testing.assert_equal(read(files), clean)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "files",
+    [
+        FILES | {"initial_status.csv": "steam,turbine,wind,condenser\n9,2,1,1\n"},
+        changed("reserves.csv", "Device SubCategories", "Gen Categories"),
+        changed(
+            "reserves.csv",
+            "Device SubCategories",
+            "Gen Types",
+            changed("reserves.csv", "Gas CT", "CT"),
+        ),
+        added(POINTERS, "DAY_AHEAD,Area,1,MW Load,7,../SERIES/DAY_AHEAD.csv"),
+        FILES
+        | {
+            "storage.csv": "GEN UID,Storage,Max Volume GWh,Initial Volume GWh\ntower,salt,0.1,0\n"
+            "battery,3_TAIL_STORAGE,0.5,0.5\nbattery,3_HEAD_STORAGE,0.04,0.01\n"
+        },
+    ],
+    ids=["status of all units", "categories", "types", "pointer twice", "no position"],
+)
+def test_other_editions_of_the_format(read, files):
+    clean = read()
+    xr.testing.assert_equal(read(files), clean)
+
+
+def test_a_reserve_may_have_only_a_series(read):
+    ds = read(FILES | {"reserves.csv": "Reserve Product,Requirement (MW)\n"})
+    assert ds.reserve_requirement.sel(product="Reg_Down").values.tolist() == [1, 2, 3, 4]
+    assert ds.reserve_kind.item() == "down"
+    assert ds.reserve_eligible.values.tolist() == [[True, True, False]]
+
+
+@pytest.mark.parametrize(
     ("files", "message"),
     [
         (changed("gen.csv", "PMax MW", "PMx MW"), "'PMax MW' is missing; did you mean 'PMx MW'"),
@@ -178,9 +250,9 @@ POINTERS, SERIES = "timeseries_pointers.csv", "../series/day_ahead.csv"
         (changed("gen.csv", "9000,10000", "9000,8000"), "'steam'.*convex"),
         (changed("gen.csv", ",81", ",0.81"), "'0.81' is no percentage"),
         (changed("storage.csv", "tower", "towers"), "'tower' has no row in storage.csv"),
-        (changed("reserves.csv", "(1,2)", "(1,5)"), "names an unknown area"),
         (changed("simulation_objects.csv", "43200", "1000"), "divides a day"),
-        (changed(POINTERS, "wind,PMax MW", "wind,VOM"), "'wind' and its Parameter are not known"),
+        (changed(POINTERS, "wind,PMax MW", "wind,VOM"), "the unit has no series"),
+        (added(POINTERS, "DAY_AHEAD,Area,2,MW Load,1,../series/down.csv"), "this series twice"),
         (changed(POINTERS, "DAY_AHEAD,Area,2", "REAL_TIME,Area,2"), "'2' has no 'MW Load'"),
         (changed(POINTERS, "down.csv", "dawn.csv"), "dawn.csv: no such file; did you mean"),
         (changed(SERIES, "2020,2,28,2,120,6,10,8\n", ""), "nothing is given for 2020-02-28 12:00"),
@@ -190,7 +262,6 @@ POINTERS, SERIES = "timeseries_pointers.csv", "../series/day_ahead.csv"
         (changed(SERIES, "120", ""), "line 3, column '1': an empty cell"),
         (changed(SERIES, "wind", "wnd"), "column 'wind' is missing; did you mean 'wnd'"),
         (changed("bus.csv", "1,10,1", "1,0,1", changed("bus.csv", "2,30", "2,0")), "to share it"),
-        (FILES | {"initial_status.csv": "steam,stem\n1,1\n"}, "'stem' is no thermal unit"),
         (changed("bus.csv", ",30,", ",x,", changed("branch.csv", "0.2", "y")), "2 faults"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from linscuc._instance.limits import require_values
-from linscuc._io.parts import Columns
-from linscuc._io.section import Section, is_number, is_numbers, padded
+from linscuc._io.assembly import padded
+from linscuc._io.curves import curve_columns
+from linscuc._io.section import Section, is_number, is_numbers
 
 _SEGMENTS = 2  # Egret's own, on which its optima rest
 
 
-def running_costs(units: Section, p_min: np.ndarray, p_max: np.ndarray) -> Columns:
+def read_running_costs(units: Section, p_min: np.ndarray, p_max: np.ndarray) -> None:
     """A fuel curve counts before a cost curve."""
-    periods, burns = units.reading.periods, units.has("p_fuel")
-    units.warn(~burns & ~units.has("p_cost"), "no 'p_cost' or 'p_fuel', so output costs nothing")
-    units.reject(burns & ~units.has("fuel_cost"), "fuel_cost", "'p_fuel' needs a price")
+    periods, burns = units.assembly.periods, units.holds("p_fuel")
+    units.warn(~burns & ~units.holds("p_cost"), "no 'p_cost' or 'p_fuel', so output costs nothing")
+    units.reject(burns & ~units.holds("fuel_cost"), "fuel_cost", "'p_fuel' needs a price")
 
     def accepts(value: Any) -> bool:
         if isinstance(value, list):
@@ -37,15 +38,12 @@ def running_costs(units: Section, p_min: np.ndarray, p_max: np.ndarray) -> Colum
         for at, curve in enumerate(curves)
         for t in range(shape[1])
     ]
-    mw, amount = (padded([[point[axis] for point in each] for each in points]) for axis in (0, 1))
+    mw, amount = curve_columns(points).values()
     require_values(len(units), mw.shape[1], periods)
     mw, amount = (table.reshape(*shape, table.shape[1]).swapaxes(1, 2) for table in (mw, amount))
     price = np.where(burns[:, None], units.series("fuel_cost", 0.0), 1.0)
-    return {
-        "curve_mw": mw,
-        "curve_cost": amount * price[:, None],
-        "no_load_cost": units.series("non_fuel_no_load_cost", 0.0),
-    }
+    units.put(curve_mw=mw, curve_cost=amount * price[:, None])
+    units.take("no_load_cost", "non_fuel_no_load_cost", 0.0)
 
 
 def _form(curve: dict[str, Any]) -> Any:
@@ -78,7 +76,7 @@ def _points(curve: dict[str, Any], low: float, high: float) -> list[Any]:
     return values[first : len(values) - beyond]
 
 
-def start_costs(units: Section) -> Columns:
+def read_start_costs(units: Section) -> None:
     """A start cost counts before start fuel. Egret rounds each time off to whole periods."""
 
     def accepts(value: Any) -> bool:
@@ -89,18 +87,18 @@ def start_costs(units: Section) -> Columns:
     costs, fuels = (
         units.column(k, [], accepts, expected, []) for k in ("startup_cost", "startup_fuel")
     )
-    burns = units.has("startup_fuel") & ~units.has("startup_cost")
+    burns = units.holds("startup_fuel") & ~units.holds("startup_cost")
     price = units.series("fuel_cost", nan)
     steady = (price == price[:, :1]).all(axis=1)
     units.reject(burns & ~steady, "fuel_cost", "'startup_fuel' needs one price for all periods")
-    hours, categories = units.reading.hours, []
+    hours, categories = units.assembly.hours, []
     for cost, fuel, burn in zip(costs, fuels, burns, strict=True):
         given = (fuel if burn else cost) or 0.0
         pairs = given if isinstance(given, list) else [(0.0, given)]
         categories.append({max(round(off / hours), 1) * hours: amount for off, amount in pairs})
     amounts = padded([list(each.values()) for each in categories])
     fixed = units.number("non_fuel_startup_cost", 0.0)[:, None]
-    return {
-        "start_delay": padded([list(each) for each in categories]),
-        "start_cost": fixed + amounts * np.where(burns[:, None], price[:, :1], 1.0),
-    }
+    units.put(
+        start_delay=padded([list(each) for each in categories]),
+        start_cost=fixed + amounts * np.where(burns[:, None], price[:, :1], 1.0),
+    )

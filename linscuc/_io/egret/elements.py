@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from linscuc._io.section import Json, Section, is_flag
+from linscuc._io.section import Json, Section
 
 
 def plain(item: Json) -> Json:
@@ -18,14 +18,10 @@ def _values(value: Any) -> Any:
     return value["values"] if is_series and isinstance(value.get("values"), list) else value
 
 
-def in_service(elements: Section, kind: str, required: bool = False) -> Section:
-    section = elements.child(kind, required)
+def in_service(elements: Section, kind: str, required: bool = False, dim: str = "") -> Section:
+    section = elements.child(kind, required, dim)
     section.items = [plain(item) for item in section.items]
-    return section.subset(flag(section, "in_service", True))
-
-
-def flag(section: Section, key: str, default: bool) -> np.ndarray:
-    return np.array(section.column(key, default, is_flag, "true or false", default), bool)
+    return section.leave_out(~section.flag("in_service", True))
 
 
 def is_set(section: Section, key: str) -> np.ndarray:
@@ -37,4 +33,4 @@ def is_set(section: Section, key: str) -> np.ndarray:
 def refuse(section: Section, features: dict[str, str]) -> None:
     for key, feature in features.items():
         if names := section.named(is_set(section, key)):
-            section.reading.faults.append(f"{names}: {key!r} is set; {feature} is not supported")
+            section.assembly.faults.append(f"{names}: {key!r} is set; {feature} is not supported")

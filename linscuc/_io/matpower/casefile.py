@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from linscuc._errors import InputError, did_you_mean
+from linscuc._io.assembly import Assembly
 from linscuc._io.matpower.columns import LAYOUTS
 
 # By name without "mpc.": a matrix, a list of texts, or None for anything else.
@@ -17,18 +18,11 @@ Fields = dict[str, np.ndarray | list[str] | None]
 _NOT_MODELLED = {"reserves", "A", "l", "u", "N", "H", "Cw", "fparm", "z0", "zl", "zu"}
 _NOT_MODELLED |= {"user_constraints", "userfcn"}
 # Names, the results of a solve, and the working data of MATPOWER and pandapower.
-_DESCRIPTIVE = {
-    "version",
-    "baseMVA",
-    "areas",
-    "bus_name",
-    "gentype",
-    "genfuel",
-    "order",
-    "internal",
-}
-_DESCRIPTIVE |= {"f", "et", "success", "iterations", "x", "mu", "var", "lin", "nle", "nli", "qdc"}
-_DESCRIPTIVE |= {"om", "raw"}
+_DESCRIPTIVE = """
+    version baseMVA areas bus_name gentype genfuel order internal
+    f et success iterations x mu var lin nle nli qdc om raw
+"""
+_NOT_IN_ONE_PERIOD = ("RAMP_AGC", "RAMP_10", "RAMP_30", "APF")
 
 
 @dataclass(frozen=True)
@@ -38,13 +32,13 @@ class Case:
     base_mva: float
     matrices: dict[str, pd.DataFrame]
     texts: dict[str, list[str]]
-    unknown: list[str]
+    assembly: Assembly
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.matrices[name]
 
 
-def make_case(fields: Fields) -> Case:
+def make_case(fields: Fields, assembly: Assembly) -> Case:
     version = fields.get("version", ["2"])
     if np.ravel(np.array(version)).tolist() not in (["2"], [2]):
         raise InputError(f"mpc.version is {version}; expected '2'")
@@ -52,7 +46,7 @@ def make_case(fields: Fields) -> Case:
     unknown = [
         name
         for name, value in fields.items()
-        if name not in LAYOUTS and name.split(".")[0] not in _DESCRIPTIVE
+        if name not in LAYOUTS and name.split(".")[0] not in _DESCRIPTIVE.split()
         if value is None or (isinstance(value, np.ndarray) and value.size)
     ]
     absent = [name for name in LAYOUTS if name not in fields]
@@ -70,7 +64,16 @@ def make_case(fields: Fields) -> Case:
     if not isinstance(base, np.ndarray) or base.size != 1 or not 0 < base.item() < np.inf:
         raise InputError("mpc.baseMVA is not a number above 0")
     matrices = {name: _frame(name, fields.get(name, [])) for name in LAYOUTS}
-    return Case(base.item(), matrices, texts, unknown)
+    for name, matrix in matrices.items():
+        held = matrix.columns[(np.isfinite(matrix) & (matrix != 0)).any()]
+        known = held if "cost" in name else LAYOUTS[name].names
+        if unread := [c for c in held if c in _NOT_IN_ONE_PERIOD or c not in known]:
+            assembly.ignored[f"mpc.{name}"] += unread
+    if unknown := [f"mpc.{name}" for name in unknown]:
+        assembly.ignored[""] += unknown
+        text = f"ignored {', '.join(unknown)}, which MATPOWER's DC model does not use"
+        assembly.warnings.append(text)
+    return Case(base.item(), matrices, texts, assembly)
 
 
 def _frame(name: str, matrix: np.ndarray | list[str] | None) -> pd.DataFrame:

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._io.matpower.casefile import Case
@@ -27,11 +26,12 @@ def connected_buses(case: Case) -> pd.DataFrame:
     return case["bus"][case["bus"]["BUS_TYPE"] != _ISOLATED]
 
 
-def data_faults(case: Case) -> list[str]:
-    """What is wrong in the cells that are used. A row that is switched off may hold anything."""
+def check_data(case: Case) -> None:
+    """Refuse faults in the cells that are used. A row that is switched off may hold anything."""
     used = {name: case[name] for name in ("bus", "if.map", "if.lims")}
     used |= {name: case[name][~(case[name][status] <= 0)] for name, status in _STATUS.items()}
-    faults = [
+    faults = case.assembly.faults
+    faults += [
         f"mpc.{name}, row {row}, {column}: NaN is not a number"
         for name, rows in used.items()
         for column in rows.columns.intersection(LAYOUTS[name].used)
@@ -42,12 +42,13 @@ def data_faults(case: Case) -> list[str]:
         f"mpc.bus, row {row}, BUS_I: {number:.15g} is a duplicate"
         for row, number in numbers[numbers.duplicated()].items()
     ]
-    return faults + [
+    faults += [
         f"mpc.{name}, row {row}, {end}: {number:.15g} is no bus in mpc.bus"
         for name, ends in _ENDS.items()
         for end in ends
         for row, number in used[name][end][~used[name][end].isin(numbers)].dropna().items()
     ]
+    case.assembly.raise_faults()
 
 
 def in_service(case: Case, name: str) -> pd.DataFrame:
@@ -57,10 +58,8 @@ def in_service(case: Case, name: str) -> pd.DataFrame:
     return rows[connected & (rows[_STATUS[name]] > 0)]
 
 
-def read_branches(case: Case) -> xr.Dataset:
+def read_branches(case: Case) -> None:
     branch = in_service(case, "branch")
-    if branch.empty:
-        return xr.Dataset()
     susceptance = case.base_mva / _with_couplers(branch["BR_X"] * branch["TAP"].replace(0, 1))
     shift = np.radians(branch["SHIFT"])
     rating = branch[["RATE_A", "RATE_B", "RATE_C"]].replace(0, np.nan)
@@ -69,21 +68,24 @@ def read_branches(case: Case) -> xr.Dataset:
     # An angle limit that is the same both ways is a lower rating; any other is an interface.
     even = low == -high
     uneven = ~even & ((low > -normal) | (high < normal))
-    variables = {
-        "line_from": labels("b", branch["F_BUS"]),
-        "line_to": labels("b", branch["T_BUS"]),
-        "susceptance": susceptance,
-        "normal_limit": np.minimum(normal, high.where(even, np.inf)),
-        "emergency_limit": rating.ffill(axis=1)["RATE_C"].fillna(np.inf),
-    } | ({"phase_shift": shift} if shift.any() else {})
-    ds = xr.Dataset(
-        {name: ("line", np.asarray(values)) for name, values in variables.items()},
-        coords={"line": labels("l", branch.index)},
+    lines = case.assembly.add(
+        labels("l", branch.index),
+        line_from=labels("b", branch["F_BUS"]),
+        line_to=labels("b", branch["T_BUS"]),
+        susceptance=susceptance,
+        normal_limit=np.minimum(normal, high.where(even, np.inf)),
+        emergency_limit=rating.ffill(axis=1)["RATE_C"].fillna(np.inf),
     )
-    angles = {
-        f"angle l{row}": (branch.index == row, low[row], high[row]) for row in branch.index[uneven]
-    }
-    return _with_interfaces(ds, angles | _interfaces(case, branch.index))
+    lines.subset((shift != 0).to_numpy()).put(phase_shift=shift[shift != 0])
+    angled = labels("l", branch.index[uneven])
+    case.assembly.add(
+        [f"angle {line}" for line in angled],
+        interface_weight=[{line: 1.0} for line in angled],
+        interface_min=low[uneven],
+        interface_max=high[uneven],
+    )
+    if len(branch):
+        _read_interfaces(case)
 
 
 def _with_couplers(reactance: pd.Series) -> pd.Series:
@@ -106,10 +108,7 @@ def _angle_limits(
     return np.minimum(first, second), np.maximum(first, second)
 
 
-Interfaces = dict[str, tuple[np.ndarray, float, float]]
-
-
-def _interfaces(case: Case, rows: pd.Index) -> Interfaces:
+def _read_interfaces(case: Case) -> None:
     members = case["if.map"]
     if len(bad := members.index[~members["BRANCHIDX"].abs().isin(case["branch"].index)]):
         raise InputError(f"mpc.if.map, row {row}, BRANCHIDX: no such branch" for row in bad)
@@ -120,47 +119,31 @@ def _interfaces(case: Case, rows: pd.Index) -> Interfaces:
         raise InputError(
             f"mpc.if.lims, row {row}, IFNUM: {numbers[row]:g}; {expected}" for row in bad
         )
-    found = {}
     for number, low, high in limits.to_numpy():
         signed = members["BRANCHIDX"][members["IFNUM"] == number]
-        weight = np.sign(signed).groupby(signed.abs()).sum().reindex(rows, fill_value=0.0)
-        found[f"if{number:.15g}"] = weight.to_numpy(), low, high
-    return found
+        weight = np.sign(signed).groupby(labels("l", signed.abs())).sum().to_dict()
+        case.assembly.add(
+            labels("if", [number]), interface_weight=[weight], interface_min=low, interface_max=high
+        )
 
 
-def _with_interfaces(ds: xr.Dataset, interfaces: Interfaces) -> xr.Dataset:
-    if not interfaces:
-        return ds
-    weight, low, high = (np.array(v, dtype=float) for v in zip(*interfaces.values(), strict=True))
-    return ds.assign(
-        interface_weight=(("interface", "line"), weight),
-        interface_min=("interface", low),
-        interface_max=("interface", high),
-    ).assign_coords(interface=np.array(list(interfaces), dtype=object))
-
-
-def read_dc_lines(case: Case, most: float) -> xr.Dataset:
+def read_dc_lines(case: Case, most: float) -> None:
     """`most` stands for an infinite limit."""
     dc = in_service(case, "dcline")
-    if dc.empty:
-        return xr.Dataset()
-    variables = {
-        "link_from": labels("b", dc["F_BUS"]),
-        "link_to": labels("b", dc["T_BUS"]),
-        "link_min": dc["PMIN"].replace(-np.inf, -most),
-        "link_max": dc["PMAX"].replace(np.inf, most),
-        "link_efficiency": 1 - dc["LOSS1"],
-        "link_cost": _dc_costs(case, dc.index),
-    }
-    return xr.Dataset(
-        {name: ("link", np.asarray(values)) for name, values in variables.items()},
-        coords={"link": labels("dc", dc.index)},
+    case.assembly.add(
+        labels("dc", dc.index),
+        link_from=labels("b", dc["F_BUS"]),
+        link_to=labels("b", dc["T_BUS"]),
+        link_min=dc["PMIN"].replace(-np.inf, -most),
+        link_max=dc["PMAX"].replace(np.inf, most),
+        link_efficiency=1 - dc["LOSS1"],
+        link_cost=_dc_costs(case, dc.index),
     )
 
 
 def _dc_costs(case: Case, rows: pd.Index) -> np.ndarray:
     costs = case["dclinecost"]
-    if costs.empty:
+    if costs.empty or rows.empty:
         return np.zeros(len(rows))
     if len(costs) != len(case["dcline"]):
         raise InputError(f"mpc.dclinecost has {len(costs)} rows; expected one for each DC line")
@@ -176,12 +159,12 @@ def _dc_costs(case: Case, rows: pd.Index) -> np.ndarray:
     return np.array(slopes)
 
 
-def zones(case: Case) -> dict[str, tuple[str, np.ndarray]]:
+def zones(case: Case) -> dict[str, np.ndarray]:
     """The areas, or if there is only one, the loss zones."""
     for column in ("BUS_AREA", "ZONE"):
         numbers = connected_buses(case).reindex(columns=[column])[column]
         if numbers.nunique() > 1:
-            return {"zone": ("bus", np.where(numbers.isna(), "", labels("", numbers)))}
+            return {"zone": np.where(numbers.isna(), "", labels("", numbers))}
     return {}
 
 

@@ -3,30 +3,28 @@
 from __future__ import annotations
 
 import os
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._errors import InputError, warn
-from linscuc._instance.construct import finish
 from linscuc._instance.labels import listed
+from linscuc._instance.schema import SCHEMA
+from linscuc._io.assembly import Assembly
+from linscuc._io.curves import SEGMENTS
 from linscuc._io.encodings import decode_text
 from linscuc._io.files import blamed_on, read_bytes
 from linscuc._io.matpower import grid
 from linscuc._io.matpower.binary import is_binary, load_fields
-from linscuc._io.matpower.casefile import Case, make_case
+from linscuc._io.matpower.casefile import Case, Fields, make_case
 from linscuc._io.matpower.text import parse_fields
 from linscuc._io.matpower.units import read_units
 from linscuc._io.tables.series import item_positions, read_series, series_headers
 from linscuc._io.tables.sheet import Dialect, key, open_sheet
 from linscuc._io.tables.times import warn_of_odd_steps
 
-_MOST_SEGMENTS = 100
 _FACTOR_HEADERS = ("factor", "loadprofile", "profile", "multiplier")
-_NOT_IN_ONE_PERIOD = ["RAMP_AGC", "RAMP_10", "RAMP_30", "APF"]
 _WORDS = {
     "load": "PD",
     "p_min": "PMIN (p_min)",
@@ -52,7 +50,7 @@ def from_matpower(
     *,
     load_profile: Any = None,
     units: Any = None,
-    cost_segments: int = 8,
+    cost_segments: int = SEGMENTS,
 ) -> xr.Dataset:
     """An instance from a MATPOWER case file. The file is parsed, never run.
 
@@ -66,52 +64,38 @@ def from_matpower(
         units: Unit data to add or to replace the case's: a table with the instance's variables
             as columns, or a dict of one value for all units. By default every unit is on at the
             start, with no minimum times and no ramp limits.
-        cost_segments: The number of equal pieces into which a polynomial cost is cut.
+        cost_segments: The number of equal pieces into which a polynomial cost is cut. Where the
+            default 8 would be off by over 0.1% in cost or 1% in marginal cost, more and unequal
+            ones take their place. A warning tells any larger error.
     """
-    if not isinstance(cost_segments, Integral) or not 1 <= cost_segments <= _MOST_SEGMENTS:
-        raise InputError(f"cost_segments is {cost_segments!r}; expected 1 to {_MOST_SEGMENTS}")
+    assembly = Assembly(str(path), _WORDS)
     with blamed_on(str(path)):
-        case = _read_case(path)
-        if faults := grid.data_faults(case):
-            raise InputError(faults)
-        buses = _load(case, load_profile).assign(grid.zones(case))
+        case = make_case(_read_fields(path), assembly)
+        grid.check_data(case)
+        load = _read_buses(case, load_profile)
         # Twice the peak leaves room for the losses of DC lines.
-        peak = float(abs(buses["load"]).sum("bus").max()) * (2 if len(case["dcline"]) else 1)
-        generators = read_units(case, units, cost_segments, peak)
-        transfer = peak + float(abs(generators["p_max"]).sum())
-        parts = [buses, generators, grid.read_branches(case), grid.read_dc_lines(case, transfer)]
-    _warn_of_isolated_load(case, str(path))
-    ds = xr.merge(parts, join="exact", compat="no_conflicts")
-    ds = finish(
-        ds.assign_attrs(_ignored(case, generators, str(path))), source=str(path), words=_WORDS
-    )
+        peak = float(load.abs().sum(axis=1).max()) * (2 if len(case["dcline"]) else 1)
+        capacity = read_units(case, units, cost_segments, peak)
+        grid.read_branches(case)
+        grid.read_dc_lines(case, peak + capacity)
+    ds = assembly.instance(load.index.rename("time"), kept=SCHEMA)
     warn_of_odd_steps(ds.indexes["time"])
     return ds
 
 
-def _read_case(path: str | os.PathLike[str]) -> Case:
+def _read_fields(path: str | os.PathLike[str]) -> Fields:
     data = read_bytes(path)
     if is_binary(data):
-        return make_case(load_fields(data))
+        return load_fields(data)
     # Only comments and bus names hold more than ASCII, and neither is read: any code page will do.
-    return make_case(parse_fields(decode_text(data, str(path), "latin-1")))
+    return parse_fields(decode_text(data, str(path), "latin-1"))
 
 
-def _ignored(case: Case, generators: xr.Dataset, source: str) -> dict[str, str]:
-    fields = [f"mpc.{name}" for name in case.unknown]
-    if fields:
-        warn(f"{source}: ignored {', '.join(fields)}, which MATPOWER's DC model does not use")
-    gen = grid.in_service(case, "gen").reindex(columns=_NOT_IN_ONE_PERIOD)
-    names = [f"mpc.gen {name}" for name in gen.columns[(np.isfinite(gen) & (gen > 0)).any()]]
-    ignored = [", ".join(names + fields), generators.attrs.get("ignored_columns")]
-    return {"ignored_columns": "; ".join(filter(None, ignored))} if any(ignored) else {}
-
-
-def _load(case: Case, profile: Any) -> xr.Dataset:
+def _read_buses(case: Case, profile: Any) -> pd.DataFrame:
+    """Returns the load, by period and bus."""
     bus = grid.connected_buses(case)
     names = pd.Index(grid.labels("b", bus["BUS_I"]))
-    ds = xr.Dataset(coords={"bus": names.to_numpy(dtype=object)})
-    headers = [*series_headers(ds, "load"), *_FACTOR_HEADERS]
+    headers = [*series_headers(xr.Dataset(coords={"bus": names}), "load"), *_FACTOR_HEADERS]
     if isinstance(profile, pd.Series):
         profile = profile.rename("factor")
     sheet = open_sheet("load_profile", [1.0] if profile is None else profile, headers, Dialect())
@@ -122,14 +106,12 @@ def _load(case: Case, profile: Any) -> xr.Dataset:
     else:
         load[item_positions(sheet, table.columns, "load", names)] = table.to_numpy().T
     load += grid.constant_load(case).to_numpy()[:, None]
-    return ds.assign(load=(("bus", "time"), load)).assign_coords(time=table.index.rename("time"))
+    case.assembly.add(names, load=load, **grid.zones(case))
 
-
-def _warn_of_isolated_load(case: Case, source: str) -> None:
-    isolated = case["bus"].drop(grid.connected_buses(case).index)
+    isolated = case["bus"].drop(bus.index)
     if len(loaded := isolated[isolated["PD"] != 0]):
-        names = listed(grid.labels("b", loaded["BUS_I"]))
-        warn(
-            f"{source}: {loaded['PD'].sum():g} MW of load is at isolated buses ({names}), "
-            "which are left out, as in MATPOWER"
+        case.assembly.warnings.append(
+            f"{loaded['PD'].sum():g} MW of load is at isolated buses "
+            f"({listed(grid.labels('b', loaded['BUS_I']))}), which are left out, as in MATPOWER"
         )
+    return pd.DataFrame(load.T, table.index)

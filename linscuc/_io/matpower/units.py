@@ -7,63 +7,49 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from linscuc._errors import InputError, warn
-from linscuc._instance.labels import listed
+from linscuc._errors import InputError
 from linscuc._instance.schema import SCHEMA
+from linscuc._io.assembly import Items
+from linscuc._io.curves import chords, curve_columns, without_rounding_kinks
 from linscuc._io.matpower.casefile import Case
 from linscuc._io.matpower.grid import in_service, labels
 from linscuc._io.tables.columns import locate, match_headers, read_columns
-from linscuc._io.tables.items import derive, with_default
-from linscuc._io.tables.sheet import Dialect, ignored_columns, open_sheet
+from linscuc._io.tables.items import derive
+from linscuc._io.tables.sheet import Dialect, open_sheet
 from linscuc._io.tables.vocabulary import item_columns, spellings
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
-_ROUNDING = 1e-6
-_COSTS = ["start_cost", "stop_cost", "no_load_cost", "marginal_cost"]
 
 
-def read_units(case: Case, given: Any, segments: int, peak: float) -> xr.Dataset:
+def read_units(case: Case, given: Any, segments: int, peak: float) -> float:
+    """Returns the sum of the units' sizes."""
     gen = in_service(case, "gen")
-    own, attrs = _own_data(given, case["gen"].index)
+    own = _own_data(case, given)
     gen = gen[own.reindex(gen.index, columns=["in_service"])["in_service"] != 0]
     own = own.loc[gen.index]
-    units = own.combine_first(
-        pd.DataFrame(
-            {
-                "generator_bus": labels("b", gen["GEN_BUS"]),
-                "p_min": gen["PMIN"],
-                "p_max": gen["PMAX"],
-            }
-            | _carriers(case, gen.index)
-        )
-    )
+    units = Items(case.assembly, "generator", labels("g", gen.index))
+    units.put(generator_bus=labels("b", gen["GEN_BUS"]))
+    for field in ("gentype", "genfuel"):
+        if len(words := case.texts.get(field, [])) == len(case["gen"]):
+            units.put(carrier=np.array(words, object)[gen.index - 1])
+    mine = own.reindex(columns=["p_min", "p_max", "committable", "marginal_cost"])
+    limits = mine[["p_min", "p_max"]].fillna({"p_min": gen["PMIN"], "p_max": gen["PMAX"]})
     # A negative minimum is a dispatchable load or a pump, which is never switched off.
-    units = units.combine_first(
-        pd.DataFrame({"committable": (units["p_min"] >= 0).astype(float), "initial_status": np.inf})
-    )
-    units[["p_min", "p_max"]] = _bounded(units, peak)
-    priced = own.reindex(columns=["marginal_cost"])["marginal_cost"].notna()
-    costs, curves = _costs(case, units, priced, segments)
-    costs.loc[units["committable"] == 0, ["start_cost", "stop_cost"]] = 0.0
-    units = units.combine_first(costs)
-    variables = {
-        name: ("generator", with_default(name, units[name])) for name in SCHEMA if name in units
-    }
-    return xr.Dataset(variables | _padded(curves), {"generator": labels("g", gen.index)}, attrs)
+    committable = mine["committable"].fillna((limits["p_min"] >= 0) * 1.0).to_numpy(bool)
+    limits = _bounded(units, limits, peak)
+    reach = peak - limits["p_min"].clip(upper=0).sum()
+    _read_costs(case, units, limits, mine["marginal_cost"].notna().to_numpy(), reach, segments)
+    units.put(committable=committable, initial_status=np.inf)
+    units.subset(~committable).put(start_cost=0.0, stop_cost=0.0)
+    for name in own.columns.intersection(list(SCHEMA)):
+        units.subset(own[name].notna().to_numpy()).put(**{name: own[name].dropna()})
+    units.put(p_min=limits["p_min"], p_max=limits["p_max"])
+    return float(limits["p_max"].abs().sum())
 
 
-def _carriers(case: Case, rows: pd.Index) -> dict[str, np.ndarray]:
-    for field in ("genfuel", "gentype"):
-        if len(words := case.texts.get(field, [])) == len(case["gen"]) > 0:
-            return {"carrier": np.array(words, object)[rows - 1]}
-    return {}
-
-
-def _bounded(units: pd.DataFrame, peak: float) -> pd.DataFrame:
+def _bounded(units: Items, limits: pd.DataFrame, peak: float) -> pd.DataFrame:
     """In place of an infinite limit, all that the load and the other units can take or give."""
-    limits = units[["p_min", "p_max"]]
     finite = limits.where(np.isfinite(limits), 0.0)
     least = -(peak + finite["p_max"].clip(lower=0).sum())
     most = peak - finite["p_min"].clip(upper=0).sum()
@@ -71,18 +57,19 @@ def _bounded(units: pd.DataFrame, peak: float) -> pd.DataFrame:
         most = max(most, -least)
     bounded = limits.replace({"p_min": {-np.inf: least}})
     bounded["p_max"] = limits["p_max"].mask(limits["p_max"] == np.inf, finite["p_min"].clip(most))
-    if len(unlimited := limits.index[(bounded != limits).any(axis=1)]):
-        warn(
-            f"generator {listed(labels('g', unlimited))}: an infinite PMAX or PMIN is read as "
-            f"{most:.6g} MW, which this load cannot reach; raise it if you raise the load"
-        )
+    units.warn(
+        (bounded != limits).to_numpy(),
+        f"an infinite PMAX or PMIN is read as {most:.6g} MW, which this load cannot reach; "
+        "raise it if you raise the load",
+    )
     return bounded
 
 
-def _own_data(given: Any, rows: pd.Index) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The user's table by row of mpc.gen, NaN where the case counts; and what it held in vain."""
+def _own_data(case: Case, given: Any) -> pd.DataFrame:
+    """The user's table by row of mpc.gen, NaN where the case counts."""
+    rows = case["gen"].index
     if given is None:
-        return pd.DataFrame(index=rows), {}
+        return pd.DataFrame(index=rows)
     names = pd.Index(labels("g", rows))
     if isinstance(given, Mapping) and all(np.isscalar(value) for value in given.values()):
         given = pd.DataFrame(dict(given), index=names)
@@ -100,40 +87,44 @@ def _own_data(given: Any, rows: pd.Index) -> tuple[pd.DataFrame, dict[str, str]]
         raise sheet.refuse(*(f"{name!r} comes twice" for name in twice))
     table = read_columns(sheet, headers).set_axis(rows[found]).reindex(rows)
     derive(table)
-    return table.mask(table.isin([""])), ignored_columns([sheet])
+    if sheet.ignored:
+        case.assembly.ignored[sheet.name] += sheet.ignored
+    return table.mask(table.isin([""]))
 
 
-def _costs(
-    case: Case, units: pd.DataFrame, priced: pd.Series, segments: int
-) -> tuple[pd.DataFrame, list[np.ndarray]]:
-    """Linear costs, and each unit's curve as rows of (MW, $/h). A unit priced anew has none."""
+def _read_costs(
+    case: Case,
+    units: Items,
+    limits: pd.DataFrame,
+    priced: np.ndarray,
+    reach: float,
+    segments: int,
+) -> None:
+    """A unit that the user has `priced` anew has no curve."""
     gencost, count = case["gencost"], len(case["gen"])
-    costs = pd.DataFrame(0.0, units.index, _COSTS)
     if gencost.empty:
-        if len(units) == 1 and not priced.all():
-            warn("mpc.gencost is missing, so the output of the only unit costs nothing")
-        elif not priced.all():
+        if len(units) > 1 and not priced.all():
             raise InputError("mpc.gencost is missing; give every unit a marginal_cost in units")
-        return costs, []
-    if len(gencost) not in (count, 2 * count):  # A second half prices reactive power.
+        units.warn(~priced, "mpc.gencost is missing, so the output of the only unit costs nothing")
+        table = np.tile([_POLYNOMIAL, 0.0, 0.0, 0.0], (len(units), 1))
+    elif len(gencost) in (count, 2 * count):  # A second half prices reactive power.
+        table = gencost.loc[limits.index].to_numpy()
+    else:
         raise InputError(f"mpc.gencost has {len(gencost)} rows; expected {count}, as mpc.gen has")
-    table = gencost.loc[units.index].to_numpy()
-    if faults := [
-        f for row, data in zip(units.index, table, strict=True) for f in _faults(row, data)
-    ]:
-        raise InputError(faults)
-    linear, curves = np.zeros((len(units), 2)), []
-    for at, (data, low, high) in enumerate(zip(table, units["p_min"], units["p_max"], strict=True)):
-        model, terms = data[0], data[4 : 4 + _term_count(data)]
-        if model == _PIECEWISE:
-            curve = _without_rounding_kinks(terms.reshape(-1, 2))
-        else:
-            rising = np.r_[terms[::-1], 0.0, 0.0]
-            linear[at], rising[:2] = rising[:2], 0.0
-            curve = _chords(rising, low, high, segments)
-        curves.append(curve[:0] if priced.iloc[at] else curve)
-    costs[_COSTS] = np.c_[table[:, 1:3], linear]
-    return costs, curves
+    for row, data in zip(limits.index, table, strict=True):
+        case.assembly.faults += _faults(row, data)
+    case.assembly.raise_faults()
+    terms = [data[4 : 4 + _term_count(data)] for data in table]
+    piecewise = table[:, 0] == _PIECEWISE
+    rising = [np.r_[[] if pw else t[::-1], 0, 0] for t, pw in zip(terms, piecewise, strict=True)]
+    curved = [each[:2] if anew else each for each, anew in zip(rising, priced, strict=True)]
+    curves = chords(units, curved, limits.to_numpy(), reach, segments)
+    for at in np.flatnonzero(piecewise & ~priced):
+        curves[at] = without_rounding_kinks(terms[at].reshape(-1, 2))
+    if any(map(len, curves)):
+        units.put(**curve_columns(curves))
+    units.put(start_cost=table[:, 1], stop_cost=table[:, 2])
+    units.put(no_load_cost=[t[0] for t in rising], marginal_cost=[t[1] for t in rising])
 
 
 def _term_count(data: np.ndarray) -> int:
@@ -148,34 +139,3 @@ def _faults(row: int, data: np.ndarray) -> list[str]:
     if not np.isfinite(data[: 4 + _term_count(data)]).all():
         return [f"mpc.gencost, row {row}: a cost is not a finite number"]
     return []
-
-
-def _without_rounding_kinks(curve: np.ndarray) -> np.ndarray:
-    """A straight stretch, printed to few digits, may bend the wrong way by a hair."""
-    kept: list[np.ndarray] = []
-    for point in curve:
-        while len(kept) > 1 and kept[-2][0] < kept[-1][0] < point[0]:
-            (x0, y0), (x, y), (x1, y1) = kept[-2], kept[-1], point
-            if not 0 < y - np.interp(x, [x0, x1], [y0, y1]) <= _ROUNDING * abs(y):
-                break
-            kept.pop()
-        kept.append(point)
-    return np.reshape(kept, (-1, 2))
-
-
-def _chords(rising: np.ndarray, low: float, high: float, segments: int) -> np.ndarray:
-    """A polynomial at evenly spaced outputs. Validation names a unit whose limits allow none."""
-    if not rising.any() or not np.isfinite([low, high]).all() or low > high:
-        return np.empty((0, 2))
-    mw = np.linspace(low, high, segments + 1 if high > low else 1)
-    return np.c_[mw, np.polynomial.polynomial.polyval(mw, rising)]
-
-
-def _padded(curves: list[np.ndarray]) -> dict[str, Any]:
-    if not (points := max(map(len, curves), default=0)):
-        return {}
-    padded = np.full((len(curves), points, 2), np.nan)
-    for row, curve in zip(padded, curves, strict=True):
-        row[: len(curve)] = curve
-    dims = ("generator", "point")
-    return {"curve_mw": (dims, padded[..., 0]), "curve_cost": (dims, padded[..., 1])}

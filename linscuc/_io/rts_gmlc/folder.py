@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from math import nan
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +14,15 @@ import pandas as pd
 
 from linscuc._errors import InputError, did_you_mean
 from linscuc._instance.labels import letters, listed
+from linscuc._io.assembly import Assembly, Items
 from linscuc._io.files import collecting, folder_entries, reading
 from linscuc._io.tables.cells import numbers
 from linscuc._io.tables.sheet import Dialect, Sheet, open_sheet, text
 
 POINTERS = "timeseries_pointers.csv"
 _PLACES = (".", "SourceData", "RTS_Data/SourceData")
-_BLANKS = ("na", "n/a", "#n/a")
+_BLANKS = ("", "na", "n/a", "#n/a", "nan", "NA", "N/A", "#N/A", "NaN")
+_NUMERAL = re.compile(r"[-+\d.,eE ]*")
 
 
 def is_rts_gmlc(folder: Path) -> bool:
@@ -45,66 +49,41 @@ def listed_in(cell: str) -> list[str]:
     return [label(word.strip()) for word in re.split("[,;]", cell.strip("()")) if word.strip()]
 
 
-@dataclass
-class Folder:
-    """What the tables share. Faults are gathered, so that all are reported at once."""
-
-    path: Path
-    dialect: Dialect
-    faults: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    ignored: list[str] = field(default_factory=list)
-
-    @classmethod
-    def locate(cls, given: Path, dialect: Dialect) -> Folder:
+class Folder(Assembly):
+    def __init__(self, given: Path, dialect: Dialect) -> None:
+        super().__init__(str(given))
         with reading(given):
             given.stat()
-        for place in _PLACES:
-            if find(given, f"{place}/{POINTERS}").is_file():
-                return cls(find(given, place), dialect)
-        raise InputError(f"expected a folder with {POINTERS}, in it or in SourceData")
-
-    def raise_faults(self) -> None:
-        if self.faults:
-            raise InputError(dict.fromkeys(self.faults))
+        places = [place for place in _PLACES if find(given, f"{place}/{POINTERS}").is_file()]
+        if not places:
+            raise InputError(f"expected a folder with {POINTERS}, in it or in SourceData")
+        self.path, self.dialect = find(given, places[0]), dialect
 
     def sheet(
         self, name: str, headers: Iterable[str], needed: bool = True, numeric: bool = False
-    ) -> Sheet | None:
+    ) -> Sheet:
+        """With no columns if the file is absent or faulty."""
         path = find(self.path, name)
         if needed or path.exists():
             with collecting(self.faults):
                 is_text = (lambda _: False) if numeric else None
                 return open_sheet(path.name, path, headers, self.dialect, is_text)
-        return None
+        return Sheet(name, pd.DataFrame(), self.dialect)
 
-    def numbers(self, sheet: Sheet, units: Mapping[str, str]) -> pd.DataFrame:
-        """NaN for an empty cell, and everywhere after a fault."""
-        cells = sheet.cells[list(units)]
-        cells = cells.mask(cells.isin([*_BLANKS, *map(str.upper, _BLANKS)]))
-        with collecting(self.faults):
-            return numbers(replace(sheet, cells=cells), units)
-        return pd.DataFrame(np.nan, cells.index, cells.columns)
+    def table(self, name: str, *columns: str, needed: bool = True) -> Table:
+        """It has to have these columns, of which the first names the rows."""
+        table = Table(self, self.sheet(name, columns, needed), columns[0])
+        for column in columns:
+            if table.header(column) not in table.keys:
+                table.reject(np.ones(len(table), bool), column, "is missing")
+        return table
 
-    def table(
-        self, name: str, texts: Sequence[str], amounts: Sequence[str] = (), needed: bool = True
-    ) -> Table:
-        """A column whose name ends in '?' may be absent. The first names the rows."""
-        names = [column.rstrip("?") for column in (*texts, *amounts)]
-        empty = Sheet(name, pd.DataFrame(columns=names), self.dialect)
-        sheet = self.sheet(name, names, needed) or empty
-        found = {_spelling(header): header for header in sheet.cells.columns}
-        if len(found) < len(sheet.cells.columns):
-            self.faults.append(f"{sheet.name}: two columns differ only in case or punctuation")
-        headers = {n: found[_spelling(n)] for n in names if _spelling(n) in found}
-        others = [header for header in sheet.cells.columns if header not in headers.values()]
-        self.faults += [
-            f"{sheet.name}: column {column!r} is missing{did_you_mean(column, others)}"
-            for column in (*texts, *amounts)
-            if column not in headers and not column.endswith("?") and len(sheet.cells)
-        ]
-        units = {headers[n]: _unit(n) for n in names[len(texts) :] if n in headers}
-        return Table(self, sheet, headers, self.numbers(sheet, units), names[0])
+
+def amounts(sheet: Sheet, columns: Sequence[str]) -> pd.DataFrame:
+    """NaN for an empty cell. The columns tell the decimal mark together."""
+    cells = sheet.cells[list(columns)]
+    units = {column: _unit(column) for column in columns}
+    return numbers(replace(sheet, cells=cells.mask(cells.isin(_BLANKS))), units)
 
 
 def _spelling(header: str) -> str:
@@ -112,33 +91,52 @@ def _spelling(header: str) -> str:
     return letters(header).replace("mmbtu", "mbtu")
 
 
-def _unit(column: str) -> str:
+def _unit(header: str) -> str:
     """Which signs a cell may bear."""
-    if column.startswith("Output_pct"):
+    column = header.casefold()
+    if "pct" in column:
         return ""
-    return "%" if "Efficiency" in column else "$" if "$" in column or column == "VOM" else "MW"
+    return "%" if "efficiency" in column else "$" if "$" in column or column == "vom" else "MW"
 
 
-@dataclass(frozen=True)
-class Table:
-    folder: Folder
-    sheet: Sheet
-    headers: dict[str, str]  # as the file spells each column that it has
-    amounts: pd.DataFrame
-    key: str
+class Table(Items):
+    """A file with a row for each item, which the column `key` names."""
 
-    def __len__(self) -> int:
-        return len(self.sheet.cells)
+    def __init__(self, folder: Folder, sheet: Sheet, key: str) -> None:
+        self.folder, self.sheet, self.key = folder, sheet, key
+        columns = sheet.cells.columns
+        self._headers = {_spelling(header): header for header in columns} | {h: h for h in columns}
+        super().__init__(folder, sheet.name, self._cells(key), columns)
+        given = sheet.cells.map(text).replace(list(_BLANKS), "")
+        self._filled, self._amounts = given != "", pd.DataFrame()
+        self.use(key)
+        # A fault in a column is told only if it is read.
+        with suppress(InputError):
+            numeric = [h for h in columns if all(map(_NUMERAL.fullmatch, given[h]))]
+            self._amounts = amounts(sheet, numeric)
 
-    def subset(self, chosen: np.ndarray) -> Table:
-        sheet = replace(self.sheet, cells=self.sheet.cells[chosen])
-        return replace(self, sheet=sheet, amounts=self.amounts[chosen])
+    def header(self, column: str) -> str:
+        """The file's spelling of a column that it has."""
+        return self._headers.get(column) or self._headers.get(_spelling(column), column)
+
+    def use(self, *keys: str) -> None:
+        """For all rows: a unit has a cell also in the columns for other kinds of unit."""
+        self._used |= {self.header(key): np.ones(self._size, bool) for key in keys}
+
+    def pass_over_like(self, pattern: str) -> None:
+        """The columns that match, once they are in lower case with no spaces or punctuation."""
+        self.pass_over(*(key for key in self.keys if re.fullmatch(pattern, _spelling(key))))
+
+    def holds(self, key: str) -> np.ndarray:
+        return np.asarray(self._filled.get(self.header(key), np.zeros(self._size, bool)))[self.rows]
+
+    def _cells(self, column: str) -> np.ndarray:
+        cells = self.sheet.cells.get(self.header(column), [""] * len(self.sheet.cells))
+        return np.array([label(text(cell)) for cell in cells], object)
 
     def text(self, column: str) -> np.ndarray:
-        if column not in self.headers:
-            return np.full(len(self), "", object)
-        cells = self.sheet.cells[self.headers[column]]
-        return np.array([label(text(cell)) for cell in cells], object)
+        self.use(column)
+        return self._cells(column)[self.rows]
 
     def words(self, column: str) -> np.ndarray:
         """Text that is compared without its letter case, spaces and punctuation."""
@@ -146,41 +144,45 @@ class Table:
 
     def number(self, column: str, default: float | None = None) -> np.ndarray:
         """With no default, an empty cell is a fault."""
-        values = np.full(len(self), np.nan)
-        if column in self.headers:
-            values = self.amounts[self.headers[column]].to_numpy(float)
+        self.use(header := self.header(column))
+        values = np.full(len(self), nan)
+        if header in self._amounts:
+            values = self._amounts[header].to_numpy()[self.rows]
+        elif header in self.keys:
+            with collecting(self.folder.faults):
+                sheet = replace(self.sheet, cells=self.sheet.cells.iloc[self.rows])
+                values = amounts(sheet, [header])[header].to_numpy()
         if default is None:
-            self.reject(np.isnan(values), column, "is not a number")
-        return np.where(np.isnan(values), np.nan if default is None else default, values)
+            self.reject(~self.holds(column), column, "is not a number")
+        return np.where(self.holds(column), values, nan if default is None else default)
 
     def assume(self, column: str, default: float) -> np.ndarray:
         """Where an empty cell has a natural meaning, but may as well be an oversight."""
-        if len(rows := np.flatnonzero(np.isnan(self.number(column, np.nan)))):
-            items = listed(self.text(self.key)[rows])
+        if items := listed(np.array(self.names, object)[~self.holds(column)]):
             self.folder.warnings.append(
-                f"{self.sheet.name}: {column!r} is empty for {items}, and is taken as {default:g}"
+                f"{self.title}: {column!r} is empty for {items}, and is taken as {default:g}"
             )
         return self.number(column, default)
 
-    def names(self) -> list[str]:
+    def check_names(self) -> None:
         names = self.text(self.key)
         self.reject(names == "", self.key, "is no name")
         self.reject(pd.Index(names).duplicated(), self.key, "comes twice")
-        return names.tolist()
 
-    def reference(self, column: str, known: Sequence[str], what: str) -> np.ndarray:
+    def bus(self, column: str) -> np.ndarray:
         values = self.text(column)
-        self.reject(~pd.Index(values).isin(known), column, f"is no {what}")
+        known = pd.Index(values).isin(self.folder.targets["bus"].names)
+        self.reject(~known, column, "is no bus in bus.csv")
         return values
 
     def reject(self, wrong: np.ndarray, column: str, problem: str) -> None:
-        if column in self.headers:
-            rows = np.flatnonzero(wrong)[:1000]
-            self.folder.faults += [self.sheet.fault(r, self.headers[column], problem) for r in rows]
+        if (header := self.header(column)) in self.keys:
+            rows = self.rows[wrong][:1000]
+            self.folder.faults += [self.sheet.fault(row, header, problem) for row in rows]
         elif wrong.any():
-            self.folder.faults.append(f"{self.sheet.name}: column {column!r} is missing")
+            hint = did_you_mean(column, self.keys)
+            self.folder.faults.append(f"{self.title}: column {column!r} is missing{hint}")
 
-    def ignore(self, *columns: str) -> None:
-        """Record those of the columns that hold an amount."""
-        if held := [column for column in columns if self.number(column, 0.0).any()]:
-            self.folder.ignored.append(f"{self.sheet.name}: {', '.join(held)}")
+    def ignore_amounts(self, *columns: str) -> None:
+        for column in columns:
+            self.ignore(self.number(column, 0.0) != 0, column)

@@ -7,17 +7,15 @@ import datetime
 import numpy as np
 import xarray as xr
 
-from linscuc._errors import InputError, did_you_mean, warn
-from linscuc._instance.construct import finish
+from linscuc._errors import InputError, did_you_mean
 from linscuc._instance.labels import letters
+from linscuc._io.assembly import ALWAYS_KEPT
 from linscuc._io.files import PathLike, as_path, blamed_on
-from linscuc._io.parts import Part, assemble
 from linscuc._io.rts_gmlc import grid, reserves, units
 from linscuc._io.rts_gmlc.folder import POINTERS, Folder, Table, listed_in
-from linscuc._io.rts_gmlc.series import DAY, USUAL_PERIODS, Series, horizon, open_files
+from linscuc._io.rts_gmlc.series import DAY, SIMULATIONS, USUAL_PERIODS, Series
 from linscuc._io.tables.sheet import Dialect
 
-_SIMULATIONS = ("DAY_AHEAD", "REAL_TIME")
 # The format has no prices for these. The first is Prescient's, and Egret takes a tenth for reserve.
 _IMBALANCE_PENALTY, _RESERVE_PENALTY = 10_000.0, 1_000.0
 _WORDS = {
@@ -65,61 +63,54 @@ def from_rts_gmlc(
     Raises:
         InputError: With every fault found.
     """
-    if (chosen := str(simulation).upper().replace("-", "_")) not in _SIMULATIONS:
-        hint = did_you_mean(simulation, _SIMULATIONS)
+    if (chosen := str(simulation).upper().replace("-", "_")) not in SIMULATIONS:
+        hint = did_you_mean(simulation, SIMULATIONS)
         raise InputError(f"simulation is {simulation!r}; expected DAY_AHEAD or REAL_TIME{hint}")
     path = as_path(folder)
     with blamed_on(str(path)):
-        ds = _read(Folder.locate(path, Dialect(encoding, decimal)), start, periods, chosen)
-    return finish(ds, source=str(path), words=_WORDS)
+        return _read(Folder(path, Dialect(encoding, decimal)), start, periods, chosen)
 
 
 def _read(folder: Folder, start: object, periods: int | None, simulation: str) -> xr.Dataset:
-    bus = folder.table("bus.csv", *grid.BUS)
-    branch = folder.table("branch.csv", *grid.BRANCH)
-    dc_branch = folder.table("dc_branch.csv", *grid.DC_BRANCH, needed=False)
-    gen = folder.table("gen.csv", units.TEXTS, units.AMOUNTS)
-    volumes = folder.table("storage.csv", units.STORAGE_TEXTS, units.STORAGE_AMOUNTS, needed=False)
-    products = folder.table("reserves.csv", reserves.TEXTS, reserves.AMOUNTS, needed=False)
-    pointers = folder.table(
-        POINTERS, ("Object", "Simulation", "Category", "Parameter", "Data File")
-    )
-    settings = folder.table("simulation_objects.csv", ("Simulation_Parameters", simulation))
+    folder.words |= _WORDS
+    ends = ("UID", "From Bus", "To Bus")
+    bus = folder.targets["bus"] = folder.table("bus.csv", "Bus ID", "Area", "MW Load")
+    branch = folder.table("branch.csv", *ends, "X", "Cont Rating")
+    dc_branch = folder.table("dc_branch.csv", *ends, "MW Load", needed=False)
+    gen = folder.table("gen.csv", *units.COLUMNS)
+    volumes = folder.table("storage.csv", "GEN UID", "Storage", "Max Volume GWh", needed=False)
+    products = folder.table("reserves.csv", "Reserve Product", "Requirement (MW)", needed=False)
+    pointers = folder.table(POINTERS, "Object", "Simulation", "Category", "Parameter", "Data File")
+    settings = folder.table("simulation_objects.csv", "Simulation_Parameters", simulation)
     folder.raise_faults()
+    if not len(bus):
+        raise InputError("bus.csv: expected at least one bus")
+    for table in (bus, branch, dc_branch, gen, products):
+        table.check_names()
+    settings.pass_over("Description", *SIMULATIONS)
     seconds = _resolution(settings, simulation)
-    series = _series(pointers, simulation, start, periods, seconds)
 
-    buses, generators, stores = bus.names(), units.is_generator(gen), units.is_store(gen)
-    gen.names()
-    gen.reference("Bus ID", buses, "bus in bus.csv")
+    series = Series(pointers, simulation)
+    series.expect("Area", "MW Load", bus.text("Area"))
+    series.expect("Reserve", "Requirement", products.names + reserves.unlisted(products, pointers))
+    stores = units.expect_series(gen, volumes, series)
+    series.open(start, periods, seconds)
+
+    grid.read_buses(bus, series)
+    grid.read_lines(branch)
+    grid.read_dc_lines(dc_branch)
+    units.read_generators(gen, series)
+    units.read_stores(stores, volumes, series)
     scheduled = _setting(settings, "Reserve_Products").text(simulation)
     kinds = listed_in(scheduled[0]) if len(scheduled) else None
-    product, eligible = reserves.read_reserves(products, kinds, series, bus, gen)
-    product.columns["reserve_eligible"] = eligible[:, generators]
-    if stores.any():
-        product.columns["storage_reserve_eligible"] = eligible[:, stores]
-    parts: dict[str, Part] = {
-        "bus": grid.read_buses(bus, series),
-        "generator": units.read_generators(gen.subset(generators), series),
-        "storage": units.read_stores(gen.subset(stores), volumes, series),
-        "product": product,
-        "line": grid.read_lines(branch, buses),
-        "link": grid.read_dc_lines(dc_branch, buses),
-    }
-    series.close()
-    if not buses:
-        folder.faults.append("bus.csv: expected at least one bus")
-    folder.raise_faults()
-    for message in folder.warnings:
-        warn(message)
+    reserves.read_reserves(products, kinds, series, bus, gen)
 
-    ds = assemble(parts, len(series.time)).assign_coords(time=series.time)
-    ds = ds.assign(shed_penalty=_IMBALANCE_PENALTY, surplus_penalty=_IMBALANCE_PENALTY)
-    if product.names:
-        ds["reserve_penalty"] = _RESERVE_PENALTY
+    scalars = {"shed_penalty": _IMBALANCE_PENALTY, "surplus_penalty": _IMBALANCE_PENALTY}
+    if "reserve_requirement" in folder.blocks:
+        scalars["reserve_penalty"] = _RESERVE_PENALTY
     if len(series.time) == 1:
-        ds["duration"] = seconds / 3600
-    return ds.assign_attrs({"ignored_columns": "; ".join(folder.ignored)} if folder.ignored else {})
+        scalars["duration"] = seconds / 3600
+    return folder.instance(series.time, ALWAYS_KEPT, **scalars)
 
 
 def _setting(settings: Table, name: str) -> Table:
@@ -127,26 +118,11 @@ def _setting(settings: Table, name: str) -> Table:
 
 
 def _resolution(settings: Table, simulation: str) -> int:
-    row, header = _setting(settings, "Period_Resolution"), settings.headers.get(simulation, "")
+    row = _setting(settings, "Period_Resolution")
     if len(row) != 1:
         raise settings.sheet.refuse("expected one row for Period_Resolution")
-    seconds = float(row.folder.numbers(row.sheet, {header: "s"}).to_numpy().item())
-    if not (seconds >= 1 and seconds.is_integer() and DAY % seconds == 0):
-        raise InputError(row.sheet.fault(0, header, "is no number of seconds that divides a day"))
-    return int(seconds)
-
-
-def _series(
-    pointers: Table, simulation: str, start: object, periods: int | None, seconds: int
-) -> Series:
-    """Only the files of this simulation are opened; a copy often lacks the other's."""
-    folder, named = pointers.folder, pointers.words("Simulation")
-    unknown = ~np.isin(named, [letters(each) for each in _SIMULATIONS])
-    pointers.reject(unknown, "Simulation", "is neither DAY_AHEAD nor REAL_TIME")
-    mine = named == letters(simulation)
-    if not mine.any():
-        folder.faults.append(f"{POINTERS}: there is no series for {simulation}")
-    files = open_files(folder, pointers.text("Data File")[mine].tolist(), seconds)
-    folder.raise_faults()
-    time = horizon(files, start, periods, seconds)
-    return Series(pointers.subset(mine), pointers.subset(~mine), files, time)
+    seconds = row.number(simulation)
+    divides = (seconds >= 1) & (seconds == seconds.round()) & (DAY % seconds.clip(1) == 0)
+    row.reject(~divides, simulation, "is no number of seconds that divides a day")
+    row.folder.raise_faults()
+    return int(seconds.item())

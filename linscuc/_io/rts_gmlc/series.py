@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 
@@ -11,14 +11,17 @@ import numpy as np
 import pandas as pd
 
 from linscuc._errors import InputError, did_you_mean, warn
+from linscuc._instance.labels import letters
 from linscuc._instance.limits import require_size, require_values
+from linscuc._io.assembly import Items
 from linscuc._io.files import collecting
-from linscuc._io.rts_gmlc.folder import Folder, Table, label
+from linscuc._io.rts_gmlc.folder import POINTERS, Table, amounts, label
 from linscuc._io.tables.cells import numbers
 from linscuc._io.tables.sheet import Sheet, key
 
 DAY = 86_400
 USUAL_PERIODS = 24
+SIMULATIONS = ("DAY_AHEAD", "REAL_TIME")
 _DATE = ("year", "month", "day")
 
 
@@ -30,15 +33,6 @@ class SeriesFile:
     columns: list[str]
     by_day: bool
     times: pd.DatetimeIndex  # with a row a day, one for each cell
-
-
-def open_files(folder: Folder, names: Sequence[str], seconds: int) -> dict[str, SeriesFile]:
-    files = {}
-    for name in dict.fromkeys(names):
-        if sheet := folder.sheet(name, (*_DATE, "period"), numeric=True):
-            with collecting(folder.faults):
-                files[name] = _series_file(sheet, seconds)
-    return files
 
 
 def _series_file(sheet: Sheet, seconds: int) -> SeriesFile:
@@ -68,7 +62,7 @@ def _series_file(sheet: Sheet, seconds: int) -> SeriesFile:
     return SeriesFile(sheet, columns, by_day, pd.DatetimeIndex(times.ravel()))
 
 
-def horizon(
+def _horizon(
     files: Mapping[str, SeriesFile], start: object, periods: int | None, seconds: int
 ) -> pd.DatetimeIndex:
     first = max(file.times.min() for file in files.values())
@@ -103,88 +97,93 @@ def _timestamp(start: object) -> pd.Timestamp:
 
 
 class Series:
-    """The pointers of one simulation. Each is taken by the table whose object it names."""
+    """The series of one simulation. Only its files are opened: a copy often lacks the other's."""
 
-    def __init__(
-        self,
-        pointers: Table,
-        elsewhere: Table,
-        files: Mapping[str, SeriesFile],
-        time: pd.DatetimeIndex,
-    ) -> None:
-        self.pointers, self.elsewhere, self.time = pointers, elsewhere, time
-        self.windows = {name: self._window(file) for name, file in files.items()}
-        self.taken = np.zeros(len(pointers), bool)
+    def __init__(self, pointers: Table, simulation: str) -> None:
+        named = pointers.words("Simulation")
+        unknown = ~np.isin(named, [letters(each) for each in SIMULATIONS])
+        pointers.reject(unknown, "Simulation", "is neither DAY_AHEAD nor REAL_TIME")
+        pointers.pass_over("Scaling Factor")
+        self.pointers, self.simulation = pointers, simulation
+        self.mine = named == letters(simulation)
+        self.subjects: dict[int, tuple[str, str]] = {}  # by pointer: the parameter and the object
+        self.values: dict[tuple[str, str], np.ndarray] = {}
 
-    def _window(self, file: SeriesFile) -> pd.DataFrame | None:
-        """Only the periods asked for are read, so a gap elsewhere does no harm."""
-        folder, sheet = self.pointers.folder, file.sheet
-        at = file.times.get_indexer(self.time)
+    def expect(self, category: str, parameter: str, names: Iterable[str]) -> None:
+        """Claim the pointers for these objects. A dict has the object that each name stands for."""
+        objects, pointers = (
+            names if isinstance(names, dict) else {n: n for n in names},
+            self.pointers,
+        )
+        fits = pointers.words("Category") == key(category)
+        for row in np.flatnonzero(fits & (pointers.words("Parameter") == key(parameter))):
+            if (name := pointers.names[row]) in objects:
+                self.subjects[int(row)] = parameter, objects[name]
+
+    def open(self, start: object, periods: int | None, seconds: int) -> None:
+        pointers, folder = self.pointers, self.pointers.folder
+        claimed = np.isin(pointers.rows, list(self.subjects))
+        for parameter in dict.fromkeys(parameters := pointers.text("Parameter")):
+            reason = "as it is by Egret: there is no such object, or it takes no such series"
+            pointers.ignore(self.mine & ~claimed & (parameters == parameter), parameter, reason)
+        paths, rows = pointers.text("Data File"), np.flatnonzero(self.mine & claimed)
+        if not len(rows):
+            folder.faults.append(f"{POINTERS}: there is no series for {self.simulation}")
+        files = {}
+        for path in dict.fromkeys(paths[rows]):
+            sheet = folder.sheet(path, (*_DATE, "period"), numeric=True)
+            if len(sheet.cells.columns):
+                with collecting(folder.faults):
+                    files[path] = _series_file(sheet, seconds)
+        folder.raise_faults()
+        self.time = _horizon(files, start, periods, seconds)
+        for path, file in files.items():
+            with collecting(folder.faults):
+                self._read(file, rows[paths[rows] == path])
+        folder.raise_faults()
+
+        # The steady value of a reserve is its requirement; that of others is only a nameplate.
+        absent = [at for at, subject in self.subjects.items() if subject not in self.values]
+        lacking, category = np.isin(pointers.rows, absent), pointers.words("Category")
+        text = "has no 'MW Load' in the simulation asked for"
+        pointers.reject(lacking & (category == "area"), "Object", text)
+        text = f"a series is missing for {self.simulation}, so the value in gen.csv holds"
+        pointers.warn(lacking & (category == "generator"), text)
+
+    def _read(self, file: SeriesFile, pointers: np.ndarray) -> None:
+        """Only the periods and columns asked for are read, so a gap elsewhere does no harm."""
+        sheet, at = file.sheet, file.times.get_indexer(self.time)
         if (at < 0).any():
-            folder.faults.append(f"{sheet.name}: nothing is given for {self.time[at < 0][0]}")
-            return None
+            raise sheet.refuse(f"nothing is given for {self.time[at < 0][0]}")
         rows, places = np.divmod(at, len(file.columns) if file.by_day else 1)
         used, rows = np.unique(rows, return_inverse=True)
-        sheet, known = replace(sheet, cells=sheet.cells.iloc[used]), len(folder.faults)
-        values = folder.numbers(sheet, dict.fromkeys(file.columns, "MW")).to_numpy()
-        if len(folder.faults) == known:
-            gaps = np.argwhere(np.isnan(values))[:10]
-            folder.faults += [sheet.fault(r, file.columns[c], "is not a number") for r, c in gaps]
-        if file.by_day:
-            return pd.DataFrame({"": values[rows, places]})
-        return pd.DataFrame(values[rows], columns=[label(name) for name in file.columns])
+        sheet = replace(sheet, cells=sheet.cells.iloc[used])
+        headers = [] if file.by_day else [self._header(file, pointer) for pointer in pointers]
+        columns = list(dict.fromkeys(headers)) or file.columns
+        Items(self.pointers.folder, sheet.name, [""], file.columns).use(*columns)
+        table = amounts(sheet, columns)
+        if len(gaps := np.argwhere(table.isna())[:10]):
+            raise InputError(sheet.fault(row, columns[c], "is not a number") for row, c in gaps)
+        for number, pointer in enumerate(pointers):
+            by_row = table if file.by_day else table[[headers[number]]]
+            values = by_row.to_numpy()[rows, places]
+            if (self.values.setdefault(self.subjects[pointer], values) != values).any():
+                twice = self.pointers.rows == pointer
+                self.pointers.reject(twice, "Object", "has this series twice")
 
-    def take(
-        self,
-        category: str,
-        parameter: str,
-        names: Sequence[str],
-        steady: np.ndarray,
-        aliases: Mapping[str, str] | None = None,
-    ) -> np.ndarray:
-        """By object and period: its series, else its steady value. An alias stands for a name."""
-        require_values(len(names), len(self.time))
-        values = np.repeat(steady[:, None], len(self.time), axis=1)
-        position = {name: at for at, name in enumerate(names)}
-        position |= {a: position[name] for a, name in (aliases or {}).items() if name in position}
-        rows = _pointing(self.pointers, category, parameter, position)
-        self.taken |= rows
-        mine = self.pointers.subset(rows)
-        places = pd.Index([position[name] for name in mine.text("Object")])
-        mine.reject(places.duplicated(), "Object", "has this series twice")
-        for at, name, file in zip(places, mine.text("Object"), mine.text("Data File"), strict=True):
-            values[at] = self._column(file, name, names[at])
-        if category != "Reserve":  # its steady value is a requirement, and no nameplate
-            others = self.elsewhere.subset(_pointing(self.elsewhere, category, parameter, position))
-            lacking = ~pd.Index([position[name] for name in others.text("Object")]).isin(places)
-            others.reject(lacking, "Object", f"has no {parameter!r} in the simulation asked for")
-        return values
-
-    def _column(self, file: str, *names: str) -> np.ndarray | float:
-        if (window := self.windows[file]) is None:
-            return 0.0
+    def _header(self, file: SeriesFile, pointer: int) -> str:
+        names = self.pointers.names[pointer], self.subjects[pointer][1]
         for spell in (str, str.casefold):
-            for at, header in enumerate(window.columns):
-                if spell(header) in ("", *map(spell, names)):
-                    return window.iloc[:, at].to_numpy()
-        hint = did_you_mean(names[-1], window.columns)
-        self.pointers.folder.faults.append(f"{file}: column {names[-1]!r} is missing{hint}")
-        return 0.0
+            for header in file.columns:
+                if spell(label(header)) in map(spell, names):
+                    return header
+        hint = did_you_mean(names[1], file.columns)
+        raise file.sheet.refuse(f"column {names[1]!r} is missing{hint}")
 
-    def close(self) -> None:
-        self.pointers.reject(
-            ~self.taken,
-            "Object",
-            "and its Parameter are not known; expected a Generator's PMin MW or PMax MW, a store's "
-            "Natural_Inflow, an Area's MW Load or a Reserve's Requirement",
-        )
-
-
-def _pointing(
-    pointers: Table, category: str, parameter: str, names: Mapping[str, int]
-) -> np.ndarray:
-    return (
-        (pointers.words("Category") == key(category))
-        & (pointers.words("Parameter") == key(parameter))
-        & pd.Index(pointers.text("Object")).isin(list(names))
-    )
+    def take(self, parameter: str, names: Sequence[str], steady: np.ndarray) -> np.ndarray:
+        """By object and period: its series, else its steady value."""
+        require_values(len(names), len(self.time))
+        values = np.repeat(steady[:, None], len(self.time), axis=1).astype(float)
+        for at, name in enumerate(names):
+            values[at] = self.values.get((parameter, name), steady[at])
+        return values

@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
 from linscuc._instance.limits import require_values
-from linscuc._io.parts import Part
+from linscuc._io.assembly import Assembly
 
 KEY = "Maximum daily energy (MWh)"
 
 
-def daily_budgets(
-    limits: Mapping[str, float], generators: Sequence[str], periods: int, hours: float
-) -> Part:
+def add_budgets(assembly: Assembly, limits: Mapping[str, float]) -> None:
+    days = _days(assembly.periods, assembly.hours)
+    require_values(len(limits), *days.shape)
+    for unit, most in limits.items():
+        names = [f"{unit} day {day + 1}" for day in range(len(days))]
+        weights = [{unit: 1.0}] * len(days)
+        assembly.add(names, budget_weight=weights, budget_active=days, budget_max=most)
+
+
+def _days(periods: int, hours: float) -> np.ndarray:
+    """For each day, the periods that start in it."""
     day = (np.arange(periods) * hours / 24 + 1e-9).astype(int)
-    pairs = [(unit, each) for unit in limits for each in np.unique(day)]
-    require_values(len(pairs), len(generators), periods)
-    units, days = (np.array([pair[at] for pair in pairs], object)[:, None] for at in (0, 1))
-    columns = {
-        "budget_weight": (units == np.array(generators, object)).astype(float)[..., None],
-        "budget_active": days == day,
-        "budget_max": np.array([limits[unit] for unit, _ in pairs], float),
-    }
-    return Part([f"{unit} day {each + 1}" for unit, each in pairs], columns)
+    return np.unique(day)[:, None] == day
 
 
 def daily_limits(ds: xr.Dataset) -> dict[str, float] | None:
@@ -35,9 +35,13 @@ def daily_limits(ds: xr.Dataset) -> dict[str, float] | None:
     generators = [str(name) for name in ds.generator.values.tolist()]
     counted = np.nonzero(ds.budget_weight.values[..., 0])
     limits = {generators[g]: float(ds.budget_max.values[b]) for b, g in zip(*counted, strict=True)}
-    names, columns = daily_budgets(limits, generators, ds.sizes["time"], float(ds.duration[0]))
-    same = len(names) == ds.sizes["budget"] and all(
-        (ds[name].values == values).all() for name, values in columns.items()
+    days = _days(ds.sizes["time"], float(ds.duration[0]))
+    units = np.repeat(list(limits), len(days))
+    same = (
+        len(units) == ds.sizes["budget"]
+        and (ds.budget_weight.values == (units[:, None] == generators)[..., None]).all()
+        and (ds.budget_active.values == np.tile(days, (len(limits), 1))).all()
+        and (ds.budget_max.values == [limits[unit] for unit in units]).all()
     )
     plain = np.isinf(ds.budget_min) & np.isinf(ds.budget_penalty) & (ds.budget_max >= 0)
     return limits if same and plain.all() and not ds.budget_level_weight.any() else None

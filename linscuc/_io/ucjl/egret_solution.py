@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from linscuc._io.section import Json, Reading, Section
+from linscuc._io.assembly import Assembly
+from linscuc._io.section import Json, Section
 
 # Egret's PGLib-UC parser appends these to the names of the units.
 _SUFFIXES = {"thermal": "_T", "renewable": "_R"}
@@ -16,14 +17,14 @@ def is_solution(data: Json) -> bool:
 
 
 def as_ucjl(data: Json, source: str | None) -> Json:
-    reading = Reading(source)
-    elements = Section.single(reading, "elements", data["elements"])
+    assembly = Assembly(source)
+    elements = Section.single(assembly, "elements", data["elements"])
     _refuse_other_models(elements)
-    reading.raise_faults()
+    assembly.raise_faults()
 
     units = elements.child("generator", required=True)
     kinds = units.choice("generator_type", list(_SUFFIXES))
-    reading.raise_faults()
+    assembly.raise_faults()
     if all(name.endswith(_SUFFIXES[kind]) for name, kind in zip(units.names, kinds, strict=True)):
         units.names = [name[:-2] for name in units.names]
     thermal, renewable = units.subset(kinds == "thermal"), units.subset(kinds == "renewable")
@@ -31,9 +32,9 @@ def as_ucjl(data: Json, source: str | None) -> Json:
         "Is on": _series(thermal, "commitment"),
         "Thermal production (MW)": _series(thermal, "pg"),
         "Profiled production (MW)": _series(renewable, "pg"),
-        "Reserve (MW)": _series(thermal.subset(thermal.has("rg")), "rg"),
+        "Reserve (MW)": _series(thermal.subset(thermal.holds("rg")), "rg"),
     }
-    reading.conclude()
+    assembly.raise_faults()
     return solution
 
 

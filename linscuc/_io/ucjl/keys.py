@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linscuc._instance.schema import SCHEMA
-from linscuc._io.section import Section, check_range
+from linscuc._io.section import Section
 
 
 class Scale(Enum):
@@ -108,7 +107,7 @@ RESERVE = {
     "reserve_penalty": _penalty("Shortfall penalty ($/MW)", -1.0),
 }
 RESERVE_02 = {"reserve_requirement": Key("Spinning (MW)", 0.0)}
-SHORTFALL_02 = {"reserve_penalty": _penalty("Reserve shortfall penalty ($/MW)", -1.0)}
+SHORTFALL_02 = _penalty("Reserve shortfall penalty ($/MW)", -1.0)
 
 CURVE_MW, CURVE_COST = "Production cost curve (MW)", "Production cost curve ($)"
 START_DELAYS, START_COSTS = "Startup delays (h)", "Startup costs ($)"
@@ -121,45 +120,35 @@ SCENARIO_WEIGHT = "Scenario weight"
 NOTICES = ("SOURCE", "LICENSE")
 REACTIVE = ("Minimum reactive power (MVAr)", "Maximum reactive power (MVAr)")
 
-_ALL = SHEDDING | BUS | THERMAL | THERMAL_SINCE_05 | PROFILED | STORAGE
-_ALL |= BID | UTC | LINE | INTERFACE | RESERVE
-
-# The file's word for each variable, for the messages of the validation.
-WORDS = {variable: key.name for variable, key in _ALL.items()} | {
+# For the messages of the validation: the file's word for each variable that no one key stands for.
+WORDS = {
+    "shed_penalty": SHEDDING["shed_penalty"].name,
     "curve_mw": CURVE_MW,
     "curve_cost": CURVE_COST,
     "start_delay": START_DELAYS,
     "start_cost": START_COSTS,
-    "initial_status": INITIAL_STATUS,
-    "initial_power": INITIAL_POWER,
-    "must_run": MUST_RUN,
     "fixed_commitment": COMMITMENT,
     "reserve_eligible": ELIGIBILITY,
     "reserve_kind": "Type",
-    "reserve_parent": "Parent",
     "one_way": SIMULTANEOUS,
     "susceptance": SUSCEPTANCE,
-    "generator_bus": "Bus",
-    "storage_bus": "Bus",
-    "bid_bus": "Bus",
-    "line_from": "Source bus",
-    "line_to": "Target bus",
-    "link_from": "Sink bus",
-    "link_to": "Source bus",
-    "outage_line": "Affected lines",
-    "outage_generator": "Affected units",
     "interface_weight": "Branches",
 }
 
 
+def read_value(section: Section, key: Key) -> np.ndarray:
+    """A key of the parameters, which holds for all items, in the schema's units."""
+    return key.scale.to_hourly(section.series(key.name, key.default), section.assembly.hours)[0]
+
+
 def read_keys(section: Section, table: dict[str, Key]) -> dict[str, np.ndarray]:
-    """The table's variables, in the schema's units."""
+    """Put the table's variables, in the schema's units, and return them."""
     columns = {}
     for variable, key in table.items():
         name = section.spelling(key.name, *key.aliases)
-        read = section.series if "time" in SCHEMA[variable].dims else section.number
-        values = check_range(section, name, read(name, key.default), key.low, key.high)
-        columns[variable] = key.scale.to_hourly(values, section.reading.hours)
+        values = section.take(variable, name, key.default, key.low, key.high)
+        columns[variable] = key.scale.to_hourly(values, section.assembly.hours)
+    section.put(**columns)
     return columns
 
 

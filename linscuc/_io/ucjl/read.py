@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import re
-from math import inf, isclose
+from math import inf, isclose, nan
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from linscuc._instance.construct import finish
 from linscuc._instance.limits import MAX_PERIODS
-from linscuc._io.parts import Part, assemble, join, reorder
-from linscuc._io.section import Json, Reading, Section, check_range, shown
+from linscuc._io.assembly import Assembly
+from linscuc._io.section import Json, Section, shown
 from linscuc._io.ucjl import daily, keys, network
 from linscuc._io.ucjl.generators import read_profiled, read_thermal
 from linscuc._io.ucjl.keys import read_keys, refuse_candidates
@@ -35,32 +34,21 @@ def is_instance(data: Any) -> bool:
 
 def read_instance(data: Json, source: str | None = None) -> xr.Dataset:
     """The instance in parsed UnitCommitment.jl JSON of format 0.2 to 0.5."""
-    reading = Reading(source)
-    file = Section.single(reading, "", data)
-    parameters = Section.single(reading, "Parameters", file.mapping("Parameters", required=True))
+    assembly = Assembly(source, keys.WORDS)
+    file = Section.single(assembly, "", data)
+    parameters = Section.single(assembly, "Parameters", file.mapping("Parameters", required=True))
+    file.pass_over(*keys.NOTICES)
+    parameters.pass_over(*_HARMLESS_PARAMETERS)
+    attrs: Json = {key: str(data[key]) for key in keys.NOTICES if data.get(key) is not None}
+    if (weight := parameters.number(keys.SCENARIO_WEIGHT, nan, low=0).item()) >= 0:
+        attrs["scenario_weight"] = weight
+    base_mva = parameters.positive("Base MVA", 100.0)
     _check_version(parameters)
     _read_horizon(parameters)
-    shed_penalty = read_keys(parameters, keys.SHEDDING)["shed_penalty"][0]
-    attrs = _read_attributes(file, parameters)
-    parts = _read_parts(file, parameters)
-    parameters.close(_HARMLESS_PARAMETERS)
-    file.close(keys.NOTICES)
-    reading.conclude()
-
-    ds = assemble(parts, reading.periods)
-    ds["shed_penalty"] = ("time", shed_penalty) if len(shed_penalty) > 1 else shed_penalty[0]
-    if reading.hours != 1:
-        ds["duration"] = reading.hours
-    return finish(ds.assign_attrs(attrs | reading.attrs()), source=source, words=keys.WORDS)
-
-
-def _read_attributes(file: Section, parameters: Section) -> Json:
-    data = file.items[0]
-    attrs: Json = {key: str(data[key]) for key in keys.NOTICES if data.get(key) is not None}
-    if parameters.has(keys.SCENARIO_WEIGHT)[0]:
-        weight = parameters.number(keys.SCENARIO_WEIGHT)
-        attrs["scenario_weight"] = check_range(parameters, keys.SCENARIO_WEIGHT, weight).item()
-    return attrs
+    shedding = keys.read_value(parameters, keys.SHEDDING["shed_penalty"])
+    _read_sections(file, parameters, base_mva)
+    shed_penalty = ("time", shedding) if len(shedding) > 1 else shedding[0]
+    return assembly.instance(shed_penalty=shed_penalty).assign_attrs(attrs)
 
 
 def _check_version(parameters: Section) -> None:
@@ -72,14 +60,15 @@ def _check_version(parameters: Section) -> None:
 
 
 def _read_horizon(parameters: Section) -> None:
-    """Set the reading's periods and hours, or stop: no list can be judged without them."""
-    given = [key for key in _HORIZON_MINUTES if parameters.has(key)[0]]
+    """Set the assembly's periods and hours, or stop: no list can be judged without them."""
+    parameters.use(*_HORIZON_MINUTES)
+    given = [key for key in _HORIZON_MINUTES if parameters.holds(key)[0]]
     key = given[0] if given else "Time horizon (h)"
     step = parameters.positive("Time step (min)", 60)
     horizon = parameters.positive(key)
     steps = horizon * _HORIZON_MINUTES[key] / step
     if 0.5 < steps <= MAX_PERIODS and isclose(steps, round(steps), rel_tol=1e-9):
-        parameters.reading.periods, parameters.reading.hours = round(steps), step / 60
+        parameters.assembly.periods, parameters.assembly.hours = round(steps), step / 60
         parameters.warn(
             np.array(
                 [len({str(parameters.number(k)[0] * _HORIZON_MINUTES[k]) for k in given}) > 1]
@@ -93,92 +82,64 @@ def _read_horizon(parameters: Section) -> None:
             f"{key!r} is {shown(horizon)}; expected a whole number of steps "
             f"of {step:g} min, at most {MAX_PERIODS:,}",
         )
-    others = (
-        *_HARMLESS_PARAMETERS,
-        "Base MVA",
-        keys.SCENARIO_WEIGHT,
-        keys.SHEDDING["shed_penalty"].name,
-    )
-    parameters.close(others)
-    parameters.reading.raise_faults()
+    parameters.use(keys.SHEDDING["shed_penalty"].name)
+    parameters.name_unread()
+    parameters.assembly.raise_faults()
 
 
-def _read_parts(file: Section, parameters: Section) -> dict[str, Part]:
-    base_mva = parameters.positive("Base MVA", 100.0)
-    buses = file.child("Buses", required=True)
+def _read_sections(file: Section, parameters: Section, base_mva: float) -> None:
+    buses = file.child("Buses", required=True, dim="bus")
     if file.items[0].get("Buses") == {}:
         file.fault(0, "'Buses' is empty; expected at least one bus")
-    bus_part = network.read_buses(buses, file.child("Shunt devices"), base_mva)
+    network.read_buses(buses, file.child("Shunt devices"), base_mva)
 
-    units, loads = file.child("Generators", required=True), file.child("Price-sensitive loads")
-    inc, dec, utc = _read_virtuals(file.child("Virtual transactions"), buses, units, loads)
+    units = file.child("Generators", required=True, dim="generator")
+    units.take("generator_bus", "Bus")
     kind = units.choice("Type", ("Thermal", "Profiled"), "Thermal")
     thermal = units.subset(kind == "Thermal")
-    products = read_reserves(file, parameters, thermal, [*units.names, *inc.names])
-    energy = check_range(thermal, daily.KEY, thermal.number(daily.KEY, inf))
+    read_thermal(thermal)
+    read_profiled(units.subset(kind == "Profiled"))
+    read_reserves(file, parameters, thermal)
+    energy = thermal.number(daily.KEY, inf, low=0)
     limits = {name: most for name, most in zip(thermal.names, energy, strict=True) if most < inf}
-    generators = join(
-        read_thermal(thermal, buses), read_profiled(units.subset(kind == "Profiled"), buses), inc
-    )
-    generators = reorder(generators, units.names)
+    daily.add_budgets(file.assembly, limits)
 
-    lines = file.child(file.spelling("Transmission lines", "Branches"))
-    line_part = (
-        network.read_lines(lines, buses, base_mva) if len(lines) else network.copper_plate(buses)
-    )
-    return {
-        "bus": bus_part,
-        "generator": generators,
-        "budget": daily.daily_budgets(
-            limits, generators.names, file.reading.periods, file.reading.hours
-        ),
-        "product": products,
-        "line": line_part,
-        "contingency": network.read_contingencies(file.child("Contingencies"), lines, units),
-        "interface": network.read_interfaces(file.child("Interfaces"), lines, [*line_part.names]),
-        "storage": _read_storage(file.child("Storage units"), buses),
-        "bid": join(_read_bids(loads, buses, keys.BID), dec),
-        "link": utc,
-    }
+    loads = file.child("Price-sensitive loads")
+    loads.take("bid_bus", "Bus")
+    read_keys(loads, keys.BID)
+    _read_virtuals(file.child("Virtual transactions"), units, loads)
+    _read_storage(file.child("Storage units"))
+
+    lines = file.child(file.spelling("Transmission lines", "Branches"), dim="line")
+    network.read_lines(lines, base_mva)
+    if not len(lines):
+        network.copper_plate(buses)
+    network.read_interfaces(file.child("Interfaces"))
+    outages = file.child("Contingencies")
+    outages.take("outage_line", outages.spelling("Affected lines", "Affected branches"))
+    outages.take("outage_generator", outages.spelling("Affected units", "Affected generators"))
 
 
-def _read_storage(stores: Section, buses: Section) -> Part:
-    columns = read_keys(stores, keys.STORAGE) | {
-        "storage_bus": stores.label("Bus", buses),
-        "one_way": ~stores.flags(keys.SIMULTANEOUS, True),
-    }
+def _read_storage(stores: Section) -> None:
+    read_keys(stores, keys.STORAGE)
+    stores.take("storage_bus", "Bus")
+    stores.put(one_way=~stores.flags(keys.SIMULTANEOUS, True))
     refuse_candidates(stores)
-    stores.close((*keys.REACTIVE, "Apparent power limit (MVA)"))
-    return Part(stores.names, columns)
+    stores.pass_over(*keys.REACTIVE, "Apparent power limit (MVA)")
 
 
-def _read_bids(bids: Section, buses: Section, table: dict[str, keys.Key]) -> Part:
-    columns = read_keys(bids, table) | {"bid_bus": bids.label("Bus", buses)}
-    bids.close()
-    return Part(bids.names, columns)
-
-
-def _read_virtuals(
-    virtuals: Section, buses: Section, units: Section, loads: Section
-) -> tuple[Part, Part, Part]:
+def _read_virtuals(virtuals: Section, units: Section, loads: Section) -> None:
     """Offers as generators, bids as bids, and up-to-congestion transactions as links."""
     kind = virtuals.choice("Type", ("INC", "DEC", "UTC"))
     inc, dec, utc = (virtuals.subset(kind == each) for each in ("INC", "DEC", "UTC"))
-    for section, other in ((inc, units), (dec, loads)):
-        for position in np.flatnonzero(np.isin(section.names, other.names)):
-            section.fault(int(position), f"its name is also used in {other.title!r}; rename one")
-
-    offers = read_keys(inc, keys.INC) | {
-        "generator_bus": inc.label("Bus", buses),
-        "committable": np.zeros(len(inc), bool),
-        "participation": np.zeros(len(inc)),  # A virtual offer cannot replace a lost unit.
-    }
-    links = read_keys(utc, keys.UTC) | {
-        # It injects at its source, whereas a link draws from its first bus.
-        "link_from": utc.label("Sink bus", buses),
-        "link_to": utc.label("Source bus", buses),
-    }
-    links["link_cost"] = -links["link_cost"]
-    inc.close()
-    utc.close()
-    return Part(inc.names, offers), _read_bids(dec, buses, keys.DEC), Part(utc.names, links)
+    inc.reject_names_of(units)
+    read_keys(inc, keys.INC)
+    inc.take("generator_bus", "Bus")
+    inc.put(committable=False, participation=0.0)  # A virtual offer cannot replace a lost unit.
+    dec.reject_names_of(loads)
+    read_keys(dec, keys.DEC)
+    dec.take("bid_bus", "Bus")
+    utc.put(link_cost=-read_keys(utc, keys.UTC)["link_cost"])
+    # It injects at its source, whereas a link draws from its first bus.
+    utc.take("link_from", "Sink bus")
+    utc.take("link_to", "Source bus")

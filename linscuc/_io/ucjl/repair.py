@@ -38,7 +38,7 @@ def rising_delays(units: Section, delays: np.ndarray) -> np.ndarray:
     for category in range(1, delays.shape[1]):
         previous = repaired[:, category - 1]
         stuck = repaired[:, category] <= previous
-        repaired[stuck, category] = previous[stuck] + units.reading.hours
+        repaired[stuck, category] = previous[stuck] + units.assembly.hours
     units.warn(
         repaired > delays,
         f"{keys.START_DELAYS!r} does not rise; such a delay became the one before plus one step",

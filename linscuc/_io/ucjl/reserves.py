@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from linscuc._instance.limits import require_values
-from linscuc._io.parts import Part
 from linscuc._io.section import Section
 from linscuc._io.ucjl import keys
 from linscuc._io.ucjl.keys import read_keys
@@ -17,33 +13,29 @@ _KINDS = ("spinning", "non-spinning", "flexiramp")
 _PROVIDES = "Provides spinning reserves?"
 
 
-def read_reserves(
-    file: Section, parameters: Section, thermal: Section, generators: Sequence[str]
-) -> Part:
+def read_reserves(file: Section, parameters: Section, thermal: Section) -> None:
     reserves = file.mapping("Reserves")
     is_02 = bool(reserves) and not any(isinstance(item, dict) for item in reserves.values())
     if is_02:
-        products = Section(file.reading, "Reserves", {SOLE_PRODUCT: reserves})
-        columns = read_keys(products, keys.RESERVE_02) | read_keys(parameters, keys.SHORTFALL_02)
+        products = Section(file.assembly, "Reserves", {SOLE_PRODUCT: reserves})
+        read_keys(products, keys.RESERVE_02)
+        products.put(reserve_penalty=keys.read_value(parameters, keys.SHORTFALL_02)[None])
+        file.assembly.targets["product"] = products
     else:
-        products = file.child("Reserves") if reserves else Section(file.reading, "Reserves", {})
-        columns = read_keys(products, keys.RESERVE) | {
-            "reserve_kind": products.choice("Type", _KINDS),
-            "reserve_parent": products.label("Parent", products, ""),
-        }
-    products.close()
-
-    offers = _offers(thermal, products, is_02)
-    require_values(len(products), len(generators))
-    eligible = [[name in offers.get(unit, ()) for unit in generators] for name in products.names]
-    return Part(products.names, columns | {"reserve_eligible": np.array(eligible, bool)})
+        products = file.child("Reserves", dim="product")
+        read_keys(products, keys.RESERVE)
+        products.put(reserve_kind=products.choice("Type", _KINDS))
+        products.take("reserve_parent", "Parent", "")
+    offers = _offers(thermal, products, is_02).items()
+    eligible = [{unit: name in its for unit, its in offers} for name in products.names]
+    products.put(reserve_eligible=eligible)
 
 
 def _offers(units: Section, products: Section, is_02: bool) -> dict[str, list[str]]:
     """The products that each unit may provide. In format 0.2 it provides unless it says not."""
-    offers = dict(zip(units.names, units.labels(keys.ELIGIBILITY, products), strict=True))
+    offers = dict(zip(units.names, units.labels(keys.ELIGIBILITY, "product"), strict=True))
     provides = units.flags(_PROVIDES, True)
-    silent = ~units.has(keys.ELIGIBILITY)
+    silent = ~units.holds(keys.ELIGIBILITY)
     if is_02:
         units.reject(
             provides != provides[:, :1], _PROVIDES, "eligibility that varies is not supported"
@@ -52,7 +44,7 @@ def _offers(units: Section, products: Section, is_02: bool) -> dict[str, list[st
             offers[units.names[position]] = [SOLE_PRODUCT]
     elif len(products):
         units.warn(
-            units.has(_PROVIDES) & provides.any(axis=1) & silent,
+            units.holds(_PROVIDES) & provides.any(axis=1) & silent,
             f"{_PROVIDES!r} is ignored with named reserves; list them in {keys.ELIGIBILITY!r}",
         )
     return offers

@@ -12,7 +12,8 @@ from linscuc._instance.labels import listed
 from linscuc._instance.limits import require_values
 from linscuc._instance.schema import FORMAT_VERSION
 from linscuc._instance.solution_schema import SOLUTION_SCHEMA
-from linscuc._io.section import Json, Reading, described, is_numbers, shown
+from linscuc._io.assembly import Assembly
+from linscuc._io.section import Json, described, is_numbers, shown
 from linscuc._io.ucjl import egret_solution as egret
 from linscuc._io.ucjl.reserves import SOLE_PRODUCT
 from linscuc._io.ucjl.solution_keys import (
@@ -42,9 +43,10 @@ def _is_scenario(data: Any) -> bool:
 def read_solution(data: Json, source: str | None = None) -> xr.Dataset:
     """A solution from parsed JSON. The format has no time labels, so neither has the result."""
     data = _sole_scenario(data, source)
-    reading = Reading(source, periods=0)
-    rows = _gather(data, reading)
-    reading.conclude()
+    assembly = Assembly(source)
+    assembly.periods = 0  # until the first list tells
+    rows = _gather(data, assembly)
+    assembly.raise_faults()
     attrs = {"linscuc_format": FORMAT_VERSION, "linscuc_kind": "solution"}
     if not rows:
         summary = data.get("Summary")
@@ -52,10 +54,10 @@ def read_solution(data: Json, source: str | None = None) -> xr.Dataset:
         return xr.Dataset(attrs=attrs | {"status": str(status or "no_solution").lower()})
 
     profiled = [unit for key in PROFILED["production"] for unit in data.get(key) or ()]
-    always_on: Rows = {(unit,): [1.0] * reading.periods for unit in profiled}
+    always_on: Rows = {(unit,): [1.0] * assembly.periods for unit in profiled}
     rows["commitment"] = rows.get("commitment", {}) | always_on
     rows.setdefault("production", {})
-    solution = _dataset(rows, reading.periods)
+    solution = _dataset(rows, assembly.periods)
     committable = ~solution.generator.isin(profiled)
     return solution.assign_coords(switchable=committable).assign_attrs(attrs)
 
@@ -73,41 +75,41 @@ def _sole_scenario(data: Json, source: str | None) -> Json:
     return next(iter(data.values()))
 
 
-def _gather(data: Json, reading: Reading) -> dict[str, Rows]:
+def _gather(data: Json, assembly: Assembly) -> dict[str, Rows]:
     """Each variable's series. Keys that only restate these, such as revenues, are passed over."""
     if data.get(VIRTUALS):
-        reading.faults.append(
+        assembly.faults.append(
             f"{VIRTUALS!r} is not supported: it does not say which items are offers or bids"
         )
     rows: dict[str, Rows] = {}
     for key, value in data.items():
         if key == RESERVE_02:
-            _collect(value, 1, key, (SOLE_PRODUCT,), rows.setdefault("reserve", {}), reading)
+            _collect(value, 1, key, (SOLE_PRODUCT,), rows.setdefault("reserve", {}), assembly)
         elif key in VARIABLES and value is not None:
             depth = len(SOLUTION_SCHEMA[VARIABLES[key]].dims) - 1
-            _collect(value, depth, key, (), rows.setdefault(VARIABLES[key], {}), reading)
-    _check_units(data, reading)
+            _collect(value, depth, key, (), rows.setdefault(VARIABLES[key], {}), assembly)
+    _check_units(data, assembly)
     if RESERVE_02 in data and not any(map(any, rows["reserve"].values())):
         del rows["reserve"]  # Format 0.2 has this key even where the instance has no reserve.
     return {variable: series for variable, series in rows.items() if series}
 
 
 def _collect(
-    value: Any, depth: int, place: str, labels: tuple[str, ...], rows: Rows, reading: Reading
+    value: Any, depth: int, place: str, labels: tuple[str, ...], rows: Rows, assembly: Assembly
 ) -> None:
     if depth and isinstance(value, dict):
         for label, inner in value.items():
-            _collect(inner, depth - 1, f"{place} {label!r}", (*labels, label), rows, reading)
+            _collect(inner, depth - 1, f"{place} {label!r}", (*labels, label), rows, assembly)
     elif depth:
-        reading.faults.append(f"{place} is {shown(value)}; expected an object of names")
+        assembly.faults.append(f"{place} is {shown(value)}; expected an object of names")
     elif not _is_series(value, may_be_unknown=place.startswith("LMP")):
-        reading.faults.append(f"{place} is {described(value)}; expected a list of numbers")
-    elif reading.periods not in (0, len(value)):
-        reading.faults.append(
-            f"{place} has length {len(value)}; expected {reading.periods}, like the lists before it"
+        assembly.faults.append(f"{place} is {described(value)}; expected a list of numbers")
+    elif assembly.periods not in (0, len(value)):
+        assembly.faults.append(
+            f"{place} has length {len(value)}; expected {assembly.periods}, like earlier lists"
         )
     else:
-        reading.periods, rows[labels] = len(value), value
+        assembly.periods, rows[labels] = len(value), value
 
 
 def _is_series(value: Any, may_be_unknown: bool) -> bool:
@@ -116,7 +118,7 @@ def _is_series(value: Any, may_be_unknown: bool) -> bool:
     return is_numbers(value) and len(value) > 0
 
 
-def _check_units(data: Json, reading: Reading) -> None:
+def _check_units(data: Json, assembly: Assembly) -> None:
     """Every thermal unit needs both its commitment and its production."""
     keys = [
         next((key for key in THERMAL[variable] if key in data), THERMAL[variable][0])
@@ -129,9 +131,9 @@ def _check_units(data: Json, reading: Reading) -> None:
             if missing and key not in data:
                 typed = did_you_mean(key, data.keys() - VARIABLES.keys())
                 hint = typed.replace("did you mean", "is it misspelt as")
-                reading.faults.append(f"{key!r} is missing{hint}")
+                assembly.faults.append(f"{key!r} is missing{hint}")
             elif missing:
-                reading.faults.append(f"{key!r} lacks {listed(missing)}, found in {other!r}")
+                assembly.faults.append(f"{key!r} lacks {listed(missing)}, found in {other!r}")
 
 
 def _dataset(rows: dict[str, Rows], periods: int) -> xr.Dataset:
