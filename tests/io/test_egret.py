@@ -211,7 +211,7 @@ def test_other_overloads_after_outages_give_a_warning(tmp_path):
         (BATTERY, {"discharge_efficiency": 0.5}, "Egret reads only 'discharge_efficienty'"),
         (COAL, {"initial_shutdown_capacity": 90}, "'coal': 'initial_shutdown_capacity' is ign"),
         (COAL, {"fuel_supply": "pipe"}, "'coal': 'fuel_supply' is ignored"),
-        (COAL, {"p_max_2": 90}, "unknown key 'p_max_2' is ignored; did you mean 'p_max'"),
+        (COAL, {"p_max_2": 90}, "'coal': unknown key 'p_max_2' is ignored"),
     ],
 )
 def test_differences_from_egret_and_leftovers_give_a_warning(read, path, changes, message):
