@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -62,7 +63,22 @@ class Kernel:
         options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
         for function in self._calls:
             numba.extending.register_jitable(**options)(function)
-        return numba.jit(cache=True, nogil=True, fastmath=self._fastmath, **options)(self._function)
+        jit = partial(numba.jit, self._function, nogil=True, fastmath=self._fastmath, **options)
+        try:
+            loop = jit(cache=True)
+        except RuntimeError:  # there is no folder that it may write
+            return jit()
+
+        def call(*arguments: Any) -> None:
+            nonlocal loop
+            try:
+                loop(*arguments)
+            except (OSError, EOFError, pickle.UnpicklingError):
+                # The cache is damaged or its disk is full, which shows before the loop runs.
+                loop = jit()
+                loop(*arguments)
+
+        return call
 
     def interpreted(self, *arguments: Any) -> None:
         began = time.thread_time()

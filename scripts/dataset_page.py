@@ -70,6 +70,10 @@ Write `ds["load"]`, because `ds.load` is a method of xarray's own.
   along. The flag lies along one dimension. For several, use `line_in_service`, `generator_in_service`
   and so on.
 - Dropping a line or a unit also drops the outage that `n_minus_1` named after it.
+- `n_minus_1` notes the lines that it saw, and the outages that it left out, in the attribute
+  `linscuc_n_minus_1`. Verdicts count the latter as skipped, and a line that comes later and has no outage
+  gets a warning. Of the file formats, only netCDF keeps the attribute.
+- A `fixed_commitment` of yours that fixes nothing gets a warning: `assign` drops unknown units and times.
 - Any variable may have a `scenario` dimension, with an optional `scenario_weight`, for a
   [study](studies.md).
 - `linscuc.validate(ds)` returns the instance with every variable and default filled in.

@@ -25,8 +25,11 @@ from linscuc._check.resources import (
 from linscuc._check.schedule import read_schedule
 from linscuc._check.units import check_units
 from linscuc._errors import InputError
+from linscuc._instance.outage_list import left_out
+from linscuc._instance.scenarios import shared_units, with_shared_outages, without_blanks
 from linscuc._instance.scope import Scope
 from linscuc._instance.validate import validate
+from linscuc._instance.versions import without_own_results
 from linscuc._options import Options
 
 __all__ = ["CheckReport", "Fault", "check", "check_complete"]
@@ -59,25 +62,28 @@ def check(
     several = not isinstance(ds, xr.Dataset) or "scenario" in ds.dims
     if several and "scenario" in solution.dims:
         return _check_scenarios(ds, solution, threads)
+    if "scenario" not in solution.dims and {"scenario", "status"} & solution.variables.keys():
+        solution = without_blanks(solution)  # it was selected from a study
     return check_complete(validate(cast(xr.Dataset, ds)), solution, threads)
 
 
 def _check_scenarios(given: Any, solution: xr.Dataset, threads: int | None) -> CheckReport:
-    names, reports = solution.get_index("scenario"), []
+    names = solution.get_index("scenario")
     instances = scenarios.instances_by_scenario(given, names)
-    shared = pd.Index([], object)
-    for number, instance in enumerate(instances):
-        ds = validate(instance)
-        reports.append(
-            check_complete(ds, solution.isel(scenario=number).drop_attrs(deep=False), threads)
-        )
-        waits = ds["fast_start"].values | ~ds["committable"].values
-        shared = shared.append(ds.indexes["generator"][~waits].astype(object)).unique()
+    is_study = solution.attrs.get("linscuc_kind") == "study"
+    independent = is_study and not solution.attrs.get("stochastic")
+    complete = (
+        map(validate, instances)
+        if independent
+        else with_shared_outages([*map(validate, instances)])
+    )
+    reports, shared = [], pd.Index([], object)
+    for number, ds in enumerate(complete):
+        part = without_blanks(solution.isel(scenario=number).drop_attrs(deep=False))
+        reports.append(check_complete(ds, part, threads))
+        shared = shared.append(ds.indexes["generator"][shared_units(ds)].astype(object)).unique()
     weights = scenarios.probabilities(instances, solution)
     faults = scenarios.check_whole(solution, reports, weights)
-    independent = solution.attrs.get("linscuc_kind") == "study" and not solution.attrs.get(
-        "stochastic"
-    )
     if not independent and not np.isnan([report.cost for report in reports]).any():
         faults = scenarios.check_agreement(solution, shared) + faults
     return scenarios.combined(reports, names, weights, faults)
@@ -86,7 +92,7 @@ def _check_scenarios(given: Any, solution: xr.Dataset, threads: int | None) -> C
 def check_complete(ds: xr.Dataset, solution: xr.Dataset, threads: int | None = None) -> CheckReport:
     """`check`, for an instance that `validate` returned."""
     threads = Options.parse({"threads": threads}).thread_count
-    audit = Audit(ds)
+    audit, solution = Audit(ds), without_own_results(solution)
     schedule = read_schedule(audit, solution)
     if schedule is None:
         return CheckReport(faults=tuple(audit.faults), fault_count=audit.fault_count)
@@ -117,7 +123,7 @@ def check_complete(ds: xr.Dataset, solution: xr.Dataset, threads: int | None = N
         overflow=audit.labelled(flows.worst.overflow, "line", "time"),
         loading=audit.labelled(flows.worst.loading, "line"),
         worst_outage=audit.labelled(flows.worst.outage_names(audit.labels("contingency")), "line"),
-        not_studied=tuple(audit.labels("contingency")[~flows.studied].tolist()),
+        not_studied=(*audit.labels("contingency")[~flows.studied].tolist(), *left_out(ds)),
         paid=tuple(audit.paid),
         overflow_mwh=float(overflow.sum(axis=0) @ audit["duration"]),
         shed_mwh=float(shed.sum(axis=0) @ audit["duration"]),

@@ -16,6 +16,7 @@ from linscuc._check.report import CheckReport, Fault
 from linscuc._errors import InputError
 from linscuc._instance.labels import as_text, show
 from linscuc._instance.structure import require_instance
+from linscuc._instance.weights import shares, stated_weight
 
 _RELATIVE_COST = 1e-6
 _TOTALS = ("cost", "overflow_mw", "shed_mw", "shortfall_mw", "overflow_mwh", "shed_mwh")
@@ -59,11 +60,9 @@ def check_agreement(solution: xr.Dataset, shared: pd.Index) -> list[Fault]:
 
 def probabilities(instances: Sequence[xr.Dataset], solution: xr.Dataset) -> np.ndarray:
     """The solution's weights, which its caller may have chosen; else those of the instances."""
-    stated = [ds.get("scenario_weight", ds.attrs.get("scenario_weight", 1.0)) for ds in instances]
-    weights = np.array(solution.get("weight", stated), float)
-    if weights.shape != (len(instances),) or not (weights.min() >= 0 and weights.sum() > 0):
-        raise InputError("expected a weight of at least 0 for each scenario, and one above 0")
-    return weights / weights.sum()
+    given = solution["weight"].values if "weight" in solution else None
+    weights = [stated_weight(ds, None) for ds in instances] if given is None else given
+    return shares(weights, solution.get_index("scenario"))
 
 
 def check_whole(

@@ -24,7 +24,7 @@ from linscuc._instance.schema import SCHEMA, Field
 from linscuc._instance.service import SERVICE_FLAGS
 
 _DIMS = (*LABELLED_DIMS, "scenario")
-_FIELDS = (
+FIELDS = (
     SCHEMA
     | {name: Field(dims[:1], "", True, "In service", bool) for name, dims in SERVICE_FLAGS.items()}
     | {"scenario_weight": Field(("scenario",), "", None, "Weight of the scenario")}
@@ -42,16 +42,16 @@ class _Argument:
 def gather(keywords: Mapping[str, Any]) -> xr.Dataset:
     """One Dataset from variables and labels given by name. A keyword that is None is left out."""
     keywords = {name: value for name, value in keywords.items() if value is not None}
-    known = (*_FIELDS, *_DIMS)
+    known = (*FIELDS, *_DIMS)
     faults = [
         f"unknown variable {name!r}{did_you_mean(name, known)}"
         for name in keywords
         if name not in known
     ]
-    labels = {dim: _index(keywords[dim], dim) for dim in _DIMS if dim in keywords}
+    labels = {dim: as_labels(keywords[dim], dim) for dim in _DIMS if dim in keywords}
 
     arguments = {}
-    for name in filter(_FIELDS.__contains__, keywords):
+    for name in filter(FIELDS.__contains__, keywords):
         try:
             arguments[name] = _parse(name, keywords[name], labels)
         except InputError as error:
@@ -70,7 +70,7 @@ def gather(keywords: Mapping[str, Any]) -> xr.Dataset:
     return xr.Dataset(variables, {dim: (dim, index) for dim, index in labels.items()})
 
 
-def _index(labels: Any, dim: str) -> pd.Index:
+def as_labels(labels: Any, dim: str) -> pd.Index:
     if isinstance(labels, xr.DataArray) and labels.ndim == 1:
         labels = labels.to_index()
     if not isinstance(labels, pd.Index):
@@ -83,11 +83,11 @@ def _index(labels: Any, dim: str) -> pd.Index:
 
 
 def _parse(name: str, value: Any, labels: Mapping[str, pd.Index]) -> _Argument:
-    field = _FIELDS[name]
+    field = FIELDS[name]
     if isinstance(value, xr.Variable):
         return _Argument(value)
     if isinstance(value, xr.DataArray):
-        found = {str(d): _index(value[d], str(d)) for d in value.dims if d in value.coords}
+        found = {str(d): as_labels(value[d], str(d)) for d in value.dims if d in value.coords}
         return _Argument(value.variable.to_base_variable(), _without_padded(found))
     if isinstance(value, pd.Series | pd.DataFrame):
         return _from_pandas(name, value, labels)
@@ -100,7 +100,7 @@ def _parse(name: str, value: Any, labels: Mapping[str, pd.Index]) -> _Argument:
 
 
 def _from_dict(name: str, value: Mapping, labels: Mapping[str, pd.Index]) -> _Argument:
-    field = _FIELDS[name]
+    field = FIELDS[name]
     if len(field.dims) > 1 and any(isinstance(v, Mapping | pd.Series) for v in value.values()):
         try:
             table = pd.DataFrame(dict(value))
@@ -118,14 +118,16 @@ def _from_dict(name: str, value: Mapping, labels: Mapping[str, pd.Index]) -> _Ar
         and not set(value) & set(labels.get("budget", ()))
     ):
         dims = (_flat_dim(name, labels),)
-    return _Argument(xr.Variable(dims[: values.ndim], values), {dims[0]: _index(list(value), name)})
+    return _Argument(
+        xr.Variable(dims[: values.ndim], values), {dims[0]: as_labels(list(value), name)}
+    )
 
 
 def _flat_dim(name: str, labels: Mapping[str, pd.Index]) -> str:
     """The dimension that a flat list runs along."""
-    first = _FIELDS[name].dims[0]
+    first = FIELDS[name].dims[0]
     if name in ("budget_weight", "budget_level_weight", "budget_active"):
-        return _FIELDS[name].dims[len(labels.get(first, ())) <= 1]
+        return FIELDS[name].dims[len(labels.get(first, ())) <= 1]
     is_profile = name in ("load", "reserve_requirement") and len(labels.get(first, ())) <= 1
     return "time" if is_profile else first
 
@@ -134,7 +136,7 @@ def _from_pandas(
     name: str, value: pd.Series | pd.DataFrame, labels: Mapping[str, pd.Index]
 ) -> _Argument:
     """An axis is known by its name, its datetimes or its labels; else a table's rows are time."""
-    allowed = (*_FIELDS[name].dims, "scenario")
+    allowed = (*FIELDS[name].dims, "scenario")
     if value.ndim == 1 and any(map(is_sequence, value)):
         rows = value.tolist() if _only_counts(value.index) else value.to_dict()
         return _parse(name, rows, labels)
@@ -157,7 +159,7 @@ def _from_pandas(
     if len(set(dims)) < len(dims):
         raise InputError(f"{name} has {dims[0]} on both axes; name its index and its columns")
     found = {
-        dim: _index(axis, name)
+        dim: as_labels(axis, name)
         for dim, axis, seen in zip(dims, value.axes, known, strict=True)
         if seen or not _only_counts(axis)
     }
@@ -176,7 +178,7 @@ def _without_padded(labels: dict[str, pd.Index]) -> dict[str, pd.Index]:
 def _implied_labels(arguments: Mapping[str, _Argument]) -> dict[str, pd.Index]:
     """Labels from the variables that carry some. Required variables speak first, and in full."""
     labels: dict[str, pd.Index] = {}
-    for name in sorted(arguments, key=lambda name: _FIELDS[name].default is not None):
+    for name in sorted(arguments, key=lambda name: FIELDS[name].default is not None):
         for dim, index in arguments[name].labels.items():
             labels.setdefault(dim, index)
             if dim == "contingency":  # no variable has to name them all
@@ -213,11 +215,11 @@ def _align(name: str, argument: _Argument, labels: Mapping[str, pd.Index]) -> xr
 
 def _filler(name: str, variable: xr.Variable, dim: str, label: object) -> xr.Variable:
     """What an item gets that a labelled variable leaves out."""
-    default = 0.0 if dim in _SPARSE.get(name, ()) else _FIELDS[name].default
+    default = 0.0 if dim in _SPARSE.get(name, ()) else FIELDS[name].default
     if default is None or dim in ("time", "scenario") or name == "reserve_eligible":
         raise InputError(f"{name} has no value for {dim} {show(label)}")
     shape = [1 if d == dim else size for d, size in variable.sizes.items()]
-    values: np.ndarray = np.full(shape, default, dtype=_FIELDS[name].dtype)
+    values: np.ndarray = np.full(shape, default, dtype=FIELDS[name].dtype)
     if "start_category" in variable.dims:
         np.moveaxis(values, variable.get_axis_num("start_category"), 0)[1:] = np.nan
     return xr.Variable(variable.dims, values)

@@ -13,7 +13,7 @@ import xarray as xr
 from linscuc._instance.arguments import gather
 from linscuc._instance.labels import plain_objects
 from linscuc._instance.schema import SCHEMA
-from linscuc._instance.validate import instance_attrs, validate_compact, variable_attrs
+from linscuc._instance.validate import heed_fixed, instance_attrs, validate_compact, variable_attrs
 from linscuc._instance.versions import own_names
 
 # Users index these by time even when they happen to be flat.
@@ -47,7 +47,7 @@ def finish(
     ds: xr.Dataset, *, source: str | None = None, words: Mapping[str, str] | None = None
 ) -> xr.Dataset:
     """Validate an instance and return its compact form, with `time` only where it matters."""
-    ds = annotate(validate_compact(ds, source=source, words=words))
+    ds = annotate(validate_compact(heed_fixed(ds, tell=False), source=source, words=words))
     steady = [name for name in _ours(ds) if name in ds.data_vars and _is_steady(name, ds)]
     return ds.assign({name: ds.variables[name].isel(time=0).copy() for name in steady})
 

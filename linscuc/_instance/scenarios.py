@@ -19,6 +19,7 @@ from linscuc._instance.labels import LABELLED_DIMS, listed, show
 from linscuc._instance.limits import require_values
 from linscuc._instance.schema import SCHEMA
 from linscuc._instance.service import SERVICE_FLAGS
+from linscuc._instance.solution_schema import SOLUTION_SCHEMA
 
 Labels = Mapping[Hashable, pd.Index]
 
@@ -96,6 +97,48 @@ def stacked(parts: Sequence[xr.Dataset], name: Hashable, labels: Labels) -> xr.V
         return xr.DataArray(data, own, variable.dims).reindex(wanted, fill_value=blank(dtype)).data
 
     return xr.Variable(("scenario", *wanted), np.stack([values(p) for p in parts]), like.attrs)
+
+
+def without_blanks(scenario: xr.Dataset) -> xr.Dataset:
+    """Drop the items, periods and variables that only the study's other scenarios have."""
+    known = {
+        name: variable.notnull()
+        for name, variable in scenario.data_vars.variables.items()
+        if variable.dtype.kind in "biuf"
+    }
+    own: dict[Hashable, np.ndarray] = {}
+    for name, mask in known.items():
+        # What a study repeats of the instances may be stored once for all that have the items.
+        for dim in () if name in SCHEMA and name not in SOLUTION_SCHEMA else mask.dims:
+            along = mask.any([other for other in mask.dims if other != dim]).to_numpy()
+            own[dim] = own.get(dim, False) | along
+    # Under some methods a trace has no bound, and is whole all the same.
+    empty = [name for name, mask in known.items() if mask.size and not mask.any()]
+    absent = [name for name in empty if "step" not in known[name].dims]
+    return scenario.drop_vars(absent).isel(own, missing_dims="ignore")
+
+
+def shared_units(ds: xr.Dataset) -> np.ndarray:
+    """Of a complete instance: those whose commitment is decided before the scenario is known."""
+    return ds["committable"].values & ~ds["fast_start"].values
+
+
+def with_shared_outages(instances: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """Complete instances that share a commitment: a unit that is out in one is out in all.
+
+    That frees it from their rules too, unless one of them has fixed it on.
+    """
+    parts = [ds[["available", "fixed_commitment"]] for ds in instances]
+    labels = all_labels(parts)
+    out = (stacked(parts, "available", labels) == 0).any("scenario")
+    out &= ~(stacked(parts, "fixed_commitment", labels) == 1).any("scenario")
+    if not out.any():
+        return list(instances)
+    anywhere, shared = xr.DataArray(out, labels), []
+    for ds in instances:
+        own = anywhere.reindex_like(available := ds["available"]).values & shared_units(ds)[:, None]
+        shared.append(ds.assign(available=available.copy(data=available.values & ~own)))
+    return shared
 
 
 def blank(dtype: np.dtype) -> Any:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from linscuc._instance.outage_list import left_out
+
 
 class Scope(NamedTuple):
     """What was examined. A count is None if an older solution does not tell it."""
@@ -30,7 +32,7 @@ class Scope(NamedTuple):
         outages = int(studied.sum())
         return cls(
             outages_studied=outages,
-            outages_skipped=len(studied) - outages,
+            outages_skipped=len(studied) - outages + len(left_out(ds)),
             # Without an outage, an emergency limit limits nothing.
             limited_lines=limited("normal_limit", *["emergency_limit"] * bool(outages)),
             monitored_lines=limited("emergency_limit") if outages else 0,

@@ -78,7 +78,10 @@ def require_instance(ds: object, source: str | None) -> None:
 
 def tidy(ds: xr.Dataset, source: str | None = None) -> xr.Dataset:
     """The items in service, with plain labels and periods in order. Loads no series."""
-    ds = set_aside(ds)
+    return restore_own(in_service_only(with_plain_labels(set_aside(ds), source), source))
+
+
+def with_plain_labels(ds: xr.Dataset, source: str | None = None) -> xr.Dataset:
     coords = {}
     for dim in (*LABELLED_DIMS, "scenario"):
         if dim in ds.variables and ds.variables[dim].dims not in ((), (dim,)):
@@ -98,8 +101,7 @@ def tidy(ds: xr.Dataset, source: str | None = None) -> xr.Dataset:
     )
     ordered = (dim for dim in ("time", "point", "start_category") if dim in ds.indexes)
     orders = {dim: periods.rising_order(ds.indexes[dim]) for dim in ordered}
-    ds = ds.isel({dim: order for dim, order in orders.items() if order is not None})
-    return restore_own(in_service_only(ds, source))
+    return ds.isel({dim: order for dim, order in orders.items() if order is not None})
 
 
 def dimension_labels(ds: xr.Dataset) -> dict[str, pd.Index]:

@@ -11,6 +11,7 @@ import xarray as xr
 from linscuc._errors import InputError, warn
 from linscuc._instance.draft import Draft
 from linscuc._instance.labels import LABELLED_DIMS, PADDED_DIMS, show
+from linscuc._instance.outage_list import outage_warnings
 from linscuc._instance.rules import apply_rules
 from linscuc._instance.schema import SCHEMA
 from linscuc._instance.structure import (
@@ -47,7 +48,7 @@ def validate(
             "linscuc.solve_study (linscuc study), or pick one with .sel(scenario=...)",
             source,
         )
-    ds = tidy(ds, source)
+    ds = tidy(heed_fixed(ds, source), source)
     draft = _examine(ds, words)
     _conclude(ds, draft.faults, draft.warnings, source)
     return _complete(set_aside(ds), draft)
@@ -58,7 +59,7 @@ def validate_compact(
 ) -> xr.Dataset:
     """Check an instance, which may have scenarios, and return it tidy but not filled in."""
     require_instance(ds, source)
-    ds = tidy(ds, source)
+    ds = tidy(heed_fixed(ds, source), source)
     if "scenario" in ds.dims:
         faults, warnings = _examine_scenarios(ds, words)
     else:
@@ -73,6 +74,24 @@ def validate_frame(ds: xr.Dataset, *, source: str | None = None) -> xr.Dataset:
     require_instance(ds, source)
     ds = tidy(ds, source)
     _conclude(ds, [], [], source)
+    return ds
+
+
+def heed_fixed(ds: xr.Dataset, source: str | None = None, tell: bool = True) -> xr.Dataset:
+    """Warn if the user's `fixed_commitment` fixes nothing, and mark it as looked at.
+
+    A day or a scenario of it may then well be empty.
+    """
+    fixed, attrs = ds.variables.get(name := "fixed_commitment"), variable_attrs(name)
+    if fixed is None or fixed.attrs.get("long_name") == attrs["long_name"]:
+        return ds
+    if tell and fixed.ndim and fixed.size and not fixed.chunks and fixed.isnull().all():
+        warn(
+            f"{source}: " * bool(source) + "fixed_commitment fixes nothing; on assigning it, "
+            "xarray drops the units and times that the instance does not have"
+        )
+    ds = ds.copy()
+    ds.variables[name].attrs |= attrs
     return ds
 
 
@@ -137,7 +156,7 @@ def _conclude(ds: xr.Dataset, faults: list[str], warnings: list[str], source: st
     ours = set_aside(ds)
     if faults := [*frame_faults(ours), *faults]:
         raise InputError(faults, source)
-    for warning in (*own_warnings(ds), *frame_warnings(ours), *warnings):
+    for warning in (*own_warnings(ds), *frame_warnings(ours), *outage_warnings(ours), *warnings):
         warn(f"{source}: {warning}" if source else warning)
 
 

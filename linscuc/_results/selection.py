@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError
+from linscuc._instance.scenarios import without_blanks
 from linscuc._instance.solution_schema import SOLUTION_SCHEMA
 
 # The attribute of `susceptance` by which a selection from the network is told from the whole.
@@ -24,7 +24,7 @@ def as_solution(ds: xr.Dataset) -> xr.Dataset:
         for name, array in ds.data_vars.items()
         if array.ndim == 0 and name not in SOLUTION_SCHEMA and not str(name).startswith("dual_")
     }
-    solution = _without_blanks(ds.drop_vars(outcome).compute())
+    solution = without_blanks(ds.drop_vars(outcome).compute())
     if has_whole_network(ds):
         solution = with_whole_network(solution)
     if "binding_time" in solution and (zone := getattr(ds.indexes.get("time"), "tz", None)):
@@ -64,21 +64,3 @@ def require_dims(ds: xr.Dataset, names: Iterable[str], purpose: str) -> None:
         for dim in SOLUTION_SCHEMA[name].dims:
             if name in ds and dim not in ds[name].dims:
                 raise InputError(f"{purpose} needs {dim!r}; select with a list: .sel({dim}=[...])")
-
-
-def _without_blanks(scenario: xr.Dataset) -> xr.Dataset:
-    """Drop the items, periods and variables that only the study's other scenarios have."""
-    known = {
-        name: variable.notnull()
-        for name, variable in scenario.data_vars.variables.items()
-        if variable.dtype.kind in "biuf"
-    }
-    own: dict[Hashable, np.ndarray] = {}
-    for mask in known.values():
-        for dim in mask.dims:
-            along = mask.any([other for other in mask.dims if other != dim]).to_numpy()
-            own[dim] = own.get(dim, False) | along
-    # Under some methods a trace has no bound, and is whole all the same.
-    blank = [name for name, mask in known.items() if mask.size and not mask.any()]
-    absent = [name for name in blank if "step" not in known[name].dims]
-    return scenario.drop_vars(absent).isel(own, missing_dims="ignore")

@@ -15,16 +15,15 @@ import pandas as pd
 import xarray as xr
 from dask import is_dask_collection
 
-from linscuc._errors import InputError, warn
-from linscuc._instance.arguments import gather
-from linscuc._instance.labels import as_text, plain_index, show
-from linscuc._instance.schema import SCHEMA
+from linscuc._errors import InputError
+from linscuc._instance.labels import plain_index, show
 from linscuc._instance.structure import kind_of, require_instance
-from linscuc._instance.validate import validate
+from linscuc._instance.validate import heed_fixed, validate
+from linscuc._instance.weights import WEIGHT, given_shares, stated_weight
 from linscuc._io.files import as_path, reading
 from linscuc._io.formats import has_option, read
 from linscuc._io.netcdf import is_pypsa
-from linscuc._studies.weights import WEIGHT, given_shares, stated_weight
+from linscuc._security.outages import with_line_outages
 
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -69,57 +68,22 @@ class InstanceFile:
         ds = read(self.path, **self.options, **options)
         if self.n_minus_1:
             require_instance(ds, self.path)
-            ds = _with_line_outages(ds)
+            ds = with_line_outages(ds)
         if kind_of(ds) == "instance":
             ds.attrs.setdefault("name", as_path(self.path).absolute().name)
         return ds
-
-
-def _with_line_outages(ds: xr.Dataset) -> xr.Dataset:
-    """Its own contingencies and the loss of each line.
-
-    Unlike `n_minus_1` this keeps those that split the network, so that the verdict counts them.
-    """
-    if not ds.sizes.get("line"):
-        warn("there are no lines, so --n-1 adds no outage")
-        return ds
-    names = ds.get_index("contingency").map(as_text).tolist() if "contingency" in ds.dims else []
-    lost = {}
-    for name in ("outage_line", "outage_generator"):
-        own = ds.variables.get(name, xr.Variable((), ""))
-        if "scenario" in own.dims:
-            raise InputError("--n-1 cannot add to contingencies that differ between scenarios")
-        sizes = {dim: ds.sizes.get(dim, 1) for dim in SCHEMA[name].dims} | {
-            "contingency": len(names)
-        }
-        lost[name] = [list(filter(as_text, row)) for row in own.set_dims(sizes).values]
-    single = {as_text(a[0]) for a, b in zip(*lost.values(), strict=True) if len(a) == 1 and not b}
-    added = [line for line in ds.get_index("line") if as_text(line) not in single]
-    taken = set(names)
-    names += [f"line {name}" if name in taken else name for name in map(as_text, added)]
-    outages = gather(
-        {
-            "contingency": names,
-            "outage_line": lost["outage_line"] + [[line] for line in added],
-            "outage_generator": lost["outage_generator"] + [[]] * len(added)
-            if any(lost["outage_generator"])
-            else None,
-        }
-    )
-    ds = ds.drop_dims(["contingency", "lost_line", "lost_generator"], errors="ignore")
-    return ds.drop_vars(lost, errors="ignore").assign(outages.variables)
 
 
 def open_instance(source: Source) -> xr.Dataset:
     """A Dataset as it is, or a file's; that of a netCDF file is read only as far as it is used."""
     if isinstance(source, xr.Dataset):
         require_instance(source, None)
-        return source
+        return heed_fixed(source)
     path = as_path(source)
     file = source if isinstance(source, InstanceFile) else InstanceFile(str(path))
     ds = file.read(lazy=True) if _is_own_netcdf(path) else file.read()
     require_instance(ds, str(path))
-    return ds
+    return heed_fixed(ds, str(path))
 
 
 def load(ds: xr.Dataset) -> xr.Dataset:

@@ -12,6 +12,7 @@ from typing import Any
 import xarray as xr
 
 from linscuc._errors import InputError
+from linscuc._instance.weights import stated_shares
 from linscuc._options import Options
 from linscuc._studies.cluster import ClusterLost, Failure, Job
 from linscuc._studies.executor import Executor
@@ -20,7 +21,6 @@ from linscuc._studies.inputs import Scenarios, Sources, open_scenarios
 from linscuc._studies.progress import Progress, track
 from linscuc._studies.stack import stack
 from linscuc._studies.store import Store
-from linscuc._studies.weights import stated_shares
 
 # Results up to this size are held in memory. The rest are read from their files on demand.
 _MEMORY_BYTES = 256 * 2**20

@@ -17,6 +17,7 @@ from linscuc._errors import InputError, SolverError, warn
 from linscuc._instance.labels import as_text, show
 from linscuc._instance.schema import FORMAT_VERSION
 from linscuc._instance.scope import count
+from linscuc._instance.weights import stated_shares
 from linscuc._options import Options
 from linscuc._studies.adequacy.outages import require_counts
 from linscuc._studies.adequacy.system import System, summing
@@ -25,7 +26,6 @@ from linscuc._studies.cluster import ClusterLost, Failure, Job
 from linscuc._studies.executor import Executor, check_placement
 from linscuc._studies.inputs import Sources, open_scenarios
 from linscuc._studies.progress import Progress, track
-from linscuc._studies.weights import stated_shares
 
 # A batch has about so many buses times periods, and at most so many samples.
 _BATCH_VALUES, _BATCH_SAMPLES = 2**23, 100

@@ -15,8 +15,8 @@ from linscuc._instance.labels import as_text, listed, show
 from linscuc._instance.limits import require_values
 from linscuc._instance.validate import validate_frame
 from linscuc._instance.versions import own_names
+from linscuc._instance.weights import WEIGHT
 from linscuc._studies.inputs import Source, open_instance, open_scenarios, source_name
-from linscuc._studies.weights import WEIGHT
 
 # The attribute by which an instance is known to hold sampled outages.
 _SAMPLED = "sampled_outages"

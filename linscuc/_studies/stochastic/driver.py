@@ -14,6 +14,7 @@ import xarray as xr
 from linscuc._api import Progress, open_context, run
 from linscuc._check.scenarios import check_agreement
 from linscuc._errors import InputError, SolverError
+from linscuc._instance.scenarios import shared_units, with_shared_outages
 from linscuc._model.extension import Extension
 from linscuc._model.extensive import extensive_form
 from linscuc._options import Options, available_cores
@@ -28,7 +29,6 @@ from linscuc._studies.stochastic.instances import (
     committed,
     end_to_end,
     load_scenarios,
-    shared_units,
 )
 from linscuc._studies.stochastic.tasks import build, solve_alone, split
 
@@ -79,7 +79,8 @@ def solve_stochastic(
     """
     began, settings = time.perf_counter(), Options.parse(options)
     check_placement(client, workers)
-    names, instances, probability = load_scenarios(scenarios, weights)
+    names, given, probability = load_scenarios(scenarios, weights)
+    instances = with_shared_outages(given)
     if len(names) > 1 and settings.method not in ("auto", "full"):
         fault = f"method {settings.method!r} solves one scenario at a time"
         raise InputError(f"{fault}; for several, expected 'auto' or 'full'")
@@ -106,7 +107,7 @@ def solve_stochastic(
             if vss and solutions and result.attrs["stopped"] != "interrupt":
                 result = values.of_stochastic_solution(result, instances, pool)
             if evpi and solutions and result.attrs["stopped"] != "interrupt":
-                result = values.of_perfect_information(result, instances, pool)
+                result = values.of_perfect_information(result, given, pool)
         except KeyboardInterrupt:
             result.attrs["stopped"] = "interrupt"
     return result.assign_attrs(seconds=time.perf_counter() - began)

@@ -11,11 +11,11 @@ import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._instance.labels import show
-from linscuc._instance.scenarios import all_labels, of_one_system, stacked
+from linscuc._instance.scenarios import all_labels, of_one_system, shared_units, stacked
 from linscuc._instance.schema import SCHEMA
+from linscuc._instance.weights import stated_shares
 from linscuc._model.extensive import period_name
 from linscuc._studies.inputs import Sources, open_scenarios
-from linscuc._studies.weights import stated_shares
 
 
 def load_scenarios(sources: Sources, weights: Any) -> tuple[pd.Index, list[xr.Dataset], np.ndarray]:
@@ -36,11 +36,6 @@ def load_scenarios(sources: Sources, weights: Any) -> tuple[pd.Index, list[xr.Da
     if not any(stated.values()):
         raise InputError("every scenario_weight is 0; expected at least one above 0")
     return names, instances, stated_shares(stated, len(names))
-
-
-def shared_units(ds: xr.Dataset) -> np.ndarray:
-    """Those whose commitment is decided before the scenario is known."""
-    return ds["committable"].values & ~ds["fast_start"].values
 
 
 def committed(ds: xr.Dataset, commitment: np.ndarray) -> xr.Dataset:

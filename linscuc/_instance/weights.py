@@ -1,8 +1,9 @@
-"""The weights of a study's scenarios, as the caller gives them or as the inputs state them."""
+"""The weights of scenarios, as the caller gives them or as the inputs state them."""
 
 from __future__ import annotations
 
 import math
+import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -19,9 +20,11 @@ WEIGHT = "scenario_weight"
 
 
 def given_shares(weights: Any, names: pd.Index) -> np.ndarray | None:
+    return None if weights is None else shares(weights, names)
+
+
+def shares(weights: Any, names: pd.Index) -> np.ndarray:
     """Shares that sum to 1, from weights in order or by name."""
-    if weights is None:
-        return None
     if isinstance(weights, xr.DataArray) and weights.ndim == 1 and weights.indexes:
         weights = weights.to_series()
     if isinstance(weights, Mapping | pd.Series):
@@ -40,7 +43,7 @@ def given_shares(weights: Any, names: pd.Index) -> np.ndarray | None:
         raise InputError(faults)
     if not any(values):
         raise InputError("every weight is 0; expected at least one above 0")
-    return _shares(values)
+    return _scaled(values)
 
 
 def stated_weight(ds: xr.Dataset, source: str | None) -> float:
@@ -57,13 +60,15 @@ def stated_shares(stated: Mapping[int, float], scenarios: int) -> np.ndarray:
     unread = 1.0 if set(stated.values()) <= {1.0} else math.nan
     weights = [stated.get(number, unread) for number in range(scenarios)]
     if any(weights):
-        return _shares(weights)
+        return _scaled(weights)
     warn(f"every {WEIGHT} is 0, so the study has no expected values")
     return np.full(scenarios, np.nan)
 
 
-def _shares(weights: Sequence[float]) -> np.ndarray:
+def _scaled(weights: Sequence[float]) -> np.ndarray:
     array = np.array(weights, dtype=float)
+    # Scaled by a power of 2, which is exact, so that the sum cannot overflow.
+    array = np.ldexp(array, -np.frexp(array.max())[1])
     return array / array.sum()
 
 
@@ -88,4 +93,4 @@ def _by_name(pairs: list[tuple[Any, Any]], names: pd.Index) -> list[Any]:
 
 
 def _is_weight(value: Any) -> bool:
-    return isinstance(value, Real) and 0 <= float(value) < math.inf
+    return isinstance(value, Real) and 0.0 <= value <= sys.float_info.max
