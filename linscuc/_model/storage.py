@@ -88,8 +88,10 @@ def opened_cycles(ds: xr.Dataset, schedule: xr.Dataset | None = None) -> Variabl
 
 def _level_before(ds: xr.Dataset, period: xr.Dataset) -> xr.Variable:
     """`storage_level` of one period, solved for e[t-1]. NaN if nothing of that is kept."""
-    hours, gain = value_of(ds, "duration"), value_of(ds, "inflow")
-    gain = gain + value_of(ds, "charge_efficiency") * decision(ds, period, "charge")
+    hours = value_of(ds, "duration") * value_of(ds, "storage_time_scale")
+    gain = value_of(ds, "inflow") + value_of(ds, "charge_efficiency") * decision(
+        ds, period, "charge"
+    )
     gain = gain - decision(ds, period, "discharge") / value_of(ds, "discharge_efficiency")
     gain = gain - (decision(ds, period, "spill") if "spill" in period else 0.0)
     kept = (1 - value_of(ds, "standing_loss")) ** hours

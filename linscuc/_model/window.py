@@ -62,16 +62,19 @@ def assign(ds: xr.Dataset, variables: Variables) -> xr.Dataset:
     return ds.assign(shaped) if shaped else ds
 
 
+def with_duration(ds: xr.Dataset) -> xr.Dataset:
+    """The lengths that the spacing of datetimes implies, which a cut would change."""
+    if "duration" in ds.variables or not periods.is_clock(time := ds.get_index("time")):
+        return ds
+    return assign(ds, {"duration": xr.Variable("time", periods.default_duration(time))})
+
+
 def _pin_defaults(ds: xr.Dataset) -> xr.Dataset:
     """Write out the defaults that depend on the whole horizon, before it is cut."""
     if not SCHEMA.keys() <= ds.variables.keys():
-        ds = set_aside(tidy(ds))
-    pinned = {}
-    time = ds.get_index("time")
-    if "duration" not in ds.variables and periods.is_clock(time):
-        pinned["duration"] = xr.Variable("time", periods.default_duration(time))
+        ds = with_duration(set_aside(tidy(ds)))
     participation, p_max = value_of(ds, "participation"), value_of(ds, "p_max")
-    if "time" in p_max.dims and len(time) and participation.isnull().values.any():
+    if "time" in p_max.dims and ds.sizes["time"] and participation.isnull().values.any():
         largest = p_max.max("time").clip(min=0.0).compute()  # once, not for every later window
-        pinned["participation"] = largest.where(participation.isnull(), participation)
-    return assign(ds, pinned)
+        ds = assign(ds, {"participation": largest.where(participation.isnull(), participation)})
+    return ds

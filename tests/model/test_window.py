@@ -5,8 +5,11 @@ import pytest
 import xarray as xr
 
 import linscuc
+from linscuc._model.export import export
+from linscuc._model.terms import Span
 from linscuc._model.window import advance, window
 from tests.instance.samples import every_feature, minimal
+from tests.tiny import FEATURES, tiny
 
 FULL = every_feature()
 GT = ("generator", "time")
@@ -93,3 +96,11 @@ def test_lazy_data_stays_lazy():
 def test_an_empty_window_is_refused():
     with pytest.raises(linscuc.InputError, match="none of 4 periods"):
         window(FULL, 4, 6)
+
+
+def test_the_declared_spans_are_those_of_the_rows():
+    matrix = export(linscuc.validate(tiny(0, list(FEATURES))))
+    first, last = matrix.reach(np.arange(len(matrix.span)))
+    assert (first == last)[matrix.span == Span.PERIOD].all()
+    assert (last - first <= 1)[matrix.span == Span.RAMP].all()
+    assert set(matrix.span) == set(Span)

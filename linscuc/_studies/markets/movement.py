@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -17,15 +18,15 @@ from linscuc._search import (
     reduced_costs,
 )
 from linscuc._security.flow_index import FlowIndex
+from linscuc._security.lazy import generate_rows
 from linscuc._solvers.interface import Program, Rows, Status
-from linscuc._solvers.rows import restrict, select, slack, stack
+from linscuc._solvers.rows import restrict, select, stack
 
 _MOVED = ("production", "charge", "discharge")
 # Commitments are searched again if at most so many differ, in a tree of at most so many nodes.
 _MOST_COMMITMENTS, _NODES = 200, 50
 # A reduced cost of this share of the dearest price, or a change of this share of the cost, is none.
 _ROUNDING = 1e-9
-_FLOW_ROWS = 50
 
 
 def least_movement(best: Incumbent, market: np.ndarray) -> tuple[Incumbent, bool]:
@@ -105,19 +106,6 @@ def _closest(best: Incumbent, market: np.ndarray, unfixed: np.ndarray) -> tuple[
         matrix = sparse.hstack([rows.matrix, sparse.csr_array((len(rows.lower), 2 * count))], "csr")
         return Rows(matrix, np.minimum(rows.lower, 0), np.maximum(rows.upper, 0))
 
-    def changed(change: np.ndarray) -> np.ndarray:
-        point = now.copy()
-        point[columns] += change[: len(columns)]
-        return point
-
-    def overloaded(change: np.ndarray) -> Rows | None:
-        point = changed(change)
-        rows = flow_rows(flows.violated(point, per_period=_FLOW_ROWS))
-        return select(rows, np.flatnonzero(slack(rows, change) < -VIOLATION))
-
-    def flow_rows(index: FlowIndex) -> Rows:
-        return padded(flows.over(index, columns, now))
-
     own = restrict(problem.rows, columns, now)
     chosen, unit = sparse.eye_array(len(columns), format="csr")[moved], sparse.eye_array(count)
     rows = stack(
@@ -126,7 +114,6 @@ def _closest(best: Incumbent, market: np.ndarray, unfixed: np.ndarray) -> tuple[
             Rows(sparse.csr_array(problem.cost[None, columns]), np.full(1, -np.inf), np.zeros(1))
         ),
         Rows(sparse.hstack([chosen, -unit, unit], "csr"), -away, -away),
-        flow_rows(flows.nearly_binding(best.flow_rows, now, VIOLATION)),
     )
     hours = problem.ds["duration"].values[problem.matrix.period[columns[moved]]]
     lower, upper = ((side - now)[columns] for side in problem.bounds)
@@ -137,13 +124,21 @@ def _closest(best: Incumbent, market: np.ndarray, unfixed: np.ndarray) -> tuple[
         np.pad(problem.integer[columns], (0, 2 * count)),
         rows,
     )
-    outcome = problem.context.solver.mip(
-        program,
-        gap=1e-6,
-        seconds=problem.context.clock.remaining,
-        nodes=_NODES if program.integer.any() else None,
-        start=np.concatenate([np.zeros(len(columns)), away.clip(min=0), (-away).clip(min=0)]),
-        separate=overloaded,
-    )
-    point = now if outcome.values is None else changed(outcome.values)
-    return point, outcome.status is Status.OPTIMAL
+    start = np.concatenate([np.zeros(len(columns)), away.clip(min=0), (-away).clip(min=0)])
+
+    def solve(limits: FlowIndex) -> tuple[np.ndarray, bool] | None:
+        outcome = problem.context.solver.mip(
+            replace(program, rows=stack(rows, padded(flows.over(limits, columns, now)))),
+            gap=1e-6,
+            seconds=problem.context.clock.remaining,
+            nodes=_NODES if program.integer.any() else None,
+            start=start,
+        )
+        if outcome.values is None:
+            return None
+        point = now.copy()
+        point[columns] += outcome.values[: len(columns)]
+        return point, outcome.status is Status.OPTIMAL
+
+    binding = flows.nearly_binding(best.flow_rows, now, VIOLATION)
+    return generate_rows(solve, lambda found: flows.violated(found[0]), binding)[0] or (now, False)
