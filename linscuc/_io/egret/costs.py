@@ -76,7 +76,7 @@ def _points(curve: dict[str, Any], low: float, high: float) -> list[Any]:
     return values[first : len(values) - beyond]
 
 
-def read_start_costs(units: Section) -> None:
+def read_start_costs(units: Section, status: np.ndarray) -> None:
     """A start cost counts before start fuel. Egret rounds each time off to whole periods."""
 
     def accepts(value: Any) -> bool:
@@ -96,6 +96,11 @@ def read_start_costs(units: Section) -> None:
         given = (fuel if burn else cost) or 0.0
         pairs = given if isinstance(given, list) else [(0.0, given)]
         categories.append({max(round(off / hours), 1) * hours: amount for off, amount in pairs})
+    units.warn(
+        (np.round(-status / hours) > np.maximum(-status / hours, 0) + 1e-9)
+        & np.array([len(each) > 1 for each in categories], bool),
+        "Egret rounds the time off in 'initial_status' up, and may so charge a colder start",
+    )
     amounts = padded([list(each.values()) for each in categories])
     fixed = units.number("non_fuel_startup_cost", 0.0)[:, None]
     units.put(

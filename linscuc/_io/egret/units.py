@@ -50,8 +50,8 @@ def _read_thermal(units: Section) -> None:
     units.take("min_down", "min_down_time", 0.0)
     units.take("stop_cost", "shutdown_cost", 0.0)
     units.take("fast_start", "fast_start", False)
-    off = units.take("initial_status", "initial_status") < 0
-    power = np.where(off, 0.0, units.take("initial_power", "initial_p_output", nan))
+    status = units.take("initial_status", "initial_status")
+    power = np.where(status < 0, 0.0, units.take("initial_power", "initial_p_output", nan))
     stop_limit = _capacity(units, "shutdown_capacity", down, p_min, p_max)
     units.put(
         start_limit=_capacity(units, "startup_capacity", up, p_min, p_max),
@@ -67,7 +67,7 @@ def _read_thermal(units: Section) -> None:
         reason = "so 'shutdown_capacity' tells whether the unit may stop in the first period"
         units.ignore(units.holds(key) & (power > limit), key, reason)
     read_running_costs(units, p_min, p_max)
-    read_start_costs(units)
+    read_start_costs(units, status)
 
 
 def _capacity(
