@@ -35,7 +35,6 @@ from linscuc._io.json_text import parse_json
 _NETCDF = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _MATPOWER = re.compile(r"^ *(function +\w+ *=|\w+\.(bus|gen|branch) *=)", re.MULTILINE)
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_PYPSA_FILE = re.compile(r"(network|snapshots|loads-p_set)\.csv", re.IGNORECASE)
 _PROBE_BYTES = 2**16
 _SUFFIXES = (".nc", ".json", ".json.gz", ".xlsx")
 FOLDER = "/"
@@ -188,16 +187,22 @@ def _reader_for(path: Path) -> Callable[..., xr.Dataset]:
         fault = "an .xls workbook, or one with a password; save it as .xlsx with none"
         raise InputError(fault, str(path))
     if start.startswith(_ZIP):
-        return _tables_reader()
+        return _pypsa_reader() if _holds_network(path) else _tables_reader()
     return _netcdf_reader(path) if start.startswith(_NETCDF) else _text_reader(path, start)
 
 
 def _folder_reader(path: Path) -> Callable[..., xr.Dataset]:
     from linscuc._io.rts_gmlc import from_rts_gmlc, is_rts_gmlc
 
-    if any(_PYPSA_FILE.fullmatch(entry.name) for entry in path.iterdir()):
+    if _holds_network(path):
         return _pypsa_reader()
     return from_rts_gmlc if is_rts_gmlc(path) else _tables_reader()
+
+
+def _holds_network(path: Path) -> bool:
+    from linscuc._io.pypsa.sheets import holds_network
+
+    return holds_network(path)
 
 
 def _netcdf_reader(path: Path) -> Callable[..., xr.Dataset]:

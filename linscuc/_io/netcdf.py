@@ -41,19 +41,11 @@ def read_netcdf(path: PathLike, lazy: bool = False) -> xr.Dataset:
     """
     path = as_path(path)
     source = str(path)
-    with reading(path), path.open("rb") as file:
-        signature = file.read(4)
-    # The netCDF library reads zeros where a classic file has been cut short. scipy notices,
-    # but does not read version 5.
-    engine = "scipy" if signature in (b"CDF\x01", b"CDF\x02") else "netcdf4"
-    lazy_data = lazy and engine == "netcdf4"
-    require_modest_size(path, lazy_data)
-    with LIBRARY_LOCK, _undamaged(path):
-        if signature == b"CDF\x05":
-            _require_whole(path)
-        with xr.open_dataset(path.resolve(), engine=engine, cache=False) as stored:
-            require_known_format(stored, source)
-            ds = decode(_deferred(stored, path) if lazy_data else stored.load())
+    with opened(path, lazy) as stored:
+        require_known_format(stored, source)
+        ds = decode(
+            _deferred(stored, path) if lazy and _engine(path) == "netcdf4" else stored.load()
+        )
     ds = mark_own(ds, kind_of(ds))
     if kind_of(ds) != "instance":
         return ds
@@ -62,6 +54,26 @@ def read_netcdf(path: PathLike, lazy: bool = False) -> xr.Dataset:
     if lazy:
         return validate_frame(ds, source=source)
     return annotate(validate_compact(ds, source=source))
+
+
+@contextlib.contextmanager
+def opened(path: Path, lazy: bool = False) -> Iterator[xr.Dataset]:
+    """A file that is whole and not too large. What goes wrong in reading it is an `InputError`."""
+    engine = _engine(path)
+    with LIBRARY_LOCK, _undamaged(path):
+        with netCDF4.Dataset(path.resolve()) as file:
+            _require_modest_size(file, path, lazy and engine == "netcdf4")
+            is_version_5 = file.data_model == "NETCDF3_64BIT_DATA"
+        if is_version_5:
+            _require_whole(path)
+        with xr.open_dataset(path.resolve(), engine=engine, cache=False) as stored:
+            yield stored
+
+
+def _engine(path: Path) -> str:
+    """The netCDF library reads zeros where a classic file has been cut short; scipy notices."""
+    with reading(path), path.open("rb") as file:
+        return "scipy" if file.read(4) in (b"CDF\x01", b"CDF\x02") else "netcdf4"
 
 
 def write_netcdf(ds: xr.Dataset, path: PathLike) -> None:
@@ -99,12 +111,10 @@ def _undamaged(path: Path) -> Iterator[None]:
         raise InputError(message, str(path)) from error
 
 
-def require_modest_size(path: Path, lazy: bool = False) -> None:
+def _require_modest_size(file: netCDF4.Dataset, path: Path, lazy: bool) -> None:
     """Judge from the header alone: a small compressed file can declare enormous arrays."""
-    with LIBRARY_LOCK, _undamaged(path), netCDF4.Dataset(path.resolve()) as file:
-        faults = size_faults({name: len(dim) for name, dim in file.dimensions.items()})
-        loaded = [v for v in file.variables.values() if not (lazy and _may_wait(v.dimensions))]
-        size = _bytes_of(loaded)
+    faults = size_faults({name: len(dim) for name, dim in file.dimensions.items()})
+    size = _bytes_of(v for v in file.variables.values() if not (lazy and _may_wait(v.dimensions)))
     if size > MAX_DATASET_BYTES:
         faults.append(f"the arrays take {size:,} bytes; the limit is {MAX_DATASET_BYTES:,}")
     if faults:

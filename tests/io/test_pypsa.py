@@ -151,16 +151,13 @@ REFUSED = {
         "p_dispatch_set": 1.0,
         "p_store_set": 1.0,
         "sign": -1.0,
-        "spill_cost": 1.0,
         "marginal_cost_quadratic": 0.1,
-        "marginal_cost_storage": 1.0,
     },
     "Store": {
         "e_nom_extendable": True,
         "p_set": 1.0,
         "sign": -1.0,
         "marginal_cost_quadratic": 0.1,
-        "marginal_cost_storage": 1.0,
     },
 }
 
@@ -186,25 +183,24 @@ def test_branches_that_give_no_fixed_flow_are_refused(n):
 
 
 def test_all_refusals_come_at_once(n):
-    n.add("GlobalConstraint", "co2", type="growth", sense="<=", constant=1.0)
+    n.add("GlobalConstraint", "co2", sense="<", constant=1.0)
     n.add("Process", "kiln", bus0="a", bus1="b")
     n.add("Link", "chp", bus0="a", bus1="b", bus2="c", efficiency2=0.5, delay2=1)
     n.add("Link", "pump", bus0="a", bus1="b", p_nom=1.0, efficiency={0: 0, 0.5: 0.8, 1: 0.9})
-    n.add("Store", "heat", bus="a", marginal_cost_storage=[0.0, 2.0, 0.0])
+    n.add("Store", "heat", bus="a", marginal_cost_quadratic=[0.0, 2.0, 0.0])
     n.add("Generator", "oil", bus="a", committable=True, start_up_cost=[1.0, 2.0, 1.0])
     n.add("Generator", "slow", bus="a", committable=True, min_up_time=2)
     n.snapshot_weightings["objective"] = [1.0, 2.0, 1.0]
     with pytest.raises(InputError) as caught:
         linscuc.from_pypsa(n)
     assert [fault.partition(" is ")[0] for fault in caught.value.faults] == [
-        "Link 'pump': efficiency",
         "Link 'chp': delay2",
-        "Process 'kiln': this component",
-        "Store 'heat': marginal_cost_storage",
         "Generator 'oil': start_up_cost",
         "Generator 'slow': min_up_time",
-        "snapshot 2030-01-01 01:00:00: snapshot_weightings.stores",
-        "GlobalConstraint 'co2': type",
+        "GlobalConstraint 'co2': sense",
+        "Link 'pump': efficiency",
+        "Process 'kiln': this component",
+        "Store 'heat': marginal_cost_quadratic",
     ]
 
 
@@ -229,18 +225,13 @@ def test_scenarios_become_a_dimension_of_what_differs(n, tmp_path):
     xr.testing.assert_equal(linscuc.read(tmp_path / "n.nc", branch_outages=["ab"]), ds)
 
 
-def test_scenarios_with_other_units_or_lines_are_refused_by_name(n):
-    n.set_scenarios(["usual", "rebuilt", "closed"])
-    n.lines.loc[("rebuilt", "bc"), "x"] = 0.7
-    n.generators.loc[("rebuilt", "coal"), "min_up_time"] = 2
-    n.links.loc[("closed", "cable"), "active"] = False
-    with pytest.raises(InputError) as caught:
+def test_scenarios_may_differ_in_any_value_but_not_in_their_items(n):
+    n.set_scenarios(["usual", "rebuilt"])
+    n.lines.loc[("rebuilt", "bc"), "x"] = 1.0
+    assert linscuc.from_pypsa(n).susceptance.sel(line="bc").values.tolist() == [200, 100]
+    n.links.loc[("rebuilt", "cable"), "active"] = False
+    with pytest.raises(InputError, match=r"'rebuilt' differs from 'usual' .* link 'cable'"):
         linscuc.from_pypsa(n)
-    assert [fault.partition(";")[0] for fault in caught.value.faults] == [
-        "scenario 'rebuilt' differs from 'usual' in the min_up_time of generator 'coal'",
-        "scenario 'rebuilt' differs from 'usual' in the 1 / x_pu_eff of line 'bc'",
-        "scenario 'closed' differs from 'usual' in having link 'cable'",
-    ]
     n.set_risk_preference(alpha=0.9, omega=0.5)
     with pytest.raises(InputError, match="risk preference"):
         linscuc.from_pypsa(n)
@@ -367,12 +358,16 @@ def test_the_size_of_a_file_is_judged_from_its_header(tmp_path):
 def test_data_that_pypsa_keeps_but_never_uses_is_named(n):
     n.generators["min_uptime"], n.generators["marginal_cost_2020"] = 3, 8.0
     n.loads_t.p_set["Town"] = 5.0
+    n.generators_t["p_nom"] = pd.DataFrame({"coal": 1.0}, n.snapshots)
     with pytest.warns(InputWarning) as caught:
-        linscuc.from_pypsa(n)
+        ds = linscuc.from_pypsa(n)
     assert [str(w.message) for w in caught if w.category is InputWarning] == [
         "Load: the series of p_set for 'Town' belongs to no Load",
         "Generator: the column 'min_uptime' has no effect; did you mean 'min_up_time'?",
+        "Generator: p_nom cannot vary, so its series has no effect",
     ]
+    assert ds.attrs["ignored_columns"] == "Generator: min_uptime, marginal_cost_2020"
+    assert ds.p_max.values.tolist() == n.generators.p_nom.tolist()
 
 
 def test_a_solution_from_json_is_too_little_to_write_back(n, tmp_path):

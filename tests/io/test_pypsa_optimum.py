@@ -168,9 +168,11 @@ def test_written_results_hold_together(solution, n, template):
     assert linscuc.from_pypsa(n).equals(linscuc.from_pypsa(template))
 
 
-def test_a_shorter_solution_leaves_the_other_snapshots_empty(solution, n):
-    linscuc.to_pypsa(solution.isel(time=slice(2)), n)
-    assert n.generators_t.p["wind"].notna().tolist() == [True] * 2 + [False] * 4
+def test_a_shorter_solution_counts_in_the_statistics(solution, n):
+    part = solution.isel(time=slice(2, 4))
+    linscuc.to_pypsa(part, n)
+    assert (n.loads_t.p["load b"] > 0).tolist() == [False] * 2 + [True] * 2 + [False] * 2
+    assert n.statistics.opex().sum() == pytest.approx(float(part.period_cost.sum()))
 
 
 def test_a_solution_of_another_network_is_refused(solution, n):

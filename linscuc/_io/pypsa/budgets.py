@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from linscuc._errors import did_you_mean, warn
-from linscuc._io.pypsa.tables import Assets, Tables
+from linscuc._errors import did_you_mean
+from linscuc._io.pypsa.tables import CYCLIC, Assets, Tables
 
 _READ = ("primary_energy", "operational_limit")
 # These bind extendable capacity only.
@@ -19,107 +15,77 @@ _INERT = (
     "transmission_volume_expansion_limit",
     "transmission_expansion_cost_limit",
 )
-_CYCLIC = {"StorageUnit": "cyclic_state_of_charge", "Store": "e_cyclic"}
 
 
-class _Budget(NamedTuple):
-    name: str
-    # By generator and (1 or time), for each MWh of PyPSA's `p`; and by store.
-    weight: np.ndarray
-    level_weight: np.ndarray
-    low: float
-    high: float
+def read_budgets(tables: Tables, generators: Assets, converters: int) -> None:
+    """The weights are on the generators alone, and not on the links that follow them as units."""
+    counted = (tables.weightings["generators"] / tables.weightings["objective"]).to_numpy(float)
+    per_output = (counted if np.ptp(counted) else counted[:1]) / generators["scale"]
+
+    def add(name: str, weight: np.ndarray, **others: object) -> None:
+        """`weight` is by generator and (1 or time), for each MWh of PyPSA's `p`."""
+        padded = np.pad(weight * per_output, [(0, converters), (0, 0)])
+        tables.assembly.add([name], budget_weight=padded[None], **others)
+
+    limits = _known_limits(tables)
+    for position, (name, limit) in enumerate(limits.static.iterrows()):
+        try:
+            weight, on_levels = _weights(tables, generators, limit)
+        except LookupError as error:
+            limits.table.fault(position, str(error))
+            continue
+        if weight.any() or on_levels.any():
+            low = -np.inf if limit["sense"] == "<=" else limit["constant"]
+            high = np.inf if limit["sense"] == ">=" else limit["constant"]
+            add(name, weight, budget_min=low, budget_max=high, budget_level_weight=on_levels[None])
+        else:
+            text = f"has no effect: nothing counts towards {limit['carrier_attribute']}"
+            tables.assembly.warnings.append(f"GlobalConstraint {name!r} {text}")
+    low, high = generators["e_sum_min"][:, 0], generators["e_sum_max"][:, 0]
+    for i in np.flatnonzero((low > -np.inf) | (high < np.inf)).tolist():
+        weight = np.eye(len(generators), 1, -i)
+        add(f"e_sum {generators.names[i]}", weight, budget_min=low[i], budget_max=high[i])
 
 
-def budget_faults(tables: Tables) -> list[str]:
+def _known_limits(tables: Tables) -> Assets:
+    """PyPSA passes over a type that it does not know, and leaves it to the user's own code."""
     every = tables.assets("GlobalConstraint")
     kinds = every.static["type"]
-    reason = f"expected {' or '.join(_READ)}"
-    faults = every.faults(~kinds.isin(_READ + _INERT).to_numpy()[:, None], "type", reason)
+    for kind in kinds[~kinds.isin(_READ + _INERT)].unique():
+        hint = did_you_mean(kind, _READ)
+        if kind == "co2_atmosphere":  # PyPSA-Eur's own code limits that store's last level
+            hint = "; to hold it, give its constant as the end_level_max of the store of CO2"
+        reason = f"as n.optimize() too passes over the type {kind!r}{hint}"
+        every.table.warn((kinds == kind).to_numpy(), f"not enforced, {reason}")
+        tables.assembly.ignored["GlobalConstraint"] += map(str, kinds.index[kinds == kind])
     limits = every.only(kinds.isin(_READ).to_numpy())
-    known = np.isin(limits["sense"], ["<=", ">=", "=="])
-    faults += limits.faults(~known, "sense", "expected <=, >= or ==")
-    faults += limits.faults(pd.isna(limits["constant"]), "constant", "expected a value")
+    limits.refuse(~np.isin(limits["sense"], ["<=", ">=", "=="]), "sense", "expected <=, >= or ==")
+    limits.refuse(pd.isna(limits["constant"]), "constant", "expected a value")
     dated = pd.notna(limits["investment_period"])
-    faults += limits.faults(dated, "investment_period", "the network has no investment periods")
-
-    carriers, units = tables.components["Carrier"].static, tables.assets("Generator")
-    curves = tables.components["Generator"].piecewise.get("efficiency", pd.DataFrame())
-    curved = units.names.isin(curves.dropna(axis=1, how="all").columns.unique(0))
-    numeric = carriers.select_dtypes("number").columns
-    for name, attribute in limits.static.query(
-        "type == 'primary_energy'"
-    ).carrier_attribute.items():
-        if attribute not in numeric:
-            faults.append(
-                f"GlobalConstraint {name!r}: carrier_attribute is {attribute}; "
-                f"no Carrier has that number{did_you_mean(attribute, numeric)}"
-            )
-            continue
-        counted = _rate(units.static["carrier"], carriers[attribute]) != 0
-        faults += [
-            f"Generator {unit!r}: efficiency is piecewise; GlobalConstraint {name!r} needs a number"
-            for unit in units.names[curved & counted]
-        ]
-    return faults
+    limits.refuse(dated, "investment_period", "the network has no investment periods")
+    return limits
 
 
-def read_budgets(tables: Tables, generators: Assets, stores: list[Assets]) -> xr.Dataset:
-    """The weights are on the generators alone, and not on the links that are units."""
-    budgets = [
-        *_global_constraints(tables, generators, stores),
-        *_energy_limits(generators, stores),
-    ]
-    if not budgets:
-        return xr.Dataset()
-    names, weights, level_weights, low, high = zip(*budgets, strict=True)
-    counted = (tables.weightings["generators"] / tables.weightings["objective"]).to_numpy(float)
-    counted = counted if np.ptp(counted) else counted[:1]
-    weight = np.stack(np.broadcast_arrays(*weights)) * counted / generators["scale"]
-    dims = ("budget", "generator", "time")
-    variables = {
-        "budget_weight": (dims, weight) if weight.shape[2] > 1 else (dims[:2], weight[..., 0]),
-        "budget_min": ("budget", np.array(low)),
-        "budget_max": ("budget", np.array(high)),
-    }
-    if stores:
-        variables["budget_level_weight"] = (("budget", "storage"), np.stack(level_weights))
-    labels = {"budget": np.array(names, object), "generator": generators.labels.to_numpy(object)}
-    return xr.Dataset(variables, labels)
+def _weights(tables: Tables, units: Assets, limit: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Of the generators' output, and of the fall in the level of each store that is not cyclic."""
+    attribute, is_primary = limit["carrier_attribute"], limit["type"] == "primary_energy"
+    carriers = tables.components["Carrier"].static.select_dtypes("number")
+    if is_primary and attribute not in carriers:
+        hint = did_you_mean(attribute, carriers)
+        raise LookupError(f"carrier_attribute is {attribute}; no Carrier has that number{hint}")
+    rates = carriers[attribute] if is_primary else pd.Series({attribute: 1.0})
 
+    def rate(carrier: pd.Series) -> np.ndarray:
+        return rates.reindex(carrier).fillna(0.0).to_numpy(float)
 
-def _global_constraints(tables: Tables, units: Assets, stores: list[Assets]) -> Iterator[_Budget]:
-    carriers, limits = tables.components["Carrier"].static, tables.assets("GlobalConstraint").static
-    for name, limit in limits[limits["type"].isin(_READ)].iterrows():
-        attribute, is_primary = limit["carrier_attribute"], limit["type"] == "primary_energy"
-        rates = carriers[attribute] if is_primary else pd.Series({attribute: 1.0})
-        weight = _rate(units.static["carrier"], rates)[:, None]
-        if is_primary:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                weight = np.where(weight == 0, 0.0, weight / units["efficiency"])
-        on_levels = [
-            _rate(
-                tables.carriers(kind, "bus") if kind.kind == "Store" else kind.static.carrier, rates
-            )
-            * ~kind[_CYCLIC[kind.kind]][:, 0]
-            for kind in stores
-        ]
-        level_weight = np.concatenate([np.zeros(0), *on_levels])
-        if not weight.any() and not level_weight.any():
-            warn(f"GlobalConstraint {name!r} has no effect: nothing counts towards {attribute}")
-            continue
-        low = -np.inf if limit["sense"] == "<=" else limit["constant"]
-        high = np.inf if limit["sense"] == ">=" else limit["constant"]
-        yield _Budget(str(name), weight, level_weight, low, high)
-
-
-def _energy_limits(units: Assets, stores: list[Assets]) -> Iterator[_Budget]:
-    low, high = units["e_sum_min"][:, 0], units["e_sum_max"][:, 0]
-    no_levels = np.zeros(sum(map(len, stores)))
-    for i in np.flatnonzero((low > -np.inf) | (high < np.inf)).tolist():
-        weight = np.eye(len(units), 1, -i)
-        yield _Budget(f"e_sum {units.names[i]}", weight, no_levels, low[i], high[i])
-
-
-def _rate(carrier: pd.Series, rates: pd.Series) -> np.ndarray:
-    return rates.reindex(carrier).fillna(0.0).to_numpy(float)
+    weight = rate(units.static["carrier"])[:, None]
+    if is_primary:
+        curves = tables.components["Generator"].piecewise.get("efficiency", pd.DataFrame())
+        for i in np.flatnonzero(units.curved(curves) & (weight[:, 0] != 0)).tolist():
+            text = f"efficiency is piecewise; GlobalConstraint {limit.name!r} needs a number"
+            units.table.fault(i, text)
+        weight = np.where(weight == 0, 0.0, weight / units.peek("efficiency"))
+    batteries, stores = map(tables.assets, CYCLIC)
+    on_levels = np.r_[rate(batteries.static["carrier"]), rate(tables.carriers(stores, "bus"))]
+    cyclic = np.concatenate([kind[CYCLIC[kind.kind]][:, 0] for kind in (batteries, stores)])
+    return weight, np.where(cyclic, 0.0, on_levels)

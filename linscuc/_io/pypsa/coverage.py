@@ -1,7 +1,7 @@
-"""Which of PyPSA's inputs are read, which cannot matter, and the refusal of all the others.
+"""The refusal of every input of PyPSA's that was not read and could change the optimum.
 
-The refusal goes by PyPSA's own attribute tables, so an attribute that a later release adds is
-refused as soon as it leaves its default.
+It goes by PyPSA's own attribute tables, so an attribute that a later release adds is refused as
+soon as it leaves its default.
 """
 
 from __future__ import annotations
@@ -10,27 +10,13 @@ import re
 
 import pandas as pd
 
-from linscuc._errors import warn
+from linscuc._errors import InputError
 from linscuc._instance.labels import listed, near_miss
 from linscuc._io.pypsa.generators import ports
-from linscuc._io.pypsa.tables import Assets, Tables
+from linscuc._io.pypsa.tables import DIMENSIONS, Assets, Component, Tables
 
-_UNIT = """p_nom p_nom_mod p_min_pu p_max_pu p_set p_init marginal_cost committable start_up_cost
-    shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before
-    ramp_limit_up ramp_limit_down ramp_limit_start_up ramp_limit_shut_down"""
-_READ = {
-    "Bus": "v_nom carrier",
-    "Load": "bus p_set sign",
-    "Generator": f"bus sign e_sum_min e_sum_max {_UNIT}",
-    "Line": "bus0 bus1 x r s_nom s_max_pu length num_parallel v_ang_max",
-    "Transformer": """bus0 bus1 x r s_nom s_max_pu num_parallel tap_ratio tap_position
-        phase_shift phase_shift_min phase_shift_max v_ang_max""",
-    "Link": f"bus0 bus1 efficiency {_UNIT}",
-    "StorageUnit": """bus p_nom p_min_pu p_max_pu marginal_cost max_hours state_of_charge_initial
-        state_of_charge_set cyclic_state_of_charge efficiency_store efficiency_dispatch
-        standing_loss inflow""",
-    "Store": "bus e_nom e_min_pu e_max_pu e_initial e_cyclic e_set marginal_cost standing_loss",
-}
+READ_KINDS = ("Load", *DIMENSIONS)
+_INERT_KINDS = {"Carrier", "LineType", "TransformerType", "ShuntImpedance", "Shape", "SubNetwork"}
 
 # Without effect on `Network.optimize`, given that what would give them one is refused.
 _INERT = re.compile(
@@ -45,108 +31,91 @@ _INERT = re.compile(
 )
 # The last line matters only under an emission limit or at a port in use, and is examined there.
 
-_INERT_KINDS = {"Carrier", "LineType", "TransformerType", "ShuntImpedance", "Shape", "SubNetwork"}
-
-_REASONS = {
-    r"\w_nom_extendable": (
-        "capacity expansion is not modelled; optimise the network first, and then read it with "
-        "optimal_capacities=True or call its optimize.fix_optimal_capacities()"
-    ),
-    "marginal_cost_quadratic": "quadratic costs are not modelled; give a piecewise marginal_cost",
-}
-
-
-def structure_faults(tables: Tables) -> list[str]:
-    """What keeps the network from being one horizon."""
-    faults = []
-    if tables.is_risk_averse:
-        faults.append("the network has a risk preference; only the expected cost is modelled")
-    if isinstance(tables.snapshots, pd.MultiIndex):
-        faults.append("the network has investment periods; expected one horizon of snapshots")
-    if tables.components["Bus"].static.empty:
-        faults.append("the network has no buses")
-    return faults
+_EXPANSION = (
+    "capacity expansion is not modelled; optimise the network first, and then read it with "
+    "optimal_capacities=True or call its optimize.fix_optimal_capacities()"
+)
+_REASONS = dict.fromkeys(("p_nom_extendable", "s_nom_extendable", "e_nom_extendable"), _EXPANSION)
+_REASONS["marginal_cost_quadratic"] = (
+    "quadratic costs are not modelled; give a piecewise marginal_cost"
+)
 
 
-def unsupported(tables: Tables) -> list[str]:
-    """Every active component and attribute that could change the optimum and is not read."""
-    faults = []
+def refuse_unknown_buses(tables: Tables) -> None:
+    buses = tables.components["Bus"].static.index
+    if buses.empty:
+        raise InputError("the network has no buses")
+    for items in map(tables.assets, READ_KINDS):
+        for end in items.static.columns.intersection(["bus", "bus0", "bus1"]):
+            items.refuse(~items.at(buses, end), end, "no such Bus")
+    links = tables.assets("Link")
+    for port in ports(links)[1:]:
+        bus, delay = f"bus{port}", f"delay{port}"
+        used = links[bus] != ""
+        links.refuse(used & ~links.at(buses, bus), bus, "no such Bus")
+        if delay in links.static:
+            links.refuse(used & (links[delay] != 0), delay, "this attribute is not modelled")
+
+
+def account_for_the_rest(tables: Tables) -> None:
+    """Once the network is translated, refuse or name all that the translation did not take."""
     for kind in sorted(tables.components.keys() - _INERT_KINDS - {"GlobalConstraint"}):
         items = tables.assets(kind)
-        if kind not in _READ:
-            faults += [f"{kind} {name!r}: this component is not modelled" for name in items.names]
+        if kind not in READ_KINDS:
+            for position in range(len(items)):
+                items.table.fault(position, "this component is not modelled")
         elif len(items):
-            component = tables.components[kind]
-            faults += _attribute_faults(items, component.defaults)
-            faults += _piecewise_faults(items, component.piecewise)
-            faults += _bus_faults(items, tables.components["Bus"].static.index)
-    return faults
+            _refuse_attributes(items, tables.components[kind].defaults)
+            _refuse_curves(items, tables.components[kind].piecewise)
+    for kind in READ_KINDS:
+        _name_unused(tables.assets(kind), tables.components[kind])
 
 
-def warn_of_unread(tables: Tables) -> None:
-    """Name the data that PyPSA keeps but never uses, and that seems meant to take effect."""
-    for kind, read in _READ.items():
-        component = tables.components[kind]
-        static, defaults = component.static, component.defaults["default"]
-        unset = [
-            name
-            for name in read.split()
-            if name in static
-            and (static[name].isna() | (static[name] == defaults[name])).all()
-            and component.dynamic.get(name, pd.DataFrame()).empty
-        ]
-        for column in static.columns.difference(defaults.index, sort=False):
-            if len(static) and (meant := near_miss(str(column), unset)):
-                warn(f"{kind}: the column {column!r} has no effect; did you mean {meant!r}?")
-        for name in read.split():
-            columns = component.dynamic.get(name, pd.DataFrame()).columns
-            if len(strays := columns[~columns.isin(static.index)]):
-                warn(f"{kind}: the series of {name} for {listed(strays)} belongs to no {kind}")
-
-
-def _attribute_faults(items: Assets, attributes: pd.DataFrame) -> list[str]:
-    faults = []
+def _refuse_attributes(items: Assets, attributes: pd.DataFrame) -> None:
     inputs = attributes[attributes["status"].str.startswith("Input")]
     for name, default in inputs["default"].items():
-        read = name in _READ[items.kind].split()
-        if name not in items.static or (not read and _INERT.fullmatch(name)):
+        if name not in items.static:
             continue
-        values = items[name]
-        missing = pd.isna(values)
-        if not read:
-            faults += items.faults(~missing & (values != default), name, _reason(items.kind, name))
-        elif not pd.isna(default):
-            faults += items.faults(missing, name, "expected a value")
-    return faults
+        values, read = items.peek(name), items.table.was_used(name)[:, None]
+        if not _INERT.fullmatch(name):
+            reason = _REASONS.get(name, f"this attribute of a {items.kind} is not modelled")
+            items.refuse(~read & pd.notna(values) & (values != default), name, reason)
+        if not (pd.isna(default) or isinstance(default, str) or name[-1].isdigit()):
+            items.refuse(read & pd.isna(values), name, "expected a value")
 
 
-def _reason(kind: str, attribute: str) -> str:
-    for pattern, reason in _REASONS.items():
-        if re.fullmatch(pattern, attribute):
-            return reason
-    return f"this attribute of a {kind} is not modelled"
+def _refuse_curves(items: Assets, curves: dict[str, pd.DataFrame]) -> None:
+    harmless = ["capital_cost", *["marginal_cost", "efficiency"] * (items.kind == "Generator")]
+    for attribute in curves.keys() - harmless:
+        for position in items.curved(curves[attribute]).nonzero()[0]:
+            items.table.fault(position, f"{attribute} is piecewise; only a Generator's cost may be")
 
 
-def _piecewise_faults(items: Assets, curves: dict[str, pd.DataFrame]) -> list[str]:
-    harmless = {"capital_cost"}
-    if items.kind == "Generator":
-        harmless |= {"marginal_cost", "efficiency"}
-    return [
-        f"{items.kind} {name!r}: {attribute} is piecewise; only a Generator's cost may be"
-        for attribute, frame in curves.items()
-        if attribute not in harmless and not frame.empty
-        for name in frame.dropna(axis=1, how="all").columns.unique(0).intersection(items.names)
+def _name_unused(items: Assets, component: Component) -> None:
+    """The data that PyPSA keeps but never uses. What seems meant to take effect gets a warning."""
+    assembly, static, defaults = items.table.assembly, component.static, component.defaults
+    series = {name: frame for name, frame in component.dynamic.items() if not frame.empty}
+    unset = [
+        name
+        for name, default in defaults["default"].items()
+        if name in static and name not in series and items.table.was_used(name).any()
+        if (static[name].isna() | (static[name] == default)).all()
     ]
-
-
-def _bus_faults(items: Assets, buses: pd.Index) -> list[str]:
-    faults = []
-    for end in items.static.columns.intersection(["bus", "bus0", "bus1"]):
-        faults += items.faults(~items.at(buses, end), end, "no such Bus")
-    for port in ports(items)[1:] if items.kind == "Link" else ():
-        bus, delay = f"bus{port}", f"delay{port}"
-        used = items[bus] != ""
-        faults += items.faults(used & ~items.at(buses, bus), bus, "no such Bus")
-        if delay in items.static:
-            faults += items.faults(used & (items[delay] != 0), delay, _reason("Link", delay))
-    return faults
+    for name in pd.Index([*static, *series]).difference(defaults.index, sort=False):
+        if (
+            len(items)
+            and not items.table.was_used(name).any()
+            and not re.fullmatch(r"p\d+|obj", str(name))
+        ):
+            assembly.ignored[items.kind].append(str(name))
+            if meant := near_miss(str(name), unset):
+                text = f"the column {name!r} has no effect; did you mean {meant!r}?"
+                assembly.warnings.append(f"{items.kind}: {text}")
+    for name in defaults.index[defaults["status"].str.startswith("Input")].intersection(series):
+        if name not in items.dynamic:
+            assembly.warnings.append(
+                f"{items.kind}: {name} cannot vary, so its series has no effect"
+            )
+        elif len(strays := series[name].columns.difference(static.index, sort=False)):
+            text = f"the series of {name} for {listed(strays)} belongs to no {items.kind}"
+            assembly.warnings.append(f"{items.kind}: {text}")

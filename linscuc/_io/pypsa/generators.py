@@ -7,13 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from linscuc._errors import warn
-from linscuc._instance.labels import listed
 from linscuc._io.pypsa.tables import Assets, Tables
 
 Arrays = dict[str, np.ndarray]
+_OF_UNITS = """start_up_cost shut_down_cost stand_by_cost p_init min_up_time min_down_time
+    up_time_before down_time_before"""
 _RAMPS = ("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
 
 
@@ -27,6 +26,7 @@ def units_and_links(tables: Tables) -> tuple[Assets, Assets, Assets]:
     is_unit |= (links["efficiency"] <= 0).any(axis=1)
     for port in ports(links)[1:]:
         is_unit |= (links.static[f"bus{port}"] != "").to_numpy()
+    links.only(~is_unit).table.pass_over(*_OF_UNITS.split())
     units = links.only(is_unit)
     clashes = units.names.isin(tables.components["Generator"].static.index)
     units = replace(
@@ -63,45 +63,44 @@ def _is_ramped(units: Assets) -> np.ndarray:
     return np.sum(~np.isnan(limits), axis=1, keepdims=True) > 0
 
 
-def generator_faults(units: Assets, curves: pd.DataFrame, hours: np.ndarray) -> list[str]:
+def _refuse_unmodelled(units: Assets, curved: np.ndarray, hours: np.ndarray) -> None:
     on_off, sign = units["committable"], units["sign"]
-    curved = units.names.isin(curves.columns.unique(0))[:, None]
-    faults = units.faults(sign == 0, "sign", "expected another number")
+    units.refuse(sign == 0, "sign", "expected another number")
     backwards = units["scale"] < 0
-    faults += units.faults(
+    units.refuse(
         on_off & ~backwards & (units["p_min_pu"] < 0),
         "p_min_pu",
         "what is committable must run one way; give each direction its own",
     )
-    faults += units.faults(
+    units.refuse(
         on_off & backwards & _is_ramped(units),
         "p_min_pu",
         "with ramp limits, PyPSA's commitment needs a positive p; reverse the sign or the buses",
     )
-    faults += units.faults(on_off & np.isinf(units["p_nom"]), "p_nom", "commitment needs a limit")
-    faults += units.faults(curved & backwards & on_off, "p_min_pu", "a piecewise cost starts at 0")
-    faults += units.faults(curved & (sign != 1), "sign", "a piecewise cost needs a sign of 1")
-    faults += units.faults(
+    units.refuse(on_off & np.isinf(units["p_nom"]), "p_nom", "commitment needs a limit")
+    units.refuse(curved & backwards & on_off, "p_min_pu", "a piecewise cost starts at 0")
+    units.refuse(curved & (sign != 1), "sign", "a piecewise cost needs a sign of 1")
+    units.refuse(
         on_off & (units["p_nom_mod"] > 0), "p_nom_mod", "give each committable module its own unit"
     )
     for name in ("start_up_cost", "shut_down_cost"):
         cost = units[name]
-        faults += units.faults(on_off & (cost != cost[:, :1]), name, "it may not vary in time")
-        faults += units.faults(on_off & (cost < 0), name, "expected at least 0")
+        units.refuse(on_off & (cost != cost[:, :1]), name, "it may not vary in time")
+        units.refuse(on_off & (cost < 0), name, "expected at least 0")
     if np.ptp(hours) > 0:
         reason = "a count of snapshots is no fixed time where snapshot_weightings.objective varies"
         for name in ("min_up_time", "min_down_time"):
-            faults += units.faults(on_off & (units[name] > 1), name, reason)
-    return faults
+            units.refuse(on_off & (units[name] > 1), name, reason)
 
 
-def read_generators(units: Assets, curves: pd.DataFrame, hours: np.ndarray) -> xr.Dataset:
-    curve = _cost_curves(units, curves)
-    reach = curve["curve_mw"].max("point").to_numpy()[:, None]
+def read_units(units: Assets, curves: pd.DataFrame, hours: np.ndarray) -> None:
+    _refuse_unmodelled(units, units.curved(curves)[:, None], hours)
+    mw, cost = _cost_curves(units, curves)
+    reach = np.fmax.reduce(mw, axis=1, keepdims=True)
     limits = _output_limits(units, reach)
     least_while_on = np.where(limits["fixed_commitment"] == 0, np.inf, limits["p_min"])
     _warn_of_ramp_side_effects(units, least_while_on)
-    return units.dataset(
+    units.put(
         generator_bus=units["bus"],
         output_factor=units["sign"] / units["scale"],
         carrier=units["carrier"],
@@ -110,20 +109,17 @@ def read_generators(units: Assets, curves: pd.DataFrame, hours: np.ndarray) -> x
         **limits,
         **_commitment(units, hours[0]),
         **_ramps(units, hours),
-    ).assign(curve)
+    ).put(curve_mw=mw, curve_cost=cost, **_ports(units))
 
 
-def read_ports(links: Assets, generators: int) -> xr.Dataset:
-    """For all units: first so many generators, which have none, and then the links."""
+def _ports(links: Assets) -> Arrays:
+    if links.kind != "Link":
+        return {}
     used = [port for port in ports(links) if (links[f"bus{port}"] != "").any()]
     bus = np.hstack([links[f"bus{port}"] for port in used]).astype(object)
     factor = np.stack(np.broadcast_arrays(*(efficiency(links, port) for port in used)), axis=1)
     factor = np.where((bus == "")[..., None], np.nan, factor / links["scale"][:, None])
-    bus = np.vstack([np.full((generators, len(used)), "", object), bus])
-    factor = np.pad(factor, [(generators, 0), (0, 0), (0, 0)], constant_values=np.nan)
-    factors = xr.Variable(("generator", "port", "time"), factor)
-    factors = factors if factor.shape[2] > 1 else factors.isel(time=0)
-    return xr.Dataset({"port_bus": (("generator", "port"), bus), "port_factor": factors})
+    return {"port_bus": bus, "port_factor": factor}
 
 
 def _output_limits(units: Assets, reach: np.ndarray) -> Arrays:
@@ -198,22 +194,25 @@ def _warn_of_ramp_side_effects(units: Assets, p_min: np.ndarray) -> None:
     ):
         ramp, jump = _ramp_row(units, running, switching)
         floored = units["committable"] & np.isfinite(ramp) & (jump > ramp + p_min + 1e-9)
-        if len(names := units.names[floored.any(axis=1)]):
-            warn(
-                f"{units.kind} {listed(names)}: PyPSA's ramp rows also demand an output of at "
-                f"least {switching} - {running} {moment}. linscuc does not, so it may find a "
-                f"cheaper schedule; with {switching} at most {running} + p_min_pu the two agree"
-            )
+        units.table.warn(
+            floored,
+            f"PyPSA's ramp rows also demand an output of at least {switching} - {running} "
+            f"{moment}. linscuc does not, so it may find a cheaper schedule; with {switching} "
+            f"at most {running} + p_min_pu the two agree",
+        )
 
 
-def _cost_curves(units: Assets, curves: pd.DataFrame) -> xr.Dataset:
+def _cost_curves(units: Assets, curves: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Each of PyPSA's breakpoints holds the marginal cost of the segment that ends there."""
     mw = np.full((len(units), max(len(curves), 1)), np.nan)
     cost = mw.copy()
-    for name in units.names.intersection(curves.columns.unique(0)):
-        row, points = units.names.get_loc(name), curves[name].dropna()
+    for row in np.flatnonzero(units.curved(curves)).tolist():
+        points = curves[units.names[row]].reindex(columns=["p_pu", "marginal_cost"])
+        points = points.dropna(how="all").sort_values("p_pu", kind="stable")
+        if points.empty or points.isna().any(axis=None) or points["p_pu"].iloc[0] > 0:
+            units.table.fault(row, "a piecewise marginal_cost needs whole points, from a p_pu of 0")
+            continue
         x = points["p_pu"].to_numpy() * units.static["p_nom"].iloc[row]
         steps = np.diff(x) * points["marginal_cost"].to_numpy()[1:]
         mw[row, : len(x)], cost[row, : len(x)] = x, np.r_[0.0, steps.cumsum()]
-    dims = ("generator", "point")
-    return xr.Dataset({"curve_mw": (dims, mw), "curve_cost": (dims, cost)})
+    return mw, cost

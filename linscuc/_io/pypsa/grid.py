@@ -7,27 +7,32 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean
 from linscuc._instance.islands import components
 from linscuc._instance.labels import as_text
+from linscuc._instance.units import means_electricity
+from linscuc._io.assembly import Assembly
 from linscuc._io.pypsa.tables import Assets
 
 
-def read_loads(buses: Assets, loads: Assets) -> xr.Dataset:
+def read_buses(buses: Assets, loads: Assets) -> None:
     demand = -loads["sign"] * loads["p_set"]
     load = np.zeros((len(buses), demand.shape[1]))
     np.add.at(load, buses.names.get_indexer(loads.static["bus"]), demand.astype(float))
-    return buses.dataset(load=load, **_places(buses)).assign(shed_penalty=np.inf)
+    buses.table.use("v_nom")  # for the impedances
+    carrier = buses["carrier"]
+    # With one carrier, whatever its name, there is nothing to keep apart.
+    electric = means_electricity(carrier) | (carrier == carrier[0]).all()
+    buses.put(load=load, bus_carrier=np.where(electric, "", carrier), **_places(buses))
 
 
 def _places(buses: Assets) -> dict[str, np.ndarray]:
     """PyPSA puts a bus without coordinates at the origin. It has no zones, but users add them."""
-    placed = (buses["x"] != 0).any() or (buses["y"] != 0).any()
-    places = {f"bus_{axis}": np.where(placed, buses[axis], np.nan) for axis in "xy"}
+    placed = (buses.peek("x") != 0).any() or (buses.peek("y") != 0).any()
+    places = {f"bus_{axis}": np.where(placed, buses.peek(axis), np.nan) for axis in "xy"}
     for column in buses.static.columns.intersection(["zone", "country"]).sort_values():
-        places["zone"] = np.array([[as_text(zone)] for zone in buses.static[column]], object)
+        places["zone"] = np.array([[as_text(zone)] for zone in buses[column][:, 0]], object)
     return places
 
 
@@ -36,50 +41,52 @@ def alternating_buses(buses: Assets, branches: list[Assets]) -> pd.Index:
     if not branches:
         return buses.names
     ends = pd.concat([kind.static[["bus0", "bus1"]] for kind in branches])
+    ends = ends[ends.isin(buses.names.tolist()).all(axis=1)]  # the others are refused
     island = components(len(buses), *(buses.names.get_indexer(ends[end]) for end in ends))
     return buses.names[buses.static["carrier"].groupby(island).transform("first") == "AC"]
 
 
-def branch_faults(branches: Assets, alternating: pd.Index) -> list[str]:
-    is_ac = branches.at(alternating, "bus0")
-    faults = branches.faults(is_ac & (branches["x"] == 0), "x", "an AC branch needs a reactance")
-    faults += branches.faults(~is_ac & (branches["r"] == 0), "r", "a DC branch needs a resistance")
+def _refuse_unmodelled(branches: Assets, is_ac: np.ndarray) -> None:
+    branches.refuse(is_ac & (branches["x"] == 0), "x", "an AC branch needs a reactance")
+    branches.refuse(~is_ac & (branches["r"] == 0), "r", "a DC branch needs a resistance")
     if branches.kind == "Transformer":
-        faults += branches.faults(
+        branches.refuse(
             branches["phase_shift_min"] < branches["phase_shift_max"],
             "phase_shift_max",
             "the shift cannot be optimised; give a fixed phase_shift",
         )
-        faults += branches.faults(
+        branches.refuse(
             np.isfinite(branches["v_ang_max"]) & (branches["phase_shift"] != 0),
             "v_ang_max",
             "an angle limit on a phase shifter is not modelled",
         )
-    return faults
 
 
-def read_branches(branches: Assets, alternating: pd.Index) -> xr.Dataset:
+def read_branches(branches: Assets, alternating: pd.Index) -> None:
     is_ac = branches.at(alternating, "bus0")
+    _refuse_unmodelled(branches, is_ac)
     is_line = branches.kind == "Line"
     rating = branches.times("s_max_pu", "s_nom")
     # Like PyPSA, hold the angle limit in the base case only, and not on a DC line.
     angled = np.isfinite(branches["v_ang_max"]) & (not is_line or branches["carrier"] == "AC")
-    with np.errstate(divide="ignore", invalid="ignore"):
-        angle_limit = np.radians(branches["v_ang_max"]) / branches["x_pu_eff"]
-        susceptance = 1 / np.where(is_ac, branches["x_pu_eff"], branches["r_pu_eff"])
-    return branches.dataset(
+    angle_limit = np.radians(branches["v_ang_max"]) / branches["x_pu_eff"]
+    susceptance = 1 / np.where(is_ac, branches["x_pu_eff"], branches["r_pu_eff"])
+    is_open = susceptance == 0
+    branches.table.warn(is_open & (rating > 0), "it is open, as it has no circuit or no admittance")
+    branches.put(
         line_from=branches["bus0"],
         line_to=branches["bus1"],
-        susceptance=susceptance,
-        phase_shift=np.zeros_like(susceptance) if is_line else np.radians(branches["phase_shift"]),
+        susceptance=np.where(is_open, 1.0, susceptance),
+        line_active=~is_open,
+        phase_shift=0.0 if is_line else np.radians(branches["phase_shift"]),
         normal_limit=np.where(angled, np.minimum(rating, angle_limit), rating),
         emergency_limit=np.where(angled, rating, np.nan),
-        overflow_penalty=np.full_like(susceptance, np.inf),
+        overflow_penalty=np.inf,
     )
 
 
-def read_links(links: Assets) -> xr.Dataset:
-    return links.dataset(
+def read_links(links: Assets) -> None:
+    links.put(
         link_from=links["bus0"],
         link_to=links["bus1"],
         link_min=np.fmax(links.times("p_min_pu", "p_nom"), links["p_set"]),
@@ -89,7 +96,7 @@ def read_links(links: Assets) -> xr.Dataset:
     )
 
 
-def read_outages(outages: Iterable[Any], branches: list[Assets]) -> xr.Dataset:
+def read_outages(assembly: Assembly, outages: Iterable[Any], branches: list[Assets]) -> None:
     """One contingency for each branch, named like it. A bare name means a line, if there is one."""
     if isinstance(outages, str) or not isinstance(outages, Iterable):
         raise InputError(f"branch_outages is {outages!r}; expected a list of branch names")
@@ -103,7 +110,5 @@ def read_outages(outages: Iterable[Any], branches: list[Assets]) -> xr.Dataset:
             f"branch_outages: {key!r} is no active Line or Transformer{did_you_mean(key, known)}"
             for key in unknown
         )
-    labels = np.array(list(dict.fromkeys(known[key] for key in keys)), dtype=object)
-    if not len(labels):
-        return xr.Dataset()
-    return xr.Dataset({"outage_line": ("contingency", labels)}, coords={"contingency": labels})
+    labels = list(dict.fromkeys(known[key] for key in keys))
+    assembly.add(labels, outage_line=labels)

@@ -14,10 +14,12 @@ def branches(tables: Tables) -> list[Assets]:
     """Each kind that there is, with `x_pu_eff` and `r_pu_eff`."""
     found = []
     if len(lines := tables.assets("Line")):
+        lines.table.use("num_parallel")
         lines = _typed(lines, _line_values(_types(tables, lines)))
         base = tables.bus_attribute(lines, "bus0", "v_nom") ** 2
         found.append(_per_unit(lines, base).assign(carrier=tables.carriers(lines, "bus0")))
     if len(transformers := tables.assets("Transformer")):
+        transformers.table.use("num_parallel", "tap_position", "tap_ratio")
         transformers = _typed(transformers, _transformer_values(_types(tables, transformers)))
         static = transformers.static
         found.append(_per_unit(transformers, static["s_nom"] / static["tap_ratio"]))
@@ -25,7 +27,11 @@ def branches(tables: Tables) -> list[Assets]:
 
 
 def _per_unit(items: Assets, base: pd.Series) -> Assets:
-    return items.assign(x_pu_eff=items.static["x"] / base, r_pu_eff=items.static["r"] / base)
+    """A standard type with no circuits has an infinite impedance."""
+    static = items.static
+    is_open = (static["type"] != "") & (static["num_parallel"] == 0)
+    x, r = (static[name].mask(is_open, np.inf) for name in "xr")
+    return items.assign(x=x, r=r, x_pu_eff=x / base, r_pu_eff=r / base)
 
 
 def _types(tables: Tables, items: Assets) -> pd.DataFrame:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -9,19 +11,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._errors import InputError
+from linscuc._errors import InputError, require
 from linscuc._instance.construct import finish
+from linscuc._instance.scenarios import join
 from linscuc._instance.schema import SCHEMA
-from linscuc._io.files import blamed_on
+from linscuc._instance.versions import is_used
+from linscuc._io.files import as_path, blamed_on
 from linscuc._io.pypsa import budgets, coverage, generators, grid, storage
 from linscuc._io.pypsa.impedances import branches
-from linscuc._io.pypsa.network import open_network
-from linscuc._io.pypsa.scenarios import stacked
-from linscuc._io.pypsa.tables import Tables
+from linscuc._io.pypsa.netcdf import read_file
+from linscuc._io.pypsa.sheets import read_sheets
+from linscuc._io.pypsa.tables import CYCLIC, Scenarios, Tables
 from linscuc._io.pypsa.unlimited import bounded
 from linscuc._io.tables.sheet import Dialect
 
-_NOT_OPTIMISED = "optimal_capacities is set, but the network has not been optimised"
 _WORDS = {
     "duration": "snapshot_weightings.objective",
     "load": "the loads' p_set",
@@ -66,6 +69,7 @@ _WORDS = {
     "discharge_efficiency": "efficiency_dispatch",
     "charge_cost": "marginal_cost",
     "discharge_cost": "marginal_cost",
+    "level_cost": "marginal_cost_storage",
 }
 
 
@@ -87,98 +91,92 @@ def from_pypsa(
     with the dimension `scenario`.
 
     Args:
-        network: A `pypsa.Network`, or the path of its netCDF file or CSV folder.
+        network: A `pypsa.Network`, or the path of its netCDF file, CSV folder or workbook.
         branch_outages: The branches whose loss the schedule must withstand, by name or as
             `("Transformer", name)`. None by default; `n_minus_1` adds them all.
         optimal_capacities: Read the extendable components of an optimised network at their
             `p_nom_opt`, `s_nom_opt` or `e_nom_opt`. Otherwise they are refused.
-        encoding: For a CSV folder, as in `from_tables`; so are `decimal`, `dayfirst`, `tz` and
-            `columns`.
+        encoding: For a CSV folder or a workbook, as in `from_tables`; so are `decimal`,
+            `dayfirst`, `tz` and `columns`.
     """
-    tables, source = open_network(network, Dialect(encoding, decimal, dayfirst, tz, columns or {}))
+    source = str(network) if isinstance(network, str | os.PathLike) else None
     outages = () if branch_outages is None else branch_outages
     # Every scenario goes through them.
     outages = list(outages) if isinstance(outages, Iterator) else outages
+    dialect = Dialect(encoding, decimal, dayfirst, tz, columns or {})
     with blamed_on(source):
-        _refuse(coverage.structure_faults(tables) or _weighting_faults(tables))
+        each, weights = _open(network, dialect)
         if optimal_capacities:
-            _refuse([] if tables.was_optimised() else [_NOT_OPTIMISED])
-            tables = tables.at_optimal_capacities()
-        if len(tables.scenarios):
-            parts = [_translate(scenario, outages) for scenario in tables.each_scenario()]
-            ds = stacked(parts, tables.scenarios, _WORDS)
-        else:
-            ds = _translate(tables, outages)
-    ds = ds.drop_vars([name for name in ds.data_vars if _is_default(ds[name])])
+            if not any(tables.was_optimised() for tables in each):
+                raise InputError(
+                    "optimal_capacities is set, but the network has not been optimised"
+                )
+            each = [tables.at_optimal_capacities() for tables in each]
+        # PyPSA's optimiser leaves sub-networks. `to_pypsa` leaves none, and so the same instance.
+        if optimal_capacities or len(each[0].components["SubNetwork"].static):
+            each = [tables.at_optimal_levels() for tables in each]
+        with np.errstate(divide="ignore", invalid="ignore"):  # what comes of it is refused
+            parts = [_translate(tables, outages) for tables in each]
+        ds = parts[0]
+        if weights is not None:
+            ds = join(parts, weights.index.astype(object))
+            ds["scenario_weight"] = "scenario", weights.to_numpy(float)
+    ds = ds.drop_vars([n for n in SCHEMA if n in ds and n != "duration" and not is_used(ds, n)])
     if tz and isinstance(time := ds.indexes["time"], pd.DatetimeIndex):
         ds = ds.assign_coords(time=time.tz_localize("UTC").tz_convert(tz))
     return finish(ds, source=source, words=_WORDS)
 
 
+def _open(given: Any, dialect: Dialect) -> Scenarios:
+    path = as_path(given) if isinstance(given, str | os.PathLike) else None
+    if path and not os.path.exists(path):  # noqa: PTH110  (Path's may raise)
+        raise InputError("no such file or folder")
+    if path and (path.is_dir() or zipfile.is_zipfile(path)):
+        return Scenarios([read_sheets(path, dialect)])
+    if dialect != Dialect():
+        options = "encoding, decimal, dayfirst, tz and columns"
+        raise InputError(f"{options} apply only to a CSV folder or a workbook")
+    if path:
+        return read_file(path)
+    if not isinstance(given, require("pypsa", "pypsa").Network):
+        raise InputError(f"expected a pypsa.Network or its path; got {type(given).__name__}")
+    if not given.has_scenarios:
+        return Scenarios([Tables.of(given)])
+    if given.has_risk_preference:
+        raise InputError("the network has a risk preference; only the expected cost is modelled")
+    weights = given.scenario_weightings["weight"]
+    return Scenarios([Tables.of(given, label) for label in weights.index], weights)
+
+
 def _translate(tables: Tables, outages: Iterable[Any]) -> xr.Dataset:
-    hours = tables.weightings["objective"].to_numpy(dtype=float)
-    buses, loads, batteries, stores = map(tables.assets, ("Bus", "Load", "StorageUnit", "Store"))
+    assembly, hours = tables.assembly, tables.weightings["objective"].to_numpy(dtype=float)
+    _refuse_weightings(tables)
+    coverage.refuse_unknown_buses(tables)
+    buses, passive = tables.assets("Bus"), branches(tables)
+    grid.read_buses(buses, tables.assets("Load"))
     plants, converters, links = generators.units_and_links(tables)
     curves = tables.components["Generator"].piecewise.get("marginal_cost", pd.DataFrame())
-    units = [(plants, curves.dropna(axis=1, how="all")), (converters, pd.DataFrame())]
-    units = [(kind, its_curves) for kind, its_curves in units if len(kind)]
-    _refuse(
-        coverage.unsupported(tables)
-        + [fault for kind in units for fault in generators.generator_faults(*kind, hours)]
-        + storage.weighting_faults(tables, [batteries, stores])
-        + budgets.budget_faults(tables)
-    )
-    coverage.warn_of_unread(tables)
-    passive = branches(tables)
+    for units, its_curves in ((plants, curves), (converters, pd.DataFrame())):
+        if len(units):
+            generators.read_units(units, its_curves, hours)
     alternating = grid.alternating_buses(buses, passive)
-    _refuse([fault for kind in passive for fault in grid.branch_faults(kind, alternating)])
-
-    fleet = _join([generators.read_generators(*kind, hours) for kind in units], "generator")
-    stored = [storage.read_storage_units(batteries, len(hours))] if len(batteries) else []
-    stored += [storage.read_stores(stores, hours)] if len(stores) else []
-    limits = budgets.read_budgets(
-        tables, plants, [kind for kind in (batteries, stores) if len(kind)]
-    )
-    if limits and len(converters):
-        limits = limits.reindex(generator=fleet.indexes["generator"], fill_value=0.0)
-    parts = [
-        grid.read_loads(buses, loads),
-        fleet,
-        generators.read_ports(converters, len(plants)) if len(converters) else xr.Dataset(),
-        _join([grid.read_branches(kind, alternating) for kind in passive], "line"),
-        grid.read_links(links) if len(links) else xr.Dataset(),
-        _join(stored, "storage"),
-        limits,
-        grid.read_outages(outages, passive),
-    ]
-    ds = xr.merge(parts, join="exact", compat="no_conflicts")
-    return bounded(ds.assign_coords(time=tables.time).assign(duration=("time", hours)))
+    for kind in passive:
+        grid.read_branches(kind, alternating)
+    grid.read_links(links)
+    storage.read_storage(tables)
+    budgets.read_budgets(tables, plants, len(converters))
+    grid.read_outages(assembly, outages, passive)
+    coverage.account_for_the_rest(tables)
+    ds = assembly.dataset(tables.time, kept=SCHEMA)
+    return bounded(ds.assign(duration=("time", hours), shed_penalty=np.inf))
 
 
-def _weighting_faults(tables: Tables) -> list[str]:
-    hours = tables.weightings["objective"]
-    return [
-        f"snapshot {snapshot}: snapshot_weightings.objective is {value}; expected hours above 0"
-        for snapshot, value in hours[~(np.isfinite(hours) & (hours > 0))].items()
-    ]
-
-
-def _refuse(faults: list[str]) -> None:
-    if faults:
-        raise InputError(faults)
-
-
-def _join(parts: list[xr.Dataset], dim: str) -> xr.Dataset:
-    if not parts:
-        return xr.Dataset()
-    if dim == "generator":
-        points = max(part.sizes["point"] for part in parts)
-        parts = [part.pad(point=(0, points - part.sizes["point"])) for part in parts]
-    return xr.concat(parts, dim, data_vars="all", join="exact")
-
-
-def _is_default(variable: xr.DataArray) -> bool:
-    field = SCHEMA.get(str(variable.name))
-    if field is None or variable.name == "duration" or (default := field.default) is None:
-        return False
-    return bool((variable.isnull() if pd.isna(default) else variable == default).all())
+def _refuse_weightings(tables: Tables) -> None:
+    has_storage = any(len(tables.assets(kind)) for kind in CYCLIC)
+    for name in ["objective", *["stores"] * has_storage]:
+        hours = tables.weightings[name]
+        tables.assembly.faults += [
+            f"snapshot {snapshot}: snapshot_weightings.{name} is {value}; expected hours above 0"
+            for snapshot, value in hours[~(np.isfinite(hours) & (hours > 0))].items()
+        ]
+    tables.assembly.raise_faults()

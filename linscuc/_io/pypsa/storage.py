@@ -3,68 +3,53 @@
 from __future__ import annotations
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
-from linscuc._io.pypsa.tables import Assets, Tables
-
-
-def weighting_faults(tables: Tables, storage: list[Assets]) -> list[str]:
-    """A period has one length, for its costs and for its storage balance."""
-    weights = tables.weightings
-    differing = weights[~np.isclose(weights["stores"], weights["objective"], rtol=1e-12, atol=0)]
-    if differing.empty or not any(len(kind) for kind in storage):
-        return []
-    return [
-        f"snapshot {differing.index[0]}: snapshot_weightings.stores is "
-        f"{differing['stores'].iloc[0]}; with storage it must equal snapshot_weightings.objective "
-        f"({differing['objective'].iloc[0]})"
-    ]
+from linscuc._io.pypsa.tables import CYCLIC, LEVELS, Assets, Tables
 
 
-def read_storage_units(units: Assets, periods: int) -> xr.Dataset:
-    cyclic, target = units["cyclic_state_of_charge"], units["state_of_charge_set"]
-    return units.dataset(
-        storage_bus=units["bus"],
-        level_min=np.fmax(0.0, target),
-        level_max=np.fmin(units.times("max_hours", "p_nom"), target),
-        initial_level=units["state_of_charge_initial"],
-        cyclic=cyclic,
-        charge_max=0.0 - units.times("p_min_pu", "p_nom"),
-        discharge_max=units.times("p_max_pu", "p_nom"),
-        charge_efficiency=units["efficiency_store"],
-        discharge_efficiency=units["efficiency_dispatch"],
-        standing_loss=_standing_loss(units, cyclic, periods),
-        inflow=units["inflow"],
-        charge_cost=np.zeros((len(units), 1)),
-        discharge_cost=units["marginal_cost"],
-    )
+def read_storage(tables: Tables) -> None:
+    if len(units := tables.assets("StorageUnit")):
+        target = units["state_of_charge_set"]
+        low, high = np.fmax(0.0, target), np.fmin(units.times("max_hours", "p_nom"), target)
+        units.put(
+            **_levels(units, low, high, tables.weightings),
+            charge_max=0.0 - units.times("p_min_pu", "p_nom"),
+            discharge_max=units.times("p_max_pu", "p_nom"),
+            charge_efficiency=units["efficiency_store"],
+            discharge_efficiency=units["efficiency_dispatch"],
+            inflow=units["inflow"],
+            spill_cost=units["spill_cost"],
+        )
+    if len(stores := tables.assets("Store")):
+        low, high = stores.times("e_min_pu", "e_nom"), stores.times("e_max_pu", "e_nom")
+        # A store has no power limit. This one is out of reach, so it cannot touch the prices.
+        farthest = np.abs(np.hstack([low, high, stores["e_initial"]])).max(axis=1, keepdims=True)
+        power = 3 * farthest / tables.weightings["stores"].min()
+        low, high = np.fmax(low, stores["e_set"]), np.fmin(high, stores["e_set"])
+        stores.put(
+            **_levels(stores, low, high, tables.weightings),
+            charge_max=power,
+            discharge_max=power,
+            charge_cost=0.0 - stores["marginal_cost"],
+        )
 
 
-def read_stores(stores: Assets, hours: np.ndarray) -> xr.Dataset:
-    cyclic, target = stores["e_cyclic"], stores["e_set"]
-    low, high = stores.times("e_min_pu", "e_nom"), stores.times("e_max_pu", "e_nom")
-    initial = stores["e_initial"]
-    # A store has no power limit. This one is out of reach, so it cannot touch the prices either.
-    farthest = np.abs(np.hstack([low, high, initial])).max(axis=1, keepdims=True)
-    power = 3 * farthest / hours.min()
-    lossless = np.ones((len(stores), 1))
-    return stores.dataset(
-        storage_bus=stores["bus"],
-        level_min=np.fmax(low, target),
-        level_max=np.fmin(high, target),
-        initial_level=initial,
-        cyclic=cyclic,
-        charge_max=power,
-        discharge_max=power,
-        charge_efficiency=lossless,
-        discharge_efficiency=lossless,
-        standing_loss=_standing_loss(stores, cyclic, len(hours)),
-        inflow=np.zeros((len(stores), 1)),
-        charge_cost=0.0 - stores["marginal_cost"],
-        discharge_cost=stores["marginal_cost"],
-    )
-
-
-def _standing_loss(items: Assets, cyclic: np.ndarray, periods: int) -> np.ndarray:
-    """In PyPSA the initial level reaches the first snapshot without loss."""
-    return np.where(cyclic | (np.arange(periods) > 0), items["standing_loss"], 0.0)
+def _levels(
+    items: Assets, low: np.ndarray, high: np.ndarray, weightings: pd.DataFrame
+) -> dict[str, np.ndarray]:
+    """What both kinds have."""
+    cyclic = items[CYCLIC[items.kind]]
+    # In PyPSA the initial level reaches the first snapshot without loss.
+    loses = cyclic | (np.arange(len(weightings)) > 0)
+    return {
+        "storage_bus": items["bus"],
+        "level_min": low,
+        "level_max": high,
+        "initial_level": items[f"{LEVELS[items.kind]}_initial"],
+        "cyclic": cyclic,
+        "standing_loss": np.where(loses, items["standing_loss"], 0.0),
+        "discharge_cost": items["marginal_cost"],
+        "level_cost": items["marginal_cost_storage"],
+        "storage_time_scale": (weightings["stores"] / weightings["objective"]).to_numpy()[None],
+    }

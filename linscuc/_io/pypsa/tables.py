@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
+from linscuc._errors import InputError
+from linscuc._io.assembly import Assembly, Items
+
+PERIODS = "the network has investment periods; expected one horizon of snapshots"
 # The dimension that each kind of component goes into. Two kinds may share one.
 DIMENSIONS = {
     "Bus": "bus",
@@ -25,6 +27,15 @@ RATINGS = {
     **dict.fromkeys(("Line", "Transformer"), "s_nom"),
     "Store": "e_nom",
 }
+CYCLIC = {"StorageUnit": "cyclic_state_of_charge", "Store": "e_cyclic"}
+LEVELS = {"StorageUnit": "state_of_charge", "Store": "e"}
+
+
+class Attributes(Items):
+    """Records which attributes were taken for which components."""
+
+    def was_used(self, key: str) -> np.ndarray:
+        return self._used.get(key, np.zeros(self._size, bool))[self.rows]
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,7 @@ class Assets:
     dynamic: dict[str, pd.DataFrame]
     dim: str
     labels: pd.Index
+    table: Attributes
 
     @property
     def names(self) -> pd.Index:
@@ -45,6 +57,10 @@ class Assets:
         return len(self.static)
 
     def __getitem__(self, attribute: str) -> np.ndarray:
+        self.table.use(attribute)
+        return self.peek(attribute)
+
+    def peek(self, attribute: str) -> np.ndarray:
         values = self.static[attribute].to_numpy(copy=True)[:, None]
         series = self.dynamic.get(attribute)
         if series is None or not (varying := self.names.isin(series.columns)).any():
@@ -54,7 +70,8 @@ class Assets:
         return values
 
     def only(self, chosen: np.ndarray) -> Assets:
-        return replace(self, static=self.static[chosen], labels=self.labels[chosen])
+        table = self.table.subset(chosen)
+        return replace(self, static=self.static[chosen], labels=self.labels[chosen], table=table)
 
     def assign(self, **columns: Any) -> Assets:
         return replace(self, static=self.static.assign(**columns))
@@ -65,28 +82,24 @@ class Assets:
         return share * np.where(share == 0, 0.0, self[nominal])
 
     def at(self, buses: pd.Index, end: str) -> np.ndarray:
+        self.table.use(end)
         return self.static[end].isin(buses).to_numpy()[:, None]
 
-    def faults(self, bad: np.ndarray, attribute: str, reason: str) -> list[str]:
-        """One sentence for each item where `bad` holds, with the first value at fault."""
-        if not bad.any():
-            return []
-        bad, values = np.broadcast_arrays(bad, self[attribute])
-        return [
-            f"{self.kind} {self.names[i]!r}: {attribute} is {values[i, bad[i].argmax()]}; {reason}"
-            for i in np.flatnonzero(bad.any(axis=1))
-        ]
+    def curved(self, curves: pd.DataFrame) -> np.ndarray:
+        """Which items have breakpoints in a table of piecewise attributes."""
+        return self.names.isin(curves.dropna(axis=1, how="all").columns.unique(0))
 
-    def dataset(self, **variables: np.ndarray) -> xr.Dataset:
-        """Arrays over (item, 1 or time) as variables of an instance."""
-        dim = self.dim
-        return xr.Dataset(
-            {
-                name: (dim, values[:, 0]) if values.shape[1] == 1 else ((dim, "time"), values)
-                for name, values in variables.items()
-            },
-            coords={dim: self.labels.to_numpy(dtype=object)},
-        )
+    def refuse(self, bad: np.ndarray, attribute: str, reason: str) -> None:
+        """A fault for each item where `bad` holds, with the first value at fault."""
+        if bad.any():
+            bad, values = np.broadcast_arrays(bad, self.peek(attribute))
+            for i in np.flatnonzero(bad.any(axis=1)).tolist():
+                self.table.fault(i, f"{attribute} is {values[i, bad[i].argmax()]}; {reason}")
+
+    def put(self, **variables: Any) -> Items:
+        """Enter the items in the instance, with numbers or arrays over (item, 1 or time)."""
+        flat = {name: v[:, 0] for name, v in variables.items() if np.shape(v)[1:] == (1,)}
+        return self.table.assembly.add(self.labels, **variables | flat)
 
 
 class Component(NamedTuple):
@@ -100,25 +113,28 @@ class Component(NamedTuple):
 
 @dataclass(frozen=True)
 class Tables:
-    """`weightings` is by snapshot, and `scenarios` holds the weight of each."""
+    """A network without scenarios. `weightings` is by snapshot."""
 
     components: dict[str, Component]
     weightings: pd.DataFrame
-    scenarios: pd.Series = field(default_factory=pd.Series)
-    is_risk_averse: bool = False
+    assembly: Assembly = field(default_factory=Assembly)
+    _assets: dict[str, Assets] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, network: Any) -> Tables:
+    def of(cls, network: Any, scenario: Any = None) -> Tables:
         """They share the network's data, and never change it."""
-        components = {
-            kind: Component(*(getattr(network.components[kind], f) for f in Component._fields))
-            for kind in network.all_components
-        }
-        tables = cls(components, network.snapshot_weightings)
-        if not network.has_scenarios:
-            return tables
-        weights = network.scenario_weightings["weight"]
-        return replace(tables, scenarios=weights, is_risk_averse=network.has_risk_preference)
+        if isinstance(network.snapshots, pd.MultiIndex):
+            raise InputError(PERIODS)
+        components = {}
+        for kind in network.all_components:
+            its = network.components[kind]
+            dynamic, piecewise = (
+                {name: _of_scenario(frame, scenario, 1) for name, frame in frames.items()}
+                for frames in (its.dynamic, its.piecewise)
+            )
+            static = _of_scenario(its.static, scenario, 0)
+            components[kind] = Component(static, dynamic, piecewise, its.defaults)
+        return cls(components, network.snapshot_weightings)
 
     @property
     def snapshots(self) -> pd.Index:
@@ -132,14 +148,23 @@ class Tables:
         return (snapshots if usable else pd.RangeIndex(len(snapshots))).rename("time")
 
     def assets(self, kind: str) -> Assets:
-        static, dynamic = self.components[kind][:2]
-        if "active" in static:
-            static = static[static["active"].astype(bool)]
-        dynamic = {
-            k: frame.reindex(self.snapshots) for k, frame in dynamic.items() if not frame.empty
-        }
-        labels = f"{kind} " + static.index if self._names_clash(kind) else static.index
-        return Assets(kind, static, dynamic, DIMENSIONS.get(kind, ""), labels)
+        if kind not in self._assets:
+            static, dynamic, _, defaults = self.components[kind]
+            if "active" in static:
+                static = static[static["active"].astype(bool)]
+            # PyPSA keeps a series of any attribute, but uses it only for those that may vary.
+            varying = defaults.index[defaults["type"].str.contains("series")]
+            dynamic = {
+                name: frame.reindex(self.snapshots)
+                for name, frame in dynamic.items()
+                if name in varying and not frame.empty
+            }
+            labels = f"{kind} " + static.index if self._names_clash(kind) else static.index
+            table = Attributes(self.assembly, kind, static.index)
+            self._assets[kind] = Assets(
+                kind, static, dynamic, DIMENSIONS.get(kind, ""), labels, table
+            )
+        return self._assets[kind]
 
     def bus_attribute(self, items: Assets, end: str, attribute: str) -> pd.Series:
         return items.static[end].map(self.components["Bus"].static[attribute])
@@ -148,19 +173,6 @@ class Tables:
         """For the kinds whose carrier PyPSA takes from their bus, unless they have their own."""
         own = items.static["carrier"]
         return own.where(own != "", self.bus_attribute(items, end, "carrier"))
-
-    def each_scenario(self) -> Iterator[Tables]:
-        for label in self.scenarios.index:
-            components = {
-                kind: Component(
-                    _of_scenario(static, label, 0),
-                    {name: _of_scenario(frame, label, 1) for name, frame in dynamic.items()},
-                    {name: _of_scenario(frame, label, 1) for name, frame in piecewise.items()},
-                    defaults,
-                )
-                for kind, (static, dynamic, piecewise, defaults) in self.components.items()
-            }
-            yield Tables(components, self.weightings)
 
     def was_optimised(self) -> bool:
         return any(self.components[k].static[f"{r}_opt"].any() for k, r in RATINGS.items())
@@ -177,15 +189,33 @@ class Tables:
             components[kind] = components[kind]._replace(static=static)
         return replace(self, components=components)
 
+    def at_optimal_levels(self) -> Tables:
+        """With each cyclic store starting at the level of its last snapshot, if that is known."""
+        components = dict(self.components)
+        for kind, level in LEVELS.items():
+            static, dynamic = components[kind][:2]
+            last = dynamic.get(level, pd.DataFrame())[-1:].max().reindex(static.index)
+            start = last.where(static[CYCLIC[kind]].astype(bool)).fillna(static[f"{level}_initial"])
+            static = static.assign(**{f"{level}_initial": start.astype(float)})
+            components[kind] = components[kind]._replace(static=static)
+        return replace(self, components=components)
+
     def _names_clash(self, kind: str) -> bool:
         sharing = [other for other, dim in DIMENSIONS.items() if dim == DIMENSIONS.get(kind)]
         names = [name for other in sharing for name in self.components[other].static.index]
         return len(set(names)) < len(names)
 
 
+class Scenarios(NamedTuple):
+    """A network as the tables of each scenario. One that has none has no weights."""
+
+    each: list[Tables]
+    weights: pd.Series | None = None
+
+
 def _of_scenario(frame: pd.DataFrame, label: Any, axis: Any) -> pd.DataFrame:
     index = frame.axes[axis]
-    if "scenario" not in index.names:
+    if label is None or "scenario" not in index.names:
         return frame
     rows = np.flatnonzero(index.get_level_values("scenario") == label)
     return frame.take(rows, axis).droplevel("scenario", axis)

@@ -16,7 +16,10 @@ def bounded(ds: xr.Dataset) -> xr.Dataset:
         return ds
     total = sum(_sum_of_peaks(ds[name]) for name in ("load", *_POWERS) if name in ds)
     power = _MARGIN * _conversion(ds) * max(total, 1.0)
-    energy = power * ds["duration"].values.sum() + np.abs(ds.get("initial_level", 0.0))
+    hours = ds["duration"].values.sum() * np.max(
+        np.asarray(ds.get("storage_time_scale", 1)), initial=1
+    )
+    energy = power * hours + np.abs(ds.get("initial_level", 0.0))
     limits = {}
     for name in present:
         most, side = power if name in _POWERS else energy, -1 if name.endswith("min") else 1

@@ -10,7 +10,7 @@ import xarray as xr
 
 from linscuc._errors import InputError, require, warn
 from linscuc._instance.tolerance import TOLERANCE_MW
-from linscuc._io.pypsa.coverage import structure_faults
+from linscuc._io.pypsa.coverage import READ_KINDS
 from linscuc._io.pypsa.generators import efficiency, ports, units_and_links
 from linscuc._io.pypsa.tables import DIMENSIONS, RATINGS, Assets, Tables
 
@@ -21,18 +21,20 @@ def to_pypsa(solution: xr.Dataset, network: Any) -> Any:
     """Write a solution into the network that its instance came from, and return that network.
 
     The results take the place of any earlier ones, where `Network.optimize` would put them.
-    Snapshots that the solution does not cover hold NaN.
+    Snapshots that the solution does not cover hold 0, as they do there.
     """
     _refuse_misuse(solution, network)
     tables = Tables.of(network)
     parts = [*units_and_links(tables)]
     parts += map(tables.assets, ("Bus", "Load", "Line", "Transformer", "StorageUnit", "Store"))
-    solution = _align(solution, parts, tables.time)
+    _refuse_other_items(solution, parts, tables.time)
+    rows = tables.time.get_indexer(solution.indexes["time"])
+    solution = solution.reindex(time=tables.time)
     results = [(items, _results(items, solution)) for items in parts if len(items)]
     results.append((buses := tables.assets("Bus"), {"p": _bus_power(buses.names, results)}))
     network.calculate_dependent_values()  # As `optimize` does: typed ratings, and carriers.
-    for kind in (*DIMENSIONS, "Load"):
-        _store(network, kind, [part for part in results if part[0].kind == kind])
+    for kind in READ_KINDS:
+        _store(network, kind, [part for part in results if part[0].kind == kind], rows)
     limits = network.components["GlobalConstraint"].static
     price = solution["budget_price"].to_series() if "budget_price" in solution else pd.Series()
     limits["mu"] = 0.0 - price.reindex(limits.index, fill_value=0.0).astype(float)
@@ -54,8 +56,6 @@ def _refuse_misuse(solution: xr.Dataset, network: Any) -> None:
         _require(solution, name)
     if network.has_scenarios:
         raise InputError("the network has scenarios; write into one, taken with get_scenario()")
-    if faults := structure_faults(Tables.of(network)):
-        raise InputError(faults)
 
 
 def _require(solution: xr.Dataset, name: str) -> None:
@@ -66,8 +66,7 @@ def _require(solution: xr.Dataset, name: str) -> None:
         )
 
 
-def _align(solution: xr.Dataset, parts: list[Assets], time: pd.Index) -> xr.Dataset:
-    """The solution over all snapshots, provided that it has the network's items and no others."""
+def _refuse_other_items(solution: xr.Dataset, parts: list[Assets], time: pd.Index) -> None:
     faults = []
     for dim in dict.fromkeys(DIMENSIONS.values()):
         sharing = [items for items in parts if items.dim == dim]
@@ -81,7 +80,6 @@ def _align(solution: xr.Dataset, parts: list[Assets], time: pd.Index) -> xr.Data
     faults += [f"time {t} of the solution is no snapshot" for t in periods[~periods.isin(time)][:1]]
     if faults:
         raise InputError(faults)
-    return solution.reindex(time=time)
 
 
 def _results(items: Assets, solution: xr.Dataset) -> Results:
@@ -100,14 +98,14 @@ def _results(items: Assets, solution: xr.Dataset) -> Results:
         case "Bus":
             return {"marginal_price": ours("price")} if "price" in solution else {}
         case "Load":
-            return {"p": items["p_set"] * _covered(solution)}
+            return {"p": items["p_set"] * np.ones(solution.sizes["time"])}
         case "Generator":
             results, running = as_unit(), ours("production_cost") / solution["duration"].to_numpy()
             return results | _piecewise_cost(items, results, running)
         case "Line":
             return {"p0": ours("flow"), "p1": -ours("flow")}
         case "Transformer":
-            shift = items["phase_shift"] * _covered(solution)
+            shift = items["phase_shift"] * np.ones(solution.sizes["time"])
             return {"p0": ours("flow"), "p1": -ours("flow"), "phase_shift_opt": shift}
         case "Link":
             results = {"p": ours("link_flow")} if items.dim == "link" else as_unit()
@@ -123,11 +121,6 @@ def _results(items: Assets, solution: xr.Dataset) -> Results:
             }
         case _:
             return {"p": ours("discharge") - ours("charge"), "e": ours("level")}
-
-
-def _covered(solution: xr.Dataset) -> np.ndarray:
-    """1 in the solution's own periods, NaN in the other snapshots."""
-    return np.where(solution["duration"].notnull(), 1.0, np.nan)
 
 
 def _piecewise_cost(units: Assets, results: Results, running: np.ndarray) -> Results:
@@ -156,28 +149,28 @@ def _bus_power(buses: pd.Index, results: list[tuple[Assets, Results]]) -> np.nda
     return total
 
 
-def _store(network: Any, kind: str, parts: list[tuple[Assets, Results]]) -> None:
-    """Replace every result of this kind. Inactive items get zeros."""
+def _store(network: Any, kind: str, parts: list[tuple[Assets, Results]], rows: np.ndarray) -> None:
+    """Replace every result of this kind. Inactive items, and snapshots beside `rows`, get zeros."""
     component = network.components[kind]
     attributes, static = component.defaults, component.static
     for name in attributes.index[attributes["varying"] & (attributes["status"] == "Output")]:
         frame = pd.DataFrame(index=network.snapshots, columns=static.index[:0], dtype=float)
         if frames := [
-            pd.DataFrame(found[name].T + 0.0, network.snapshots, items.names)
+            pd.DataFrame(found[name].T[rows] + 0.0, network.snapshots[rows], items.names)
             for items, found in parts
             if name in found
         ]:
             frame = pd.concat(frames, axis=1).reindex(columns=static.index, fill_value=0.0)
             if name == "status":
                 frame[[n for items, found in parts if name not in found for n in items.names]] = 1.0
-        component.dynamic[name] = frame
+        component.dynamic[name] = frame.reindex(network.snapshots, fill_value=0.0)
     if rating := RATINGS.get(kind):
         fixed = ~static[f"{rating}_extendable"].astype(bool)
         static.loc[fixed, f"{rating}_opt"] = static[rating]
 
 
 def _warn_of_unplaced_power(solution: xr.Dataset) -> None:
-    for variable in ("shed", "surplus", "bid_served"):
+    for variable in ("shed", "surplus", "bid_served", "extension_injection"):
         if variable in solution and (most := float(abs(solution[variable]).max())) > TOLERANCE_MW:
             warn(
                 f"the solution's {variable} (up to {most:g} MW) has no place in a PyPSA network, "
