@@ -62,12 +62,35 @@ def _planned_outages(draft: Draft) -> None:
     if out.any():
         draft["available"] = draft["available"] & ~out
         draft["p_min"] = np.where(out, 0.0, draft["p_min"])
+    if not draft.faulty:
+        _forced_outages(draft)
     if "available" not in draft.faulty:
         draft.report(
             "fixed_commitment",
             (draft["fixed_commitment"] == 1) & ~draft["available"],
             f"0 or NaN, since the unit is not {draft.word('available')} then",
         )
+
+
+def _forced_outages(draft: Draft) -> None:
+    """A unit that can fail is held on only where it can be on: not in an outage, nor in the
+    minimum down time after one. This lifts only rules that no schedule could keep."""
+    fails = (draft["mean_time_to_failure"] < np.inf) & (draft["mean_time_to_repair"] > 0)
+    held = fails[:, None] & (draft["must_run"] | (draft["fixed_commitment"] == 1))
+    if not held.any():
+        return
+    shape = draft.shape("available")
+    up, hours = (np.broadcast_to(draft[n], draft.shape(n)) for n in ("available", "duration"))
+    status, clock = np.broadcast_to(draft["initial_status"], shape[0]), hours.cumsum() - hours
+    was_on = np.column_stack([status > 0, (held & up)[:, :-1]])
+    stopped = np.where(was_on & ~up, clock, -np.inf)
+    stopped[:, 0] = np.where(status < 0, status, stopped[:, 0])
+    off_for = clock - np.maximum.accumulate(stopped, axis=1)
+    waits = draft["committable"][:, None] & (off_for + 1e-9 < draft["min_down"][:, None])
+    if (lifted := held & (waits | ~up)).any():
+        fixed = draft["fixed_commitment"]
+        draft["must_run"] = draft["must_run"] & ~lifted
+        draft["fixed_commitment"] = np.where(lifted & (fixed == 1), np.nan, fixed)
 
 
 def _commitment(draft: Draft) -> None:

@@ -69,6 +69,9 @@ def read_generators(gen: Table, series: Series) -> None:
         marginal_cost=units.number("VOM", 0.0),
         carrier=[category or _FUELS.get(fuel, fuel) or kind for category, fuel, kind in kinds],
     )
+    up, down = units.number("MTTF Hr", 0.0), units.number("MTTR Hr", 0.0)
+    if (fails := (up > 0) & (down > 0)).any():  # The format writes 0 for never.
+        units.put(mean_time_to_failure=np.where(fails, up, inf), mean_time_to_repair=down * fails)
     _read_thermal(gen.subset(is_thermal(gen)), gen.names)
 
 

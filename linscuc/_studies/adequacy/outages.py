@@ -126,13 +126,5 @@ def sample_outages(ds: Source, *, samples: int = 100, seed: int = 0) -> xr.Datas
     else:
         ds = ds.drop_vars([WEIGHT, "scenario"], errors="ignore")
     flags = ("scenario", "generator", "time"), available.reshape(-1, *shape[2:])
-    ds = _yielding(ds).assign_coords(scenario=labels).assign(available=flags)
+    ds = ds.assign_coords(scenario=labels).assign(available=flags)
     return annotate(ds).assign_attrs({_SAMPLED: 1})
-
-
-def _yielding(ds: xr.Dataset) -> xr.Dataset:
-    """Units that are fixed on become must-run, which is the same but gives way to an outage."""
-    if "fixed_commitment" not in ds or not (on := ds["fixed_commitment"] == 1).any():
-        return ds
-    must_run = on | (ds["must_run"] == 1) if "must_run" in ds else on
-    return ds.assign(must_run=must_run, fixed_commitment=ds["fixed_commitment"].where(~on))
