@@ -1,4 +1,4 @@
-"""Raise the bound by branching on the largest fractional units, with every node priced."""
+"""Best-first branch and price on the commitments. The least bound of its leaves is the root's."""
 
 from __future__ import annotations
 
@@ -9,12 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linscuc._search.heuristics.local_search import neighbourhood
-from linscuc._search.master.relaxation import Relaxation
-from linscuc._search.settings import SETTINGS
+from linscuc._search.heuristics.neighbourhood import neighbourhood
+from linscuc._search.master.lp import Master
+from linscuc._search.master.node import Node
+from linscuc._search.master.relaxation import solve_relaxation
+from linscuc._search.problem.problem import Problem
+
+# For the middle of a fractional run: the weight of a period falls by this with each step away.
+_DECAY = 0.85
 
 
-class _Node(NamedTuple):
+class _Leaf(NamedTuple):
     bound: float
     number: int
     fixed: dict[int, float]
@@ -22,55 +27,51 @@ class _Node(NamedTuple):
 
 
 class Tree:
-    """Best first, on one LP. The least bound over its leaves holds for the root's whole problem."""
+    """Each node starts from the one solved last, so that all share one warm LP."""
 
-    def __init__(self, root: Relaxation, tolerance: float) -> None:
-        self._bounds, self._tolerance = root.bounds, tolerance
-        self._lp = neighbourhood(root, root, root.values, SETTINGS.local_cells)
-        self._open: list[_Node] = []
-        self._closed_bound = math.inf
-        self._numbers = itertools.count()
+    def __init__(self, problem: Problem, root: Node, tolerance: float) -> None:
+        self._problem, self._bounds, self._tolerance = problem, root.bounds, tolerance
+        self._master = Master(problem, root.bounds)
+        self._last = neighbourhood(problem, root, root, root.values)
+        self._open: list[_Leaf] = []
+        self._closed_bound, self._numbers = math.inf, itertools.count()
         # Leaves whose commitments are integral, for the caller to dispatch.
-        self.integral: list[Relaxation] = []
+        self.integral: list[Node] = []
         self._add(root, {}, root.bound)
 
     @property
     def bound(self) -> float:
         return min(self._closed_bound, self._open[0].bound if self._open else math.inf)
 
-    def grow(self, work: float, enough: float) -> None:
-        """Branch until that much work is done, the bound is `enough`, or a leaf is integral."""
-        lp, until = self._lp, self._lp.problem.work + work
-        while (
-            lp.problem.work < until
-            and self._open
-            and self._open[0].bound < enough
-            and not self.integral
-        ):
-            parent = self._open[0]
+    def grow(self, until: float, cutoff: float) -> None:
+        """Branch until the work reaches `until`, the bound `cutoff`, or a leaf is integral."""
+        while self._problem.work < until and self._open and not self.integral:
+            if (parent := self._open[0]).bound >= cutoff:
+                return
             for side in (0.0, 1.0):
                 fixed = parent.fixed | {parent.column: side}
-                lp.branch(self._bounds, np.array(list(fixed), int), np.array(list(fixed.values())))
-                if lp.converge(self._tolerance, enough):
-                    self._add(lp, fixed, max(parent.bound, lp.bound))
+                bounds = self._bounds.fixing(np.array(list(fixed)), np.array(list(fixed.values())))
+                node = self._last.within(bounds)
+                self._last = node = solve_relaxation(self._master, node, self._tolerance, cutoff)
+                if node.is_below(cutoff):
+                    self._add(node, fixed, max(parent.bound, node.bound))
                 else:
-                    self._closed_bound = min(self._closed_bound, max(parent.bound, lp.bound))
+                    self._closed_bound = min(self._closed_bound, max(parent.bound, node.bound))
             # Only now, so that the bound stays valid if time runs out in between.
             heapq.heappop(self._open)
 
-    def _add(self, node: Relaxation, fixed: dict[int, float], bound: float) -> None:
-        if (column := _branching_column(node)) is not None:
-            heapq.heappush(self._open, _Node(bound, next(self._numbers), fixed, column))
+    def _add(self, node: Node, fixed: dict[int, float], bound: float) -> None:
+        if node.fraction.any():
+            column = _branching_column(self._problem, node)
+            heapq.heappush(self._open, _Leaf(bound, next(self._numbers), fixed, column))
         else:
             self._closed_bound = min(self._closed_bound, bound)
-            self.integral.append(node.moved_to(node.problem))
+            self.integral.append(node)
 
 
-def _branching_column(node: Relaxation) -> int | None:
+def _branching_column(problem: Problem, node: Node) -> int:
     """The middle of the longest, largest fractional run: at an end, the run would just shrink."""
-    size = node.fraction * node.problem.capacity
-    if not size.any():
-        return None
+    size = node.fraction * problem.capacity
     periods = np.flatnonzero(size[unit := size.sum(axis=1).argmax()])
-    nearness, size = 0.85 ** np.abs(periods[:, None] - periods), size[unit, periods]
-    return int(node.problem.units.on[unit, periods[(size * (nearness @ size)).argmax()]])
+    nearness, size = _DECAY ** np.abs(periods[:, None] - periods), size[unit, periods]
+    return int(problem.units.on[unit, periods[(size * (nearness @ size)).argmax()]])

@@ -1,190 +1,204 @@
-"""Make the relaxation's commitments integral, one unit at a time, and repair a dead end."""
+"""Fractional diving (Berthold 2006), a whole unit at a time, with pricing and backtracking.
+
+The unit with the most fractional capacity is fixed to the cheapest of three roundings, each of
+which obeys its minimum times, and the LP is solved again. It needs a node with a feasible point.
+"""
 
 from __future__ import annotations
 
-import copy
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from linscuc._search.heuristics.local_search import least_firm
+from linscuc._search.heuristics.neighbourhood import neighbourhood, with_cheapest_switches
 from linscuc._search.lagrangian.subproblem import nearest, solve_units
-from linscuc._search.master.dispatch import near, redispatch
-from linscuc._search.master.relaxation import Relaxation
+from linscuc._search.master.dispatch import dispatch, redispatch
+from linscuc._search.master.lp import Master
+from linscuc._search.master.node import COMMITMENT_MARGIN, Node, extended, narrowed
+from linscuc._search.master.pricing import priced_in
+from linscuc._search.master.relaxation import priced, solve_relaxation
+from linscuc._search.master.restriction import Restriction
 from linscuc._search.problem.incumbent import Incumbent
-from linscuc._search.problem.problem import Bounds, widen
-from linscuc._search.settings import SETTINGS
+from linscuc._search.problem.problem import Bounds, Problem, widen
+from linscuc._search.tolerances import INTEGRALITY
+
+# A rounding is on where the LP is above each of these in turn: to the nearest, up, and down.
+_THRESHOLDS = (0.5, 1e-3, 1 - 1e-3)
+# Shares of the cost: a rise too small to try another rounding for, and one that calls for pricing.
+_HARMLESS_RISE, _NOTABLE_RISE = 1e-5, 2e-3
+_BACKTRACKS = 12
+# Commitments that are free beyond the fractional ones, to stand in for them.
+_EXTRA_CELLS = 200
+# The solver's nodes for the integers that are no commitments, and the work that they count as.
+_NODES, _MILP_WORK = 40, 0.7
 
 
-def dive(top: Relaxation, best: Incumbent, tolerance: float) -> Relaxation | None:
-    """Offer a schedule, and return its dispatch; or the last node, if other integers are left.
-
-    `tolerance` is the share of the cost to which `top` was solved.
-    """
-    return _Dive(top, tolerance).run(best)
-
-
-def round_loaded(top: Relaxation, best: Incumbent, tolerance: float) -> Relaxation | None:
-    """As `dive`, on the LP that is loaded, unless the cost rises by more than the tolerance."""
-    return _Dive(top, tolerance).run_loaded(best)
-
-
-def _raised(node: Relaxation, share: float) -> float:
-    return node.objective + share * abs(node.objective)
-
-
-class _Dive:
-    def __init__(self, top: Relaxation, tolerance: float) -> None:
-        self._top, self._problem, self._tolerance = top, top.problem, tolerance
-        self._bounds = Bounds(top.bounds.lower.copy(), top.bounds.upper.copy())
-        # Each pricing doubles the rise that calls for another, so that few are made.
-        self._pricings = self._dead_ends = 0
-        # How often each unit's fixing has had to be undone.
-        self._undone = np.zeros(len(top.problem.units.on), int)
-
-    def run_loaded(self, best: Incumbent) -> Relaxation | None:
-        """Slack may be used on the way: under dual caps it stands for missing segments."""
-        node, cutoff = copy.copy(self._top), _raised(self._top, self._tolerance)
-        if not hasattr(node, "lp"):
-            return None
-        self._top.unload()
-        while node.fraction.any():
-            if not self._round(node, *self._roundings(node), cutoff, slack=True):
-                return None
-        node.unload()
-        return None if node.fractional_integers else redispatch(best, near(node, node.values))
-
-    def run(self, best: Incumbent) -> Relaxation | None:
-        node = self._top
-        for _ in range(SETTINGS.repairs):
-            node = self._descend(node)
-            if node.feasible and node.fractional_integers:
+def dive(best: Incumbent, root: Node, top: Node, tolerance: float, gap: float) -> Node | None:
+    """From `top`, which was solved to `tolerance`. Offers a schedule, and returns its dispatch."""
+    problem, diver = best.problem, _Diver(best.problem, top, tolerance)
+    node = diver.first_node()
+    for _ in range(_BACKTRACKS):
+        node = diver.descend(node)
+        bounds = node.bounds
+        if node.feasible and _is_fractional(problem, node):
+            return _round_other_integers(best, root, node, gap)
+        if node.feasible:
+            # Offered first, in case time runs out during its dispatch.
+            best.offer(node.values, node.flow_rows)
+            node = redispatch(best, node, node.values)
+            if node.feasible or best.values is not None:
                 return node
-            if node.feasible:
-                # Offered first, in case time runs out during its dispatch.
-                best.offer(node.values, node.flow_rows)
-                node = redispatch(best, near(node, node.values))
-                if node.feasible or best.values is not None:
-                    return node
-            self._release(node)
-            self._dead_ends += 1
-            node = self._narrowed(node)
-        return None
+        node = diver.backtrack(node.within(bounds))
+    return None
 
-    def _descend(self, node: Relaxation) -> Relaxation:
-        """To an integral node, or to an infeasible one."""
-        if node is self._top and node.fraction.any():
-            node = self._narrowed(node, priced=False)
-            node = node if node.feasible else self._narrowed(node)
+
+def round_without_pricing(
+    best: Incumbent, master: Master, node: Node, tolerance: float
+) -> Node | None:
+    """A dive on the LP that is loaded, given up once the cost has risen by `tolerance`.
+
+    It may use slack on the way, which under stabilised duals stands for missing segments.
+    """
+    problem, cutoff = best.problem, _raised(node, tolerance)
+    while node.fraction.any():
+        child = _cheapest(master, node, _roundings(problem, node), cutoff, with_slack=True)
+        if child is None:
+            return None
+        node = child
+    return None if _is_fractional(problem, node) else redispatch(best, node, node.values)
+
+
+class _Diver:
+    def __init__(self, problem: Problem, top: Node, tolerance: float) -> None:
+        self._problem, self._top, self._tolerance = problem, top, tolerance
+        self._pricings = self._backtracks = 0
+        # By unit, how often its fixing has been undone.
+        self._undone = np.zeros(len(problem.units.on), int)
+
+    def first_node(self) -> Node:
+        problem, top = self._problem, self._top
+        if not top.fraction.any():
+            return top
+        free = with_cheapest_switches(problem, top, widen(top.fraction > 0), _EXTRA_CELLS)
+        node = narrowed(problem, top, top.values, free, COMMITMENT_MARGIN)
+        self._master = master = Master(problem, top.bounds)
+        node = master.solve(master.load(node, problem.slack_cost)) or node
+        return node if node.feasible else self._solved_anew(node)
+
+    def descend(self, node: Node) -> Node:
+        """To a node whose commitments are integral, or to an infeasible one."""
         while node.feasible and node.fraction.any():
-            columns, roundings = self._roundings(node)
-            cutoff = _raised(node, SETTINGS.notable_rise * 2**self._pricings)
-            if not self._round(node, columns, roundings, cutoff):
-                node = self._round_with_pricing(node, columns, roundings)
+            roundings = _roundings(self._problem, node, self._undone)
+            # Each pricing doubles the rise that calls for another, so that few are made.
+            cutoff = _raised(node, _NOTABLE_RISE * 2**self._pricings)
+            child = _cheapest(self._master, node, roundings, cutoff)
+            node = child or self._cheapest_with_pricing(node, roundings)
         return node
 
-    def _narrowed(self, node: Relaxation, priced: bool = True) -> Relaxation:
-        node.unload()
-        unfixed = widen(node.fraction > 0)
-        start = node.narrowed(
-            node.values,
-            unfixed if priced else least_firm(node, unfixed, SETTINGS.dive_cells),
-            SETTINGS.margin,
-        )
-        rows = np.union1d(start.dualised_rows, self._top.binding_rows)
-        narrow = Relaxation(self._problem, self._bounds, start._replace(dualised_rows=rows))
-        if priced:
-            narrow.restrict()
-            narrow.unfix_what_pays(narrow.price(node.duals))
-            narrow.converge(SETTINGS.notable_rise)
-        else:
-            narrow.solve()
-        return narrow
-
-    def _round(
-        self,
-        node: Relaxation,
-        columns: np.ndarray,
-        roundings: list[np.ndarray],
-        cutoff: float,
-        slack: bool = False,
-    ) -> bool:
-        """Fix the cheapest rounding, unless none costs less than `cutoff`."""
-        best = None
-        for rounding in roundings:
-            node.lp.fix(columns, rounding)
-            outcome = node.lp.solve(cutoff)
-            if (
-                outcome.values is not None
-                and outcome.objective < cutoff
-                and (slack or not node.lp.uses_slack(outcome.values))
-            ):
-                cutoff, best = outcome.objective, (rounding, outcome, node.lp.basis())
-                if cutoff <= _raised(node, SETTINGS.harmless_rise):
-                    break
-        if best is not None:
-            node.lp.fix(columns, best[0])
-            self._bounds.lower[columns] = self._bounds.upper[columns] = best[0]
-            node.accept(*best[1:])
-        return best is not None
-
-    def _round_with_pricing(
-        self, node: Relaxation, columns: np.ndarray, roundings: list[np.ndarray]
-    ) -> Relaxation:
-        """The cheapest rounding once each has been given the columns and rows that it needs."""
-        node.unload()
-        self._pricings, children, cutoff = min(self._pricings + 1, 10), [], math.inf
-        # Rounds over several scenarios are dear: what is known of prices and bound saves some.
-        several = self._problem.scenarios > 1
-        for rounding in roundings:
-            bounds, duals = self._bounds.fixing(columns, rounding), node.duals if several else None
-            children.append(child := Relaxation(self._problem, bounds, node.start, duals))
-            if several:
-                child.bound = max(child.bound, self._top.bound)
-            if child.converge(SETTINGS.notable_rise / 2, cutoff):
-                cutoff = min(cutoff, child.objective)
-            if several and cutoff <= _raised(node, self._tolerance):
-                break
-        children.sort(key=lambda child: (not child.feasible, max(child.objective, child.bound)))
-        # Each infeasible rounding blames other units, so dead ends take them in turn.
-        best = children[0 if children[0].feasible else self._dead_ends % len(children)]
-        self._bounds = best.bounds
-        return best
-
-    def _roundings(self, node: Relaxation) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The largest fractional unit's columns to fix, and their values in each rounding."""
-        unit = int((node.fraction * self._problem.capacity).sum(axis=1).argmax())
-        on, (lower, upper) = self._problem.units.on[unit], self._bounds
-        level, unfixed, fraction = (
-            node.values[on],
-            node.unfixed.commitment[unit],
-            node.fraction[unit],
-        )
-        free = unfixed & self._problem.integer[on] & (lower[on] < upper[on])
-        if self._undone[unit]:
-            # A unit that led to a dead end is fixed in ever smaller parts, the surest first.
-            rank = np.where(fraction > 0, fraction, np.inf).argsort(kind="stable").argsort()
-            free &= rank < np.count_nonzero(fraction) / 3.0 ** self._undone[unit]
-        # A fixed commitment weighs more than all the others together.
-        held = np.where(unfixed, 0.0, (2 * level - 1) * len(level))
-        columns, first = np.unique(on[free], return_index=True)
-        found = {}
-        for threshold in SETTINGS.thresholds:
-            wish = (level - threshold) / np.where(level > threshold, 1 - threshold, threshold)
-            rounding = nearest(self._problem, np.array([unit]), wish + held, self._bounds)[0, free][
-                first
-            ]
-            found[rounding.tobytes()] = rounding
-        return columns, list(found.values())
-
-    def _release(self, node: Relaxation) -> None:
-        """Unfix the units that would gain most from it at the prices of an infeasible node."""
+    def backtrack(self, node: Node) -> Node:
+        """Free the units that would gain most from it at the duals of an infeasible node."""
         problem, top, scratch = self._problem, self._top.bounds, np.zeros(len(node.values))
         held, free = (
-            solve_units(problem, node.reduced_cost, b, scratch) for b in (self._bounds, top)
+            solve_units(problem, node.reduced_cost, b, scratch) for b in (node.bounds, top)
         )
         gain = held - free
         units = np.flatnonzero(gain > max(0.5 * gain.max(initial=0), 1e-6))
-        on = problem.units.on[units]
-        self._bounds.lower[on], self._bounds.upper[on] = top.lower[on], top.upper[on]
         self._undone[units] += 1
+        self._backtracks += 1
+        freed = problem.mask(problem.units.on[units])
+        return self._solved_anew(node.within(Bounds(*np.where(freed, top, node.bounds))))
+
+    def _solved_anew(self, node: Node) -> Node:
+        problem = self._problem
+        node = narrowed(problem, node, node.values, widen(node.fraction > 0), COMMITMENT_MARGIN)
+        node = extended(problem, node, rows=self._top.binding_rows)
+        columns, (node, pricing) = node.lp_columns(problem), priced(problem, node)
+        node = priced_in(problem, node, columns, pricing) or node
+        self._master = Master(problem, node.bounds)
+        return solve_relaxation(self._master, node, _NOTABLE_RISE)
+
+    def _cheapest_with_pricing(self, node: Node, roundings: list[Bounds]) -> Node:
+        """The cheapest rounding once each has been given the columns and rows that it needs."""
+        problem, children, cutoff = self._problem, [], math.inf
+        self._pricings = min(self._pricings + 1, 10)
+        # A round over several scenarios is slow, and the known duals and bound save some.
+        several = problem.scenarios > 1
+        for bounds in roundings:
+            self._master, child = Master(problem, bounds), node.within(bounds)
+            if several:
+                child = priced(problem, replace(child, bound=self._top.bound))[0]
+            child = solve_relaxation(
+                self._master, child, _NOTABLE_RISE / 2, cutoff, stabilised=several
+            )
+            children.append((child, self._master))
+            if child.is_below(cutoff):
+                cutoff = min(cutoff, child.objective)
+            if several and cutoff <= _raised(node, self._tolerance):
+                break
+        children.sort(key=lambda c: (not c[0].feasible, max(c[0].objective, c[0].bound)))
+        # Each infeasible rounding blames other units, so backtracks take them in turn.
+        turn = 0 if children[0][0].feasible else self._backtracks % len(children)
+        child, self._master = children[turn]
+        return child
+
+
+def _roundings(problem: Problem, node: Node, undone: np.ndarray | None = None) -> list[Bounds]:
+    """The bounds of each distinct rounding of the unit with the most fractional capacity."""
+    unit = int((node.fraction * problem.capacity).sum(axis=1).argmax())
+    on, (lower, upper) = problem.units.on[unit], node.bounds
+    level, free, fraction = node.values[on], node.working.commitment[unit], node.fraction[unit]
+    fixing = free & problem.integer[on] & (lower[on] < upper[on])
+    if undone is not None and undone[unit]:
+        # A unit that led to a dead end is fixed in ever smaller parts, the surest first.
+        rank = np.where(fraction > 0, fraction, np.inf).argsort(kind="stable").argsort()
+        fixing &= rank < np.count_nonzero(fraction) / 3.0 ** undone[unit]
+    # A commitment outside the working set weighs more than all the others together.
+    held = np.where(free, 0.0, (2 * level - 1) * len(level))
+    found = {}
+    for threshold in _THRESHOLDS:
+        weight = (level - threshold) / np.where(level > threshold, 1 - threshold, threshold)
+        rounding = nearest(problem, unit, weight + held, node.bounds)[fixing]
+        found[rounding.tobytes()] = rounding
+    return [node.bounds.fixing(on[fixing], rounding) for rounding in found.values()]
+
+
+def _cheapest(
+    master: Master, node: Node, roundings: list[Bounds], cutoff: float, with_slack: bool = False
+) -> Node | None:
+    """The cheapest rounding on the loaded LP, unless none costs less than `cutoff`."""
+    best = None
+    for bounds in roundings:
+        child = master.solve(node.within(bounds), cutoff)
+        if child is not None and (child.feasible or with_slack):
+            best, cutoff = child, child.objective
+            if cutoff <= _raised(node, _HARMLESS_RISE):
+                break
+    return best
+
+
+def _round_other_integers(best: Incumbent, root: Node, node: Node, gap: float) -> Node | None:
+    """A sub-MIP, for the storage modes or a user's integers that a dive has left."""
+    problem, context = best.problem, best.problem.context
+    node = neighbourhood(problem, root, node, node.values, 0)
+    with context.trace.timing("build"):
+        restriction = Restriction(problem, node.bounds, node.lp_columns(problem))
+        program = restriction.program(restriction.model_rows(), node.flow_rows)
+    start = np.where(program.integer, node.values[restriction.columns], np.nan)
+    start[np.abs(start - np.round(start)) > INTEGRALITY] = np.nan
+    seconds = context.clock.remaining
+    outcome = context.solver.mip(program, gap=gap / 2, seconds=seconds, nodes=_NODES, start=start)
+    problem.work += _MILP_WORK
+    if outcome.values is None:
+        return None
+    best.offer(found := restriction.expand(outcome.values), node.flow_rows)
+    return dispatch(best, found, node.flow_rows)
+
+
+def _is_fractional(problem: Problem, node: Node) -> bool:
+    integers = node.values[problem.integer]
+    return bool(np.abs(integers - np.round(integers)).max(initial=0) > 10 * INTEGRALITY)
+
+
+def _raised(node: Node, share: float) -> float:
+    return node.objective + share * abs(node.objective)

@@ -1,4 +1,4 @@
-"""Many small branch-and-bound trees around the best schedule.
+"""Depth-first branch and bound on parts of a neighbourhood, with the rest held at the incumbent.
 
 A solver's MILP search spends seconds at the root of such a neighbourhood. An LP over a few periods
 or units is so small that a node takes a millisecond.
@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from linscuc._search.master.relaxation import Relaxation
-from linscuc._search.master.unfixed import add_commitments
+from linscuc._search.master.node import Node
+from linscuc._search.master.restriction import Restriction
+from linscuc._search.master.working_set import add_commitments
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import widen
 from linscuc._search.tolerances import INTEGRALITY
@@ -20,29 +21,28 @@ from linscuc._solvers.rows import presolve, restrict, select, stack, widened
 class SmallTrees:
     """Each tree frees a part of one restriction, and offers what it finds to `best`."""
 
-    def __init__(self, node: Relaxation, best: Incumbent) -> None:
-        problem = self._problem = node.problem
-        self._best, self._free, self.flow_rows = best, node.unfixed, node.flow_rows
+    def __init__(self, best: Incumbent, node: Node) -> None:
+        problem, working = best.problem, node.working
+        self._problem, self._best, self.flow_rows = problem, best, node.flow_rows
         with problem.context.trace.timing("build"):
-            self._restriction = restriction = node.restrict()
-            dualised = np.union1d(node.dualised_rows, restriction.lazy_rows(node.ramp_limited))
+            restriction = Restriction(problem, node.bounds, node.lp_columns(problem))
+            dualised = np.union1d(working.rows, restriction.lazy_rows(working.ramp_limited))
             program = restriction.program(dualised, node.flow_rows)
             keys = restriction.row_keys(dualised, node.flow_rows)
             statuses = node.basis.translate(restriction, keys, program, node.values)
         self._column_status: np.ndarray = statuses[0]
         self._row_status: np.ndarray = statuses[1]
-        self._program, self._rows = program, program.rows
+        self._restriction, self._program, self._rows = restriction, program, program.rows
         weight = (problem.owner < 0).astype(float)
         weight[problem.units.on] = problem.capacity
         self._weight = (weight * problem.integer)[restriction.columns]
 
     def search(
-        self, cells: np.ndarray, least_gain: float, most_nodes: int, most_work: float
+        self, commitment: np.ndarray, least_gain: float, most_nodes: int, most_work: float
     ) -> None:
-        """Search the unfixed commitments among `cells`, and the dispatch of their periods."""
-        problem, best, free = self._problem, self._best, self._free
+        """Search these commitments, and the dispatch of their periods."""
+        problem, best = self._problem, self._best
         assert best.values is not None
-        commitment = problem.mirrored(free.commitment & cells)
         if not commitment.any():
             return
         with problem.context.trace.timing("build"):
@@ -81,7 +81,7 @@ class SmallTrees:
     def _branch(
         self, program: Program, lp: WarmLP, least_gain: float, most_nodes: int, most_work: float
     ) -> None:
-        """Depth first, on the most capacity unfixed, towards the nearer side."""
+        """Depth first, on the most fractional capacity, towards the nearer side."""
         clock, weight = self._problem.context.clock, self._weight[self._columns]
         binaries = np.flatnonzero(weight)
         weight = weight[binaries]

@@ -1,4 +1,7 @@
-"""The Lagrangian bound: dualise every row that is not in a single-unit subproblem."""
+"""The Lagrangian bound: dualise every row that is not in a single-unit subproblem.
+
+L(y) = y b + min {(c - A'y) x : x obeys the units' own rows and the bounds}
+"""
 
 from __future__ import annotations
 

@@ -2,7 +2,8 @@
 
 Limits that bind together have nearly parallel rows, so plain subgradient steps zigzag. A step is
 therefore measured by what it does to the prices of the units, each weighted by how readily it
-would respond. Per period that is a small non-negative least-squares problem.
+would respond. With PTDFs H, those responses D in MW per unit of price, and the overloads e, a
+period's step d maximises e d - d H D H' d / 2, with no multiplier below 0 or above its penalty.
 """
 
 from __future__ import annotations
@@ -12,9 +13,11 @@ from scipy import sparse
 
 from linscuc._search.lagrangian.newton import newton_step
 from linscuc._search.problem.problem import Bounds, Problem
-from linscuc._search.settings import SETTINGS
 from linscuc._security.flow_index import FlowIndex
 from linscuc._security.security import ROWS_PER_PERIOD
+
+# Steps for which a commitment that has changed counts as being at the margin.
+_RECENT_STEPS = 6
 
 
 class _Buses:
@@ -136,7 +139,7 @@ class Congestion:
         distance = np.abs(self._slope - price.astype(np.float32)[..., None])
         distance += reach.astype(np.float32)[:, None]
         dispatch = np.einsum("gtk->gt", self._width / (distance * distance))
-        settled = self._unchanged_for >= SETTINGS.recent_steps
+        settled = self._unchanged_for >= _RECENT_STEPS
         to_switch = settled * (np.abs(self._full_load_cost - price) + reach) + reach
         # The last term keeps a step from leaping over units that are far from the margin.
         near = reach * (dispatch * on + self._capacity / to_switch**2)

@@ -1,4 +1,10 @@
-"""The dynamic programme that finds one unit's best schedule at given prices."""
+"""The single-unit subproblem as a shortest path over runs and rests, by dynamic programming.
+
+With K the cost of being on in a period, at its best dispatch:
+
+    stopped[t] = stop cost + min over s <= t - minimum up time of (started[s] + K[s] + ... + K[t-1])
+    started[t] = min over s <= t - minimum down time of (stopped[s] + start cost after t - s off)
+"""
 
 from __future__ import annotations
 
@@ -117,14 +123,14 @@ def schedule_units(
     ramp_limits_reserve: bool,
     values: np.ndarray,
     least: np.ndarray,
-    regret: np.ndarray,
+    switching_cost: np.ndarray,
     work: np.ndarray,
     trail: np.ndarray,
 ) -> None:
     """Write each chosen unit's best schedule into `values`, and add its cost to `least`.
 
-    If `regret` has rows, it gets the extra cost of reversing each single commitment. Scenarios
-    follow each other along the period axis, and those that share a commitment share one path.
+    If `switching_cost` has rows, it gets the extra cost of switching each commitment.
+    Scenarios follow each other along the period axis; with one commitment they share one path.
     """
     x, z, w, p = units.on, units.start, units.stop, units.output
     segment, spinning, match, edges = units.segment, units.spinning, units.match, units.edges
@@ -201,7 +207,7 @@ def schedule_units(
                     if column >= 0:
                         values[column] = spare if column == reserve else 0.0
 
-            for t in range(periods if len(regret) else 0):
+            for t in range(periods if len(switching_cost) else 0):
                 extra = np.inf
                 if trail[t, MAY_BE_ON] and trail[t, MAY_BE_OFF]:
                     present = MAY_BE_ON if values[x[g, first + t]] else MAY_BE_OFF
@@ -211,4 +217,4 @@ def schedule_units(
                     )
                     trail[t, present] = True
                 for cell in range(first + t, first + span, periods):
-                    regret[g, cell] = extra
+                    switching_cost[g, cell] = extra

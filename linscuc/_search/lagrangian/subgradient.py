@@ -1,5 +1,6 @@
-"""Guess the multipliers by subgradient steps, to learn which commitments and rows matter.
+"""The subgradient method on the Lagrangian dual, with averaging of the last iterates.
 
+Each step solves the subproblems for x, and moves the multipliers y along b - A x.
 Nothing here has to be right: a poor guess costs rounds of pricing, not accuracy.
 """
 
@@ -13,8 +14,13 @@ from linscuc._search.lagrangian.congestion import Congestion
 from linscuc._search.lagrangian.subproblem import solve_units
 from linscuc._search.lagrangian.system_prices import SystemPrices
 from linscuc._search.problem.problem import Bounds, Duals, Problem
-from linscuc._search.settings import SETTINGS
 from linscuc._security.flow_index import FlowIndex
+
+# Steps; how many of the last are averaged; and the first and last size, as shares of the price.
+# Fewer steps save little, and give the dive a poorer start.
+_STEPS, _AVERAGED, _SIZES = 72, 18, (0.1, 0.002)
+# Steps from one screening to the next, which costs as much as several steps.
+_SCREEN_EVERY = 8
 
 
 class Guess(NamedTuple):
@@ -41,7 +47,7 @@ class Subgradient:
         self._unowned = columns[problem.owner[columns] < 0]
 
     def guess(self) -> Guess:
-        steps, averaged, sizes = SETTINGS.steps, SETTINGS.averaged_steps, SETTINGS.step_sizes
+        steps, averaged, sizes = _STEPS, _AVERAGED, _SIZES
         problem, system, grid = self._problem, self._system, self._grid
         on, columns = problem.units.on, system.columns
         mean_cost, mean_on = np.zeros(len(columns)), np.zeros(on.shape)
@@ -56,7 +62,7 @@ class Subgradient:
                     grid.mean += grid.multiplier / averaged
                     shed = np.union1d(shed, grid.shed_columns[grid.shed > 0])
             if grid:
-                screen = (steps - left + 1) % SETTINGS.screen_every == SETTINGS.screen_every // 2
+                screen = (steps - left + 1) % _SCREEN_EVERY == _SCREEN_EVERY // 2
                 grid.step(self._values, self._cost, rate, screen)
             system.step(self._values, relief, rate)
 

@@ -1,4 +1,7 @@
-"""The single-unit subproblem: each unit's best schedule at given prices, but for its ramps."""
+"""The single-unit subproblem: minimise a cost over one unit's columns, subject to its own rows.
+
+Those are its logic, minimum times, output limits, segments and start costs, but not its ramps.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,9 @@ import numpy as np
 from linscuc._parallel import in_chunks
 from linscuc._search.lagrangian.dynamic_programme import DISCOUNT, TRAIL, schedule_units
 from linscuc._search.problem.problem import Bounds, Problem
-from linscuc._search.settings import SETTINGS
+
+# Cells in a dask task, enough to repay its cost; and cells that are not worth compiling for.
+_CHUNK_CELLS, _INTERPRETED_CELLS = 40_000, 150
 
 
 def solve_units(
@@ -17,7 +22,7 @@ def solve_units(
     values: np.ndarray,
     chosen: np.ndarray | None = None,
     *,
-    regret: np.ndarray | None = None,
+    switching_cost: np.ndarray | None = None,
     ramp_limits_reserve: bool = False,
 ) -> np.ndarray:
     """Write the best schedules into `values`, and return their costs; infinite for none.
@@ -27,10 +32,10 @@ def solve_units(
     units = problem.units
     least = np.zeros(len(units.on))
     chosen = np.arange(len(least)) if chosen is None else chosen
-    size = max(SETTINGS.chunk_cells // units.on.shape[1] // (1 if regret is None else 10), 1)
-    results = values, least, np.zeros((0, 0)) if regret is None else regret
+    size = max(_CHUNK_CELLS // units.on.shape[1] // (1 if switching_cost is None else 10), 1)
+    results = values, least, np.zeros((0, 0)) if switching_cost is None else switching_cost
     periods = problem.matrix.horizon
-    schedule = schedule_units.choose(units.on.size <= SETTINGS.tiny)
+    schedule = schedule_units.choose(units.on.size <= _INTERPRETED_CELLS)
 
     def work(chunk: slice) -> None:
         scratch = np.empty((periods + 1, DISCOUNT + units.match.shape[2]))
@@ -41,16 +46,18 @@ def solve_units(
     return least
 
 
-def regrets(problem: Problem, cost: np.ndarray, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
-    """The best commitments, and the least extra cost of reversing each one."""
-    values, regret = np.zeros(len(cost)), np.zeros(problem.units.on.shape)
-    solve_units(problem, cost, bounds, values, regret=regret)
-    return values[problem.units.on], regret
+def switching_costs(
+    problem: Problem, cost: np.ndarray, bounds: Bounds
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best commitments, and the least extra cost of a schedule with each one switched."""
+    values, switching_cost = np.zeros(len(cost)), np.zeros(problem.units.on.shape)
+    solve_units(problem, cost, bounds, values, switching_cost=switching_cost)
+    return values[problem.units.on], switching_cost
 
 
-def nearest(problem: Problem, chosen: np.ndarray, wish: np.ndarray, bounds: Bounds) -> np.ndarray:
-    """The feasible commitments of the chosen units that collect the most of `wish`."""
-    on, cost, values = problem.units.on[chosen], *np.zeros((2, len(problem.cost)))
-    cost[on] = -wish
-    solve_units(problem, cost, bounds, values, chosen)
+def nearest(problem: Problem, unit: int, weight: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """The feasible commitments of a unit that maximise `weight @ on`."""
+    on, cost, values = problem.units.on[unit], *np.zeros((2, len(problem.cost)))
+    cost[on] = -weight
+    solve_units(problem, cost, bounds, values, np.array([unit]))
     return values[on]

@@ -1,4 +1,7 @@
-"""The multipliers of the rows that bind many units or many periods, moved by Adam's steps."""
+"""The multipliers of the rows that bind many units or many periods, moved by Adam's steps.
+
+With g = b - A x, a step is in proportion to mean(g) / sqrt(mean(g^2)) (Kingma and Ba 2015).
+"""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""The restricted LP: its basis, pricing into it, and cuts."""
+"""The LP relaxation, by column and row generation on a restricted master LP."""

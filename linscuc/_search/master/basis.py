@@ -20,8 +20,8 @@ class SavedBasis(NamedTuple):
     rows: np.ndarray
 
     @classmethod
-    def empty(cls, columns: int) -> SavedBasis:
-        return cls(np.full(columns, _UNSEEN, np.int8), np.array([-1]), np.zeros(1, np.int8))
+    def empty(cls, values: np.ndarray) -> SavedBasis:
+        return cls(np.full(len(values), _UNSEEN, np.int8), np.array([-1]), np.zeros(1, np.int8))
 
     @classmethod
     def of(
@@ -51,9 +51,8 @@ class SavedBasis(NamedTuple):
             tight &= ~known[row] & ((value[column] > 1e-7) | (program.rows.lower[row] > -np.inf))
             row, first = np.unique(row[tight], return_index=True)
             basic[column[tight][first]], rows[row] = True, Basis.UPPER
-            basic[
-                np.isin(own, restriction.single_rows) & (self._rows(3 * own)[1] != Basis.BASIC)
-            ] = False
+            was_tight = self._rows(3 * own)[1] != Basis.BASIC
+            basic[np.isin(own, restriction.single_rows) & was_tight] = False
 
         columns = np.full(len(program.cost), Basis.LOWER, np.int8)
         columns[:count] = np.select([basic, at_upper], [Basis.BASIC, Basis.UPPER], Basis.LOWER)

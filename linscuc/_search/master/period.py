@@ -1,47 +1,65 @@
-"""One period of a relaxation on its own: its balance and flow rows, with all else at its price.
+"""One period of a node on its own, with every other row held at the node's duals.
 
-Its LP is so small that a solve takes under a millisecond, where the whole horizon's takes seconds.
+    minimise    sum of k v + sum of r d + penalty on slack
+    subject to  the period's balance and flow rows, and for a schedule its reserve rows
+                -on <= v <= 1 - on,  lower <= x + d <= upper
+
+v switches a unit on or off at its present output, and k is its switching cost. d moves a segment or
+another injection, and r is its reduced cost. Both have the price of these rows added back.
+A solve takes under a millisecond, where the whole horizon's takes seconds.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from scipy import sparse
 
-from linscuc._search.master.relaxation import Relaxation
-from linscuc._search.master.unfixed import segment_slopes
+from linscuc._search.master.node import Node
+from linscuc._search.master.working_set import segment_slopes
 from linscuc._search.problem.problem import Problem
-from linscuc._search.settings import SETTINGS
 from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.interface import Outcome, Program, Rows
 from linscuc._solvers.rows import block, with_slack
+
+# Units that may switch, and other columns, in one LP: the cheapest stand for all.
+_UNITS, _COLUMNS = 60, 400
+# Share of its range that storage may move, as one period cannot see its level.
+_STORAGE_SHARE = 0.3
+# Multiple of the mean price that a dual may move by for a cut. Extreme ones give weak cuts.
+_DUAL_CAP = 20.0
 
 
 class PeriodRows:
     """The balance rows, then some flow rows, over the outputs and then the other columns."""
 
     def __init__(
-        self, problem: Problem, t: int, rows: FlowIndex, room: np.ndarray, values: np.ndarray
+        self, problem: Problem, t: int, rows: FlowIndex, slack: np.ndarray, values: np.ndarray
     ) -> None:
-        """`room` is that of the flow rows at the point `values`."""
+        """`slack` is that of the flow rows at the point `values`."""
         self.t, self.balance = t, problem.balance[:, t][problem.balance[:, t] >= 0]
         others = np.append(problem.other_injections[t], problem.flows.overflow_columns(rows))
         self.columns = np.append(problem.units.output[:, t], np.unique(others))
         balanced = block(problem.dualised.rows.matrix, self.balance, self.columns)
         self.matrix = np.vstack([balanced, problem.flows.dense(rows, t, self.columns)])
         activity, islands = self.matrix @ values[self.columns], len(self.balance)
-        self.room = np.append(problem.dualised.rows.upper[self.balance] - activity[:islands], room)
-        self.limits, self.is_flow = activity + self.room, np.arange(len(activity)) >= islands
+        self.slack = np.append(
+            problem.dualised.rows.upper[self.balance] - activity[:islands], slack
+        )
+        self.limits, self.is_flow = activity + self.slack, np.arange(len(activity)) >= islands
 
 
 class Period(PeriodRows):
     """With a node's duals. The `variables` are the units' segments, then the other columns."""
 
-    def __init__(self, node: Relaxation, t: int, room: np.ndarray, regret: np.ndarray) -> None:
-        """`room` is that of each of the node's flow rows, and `regret` that of each unit."""
-        problem, units, values = node.problem, node.problem.units, node.values
+    def __init__(
+        self, problem: Problem, node: Node, t: int, slack: np.ndarray, switching_cost: np.ndarray
+    ) -> None:
+        """`slack` is that of each of the node's flow rows, and `switching_cost` each unit's."""
+        self.problem, self.node, units, values = problem, node, problem.units, node.values
         now, self.values, (lower, upper) = node.flow_rows.period == t, values, problem.bounds
-        super().__init__(problem, t, node.flow_rows[now], room[now], values)
+        super().__init__(problem, t, node.flow_rows[now], slack[now], values)
         flow = np.minimum(node.duals.of_flows(node.flow_rows[now]), 0)
         self.duals = np.append(node.duals.of_rows(self.balance), flow)
         others = self.columns[len(units.on) :]
@@ -71,24 +89,20 @@ class Period(PeriodRows):
         self.is_idle = problem.matrix.is_lazy[self.variables] & (self.side < 0)
         # A switch lasts for several periods, which share its cost.
         held = np.maximum(units.up_until[:, t], units.down_until[:, t]) - t
-        flip = np.minimum(regret, 1e9) * problem.matrix.share[:, t] / np.maximum(held, 1)
-        self.reversal = np.select([self.level == 0, self.level == 1], [flip, -flip], 0.0)
+        flip = np.minimum(switching_cost, 1e9) * problem.matrix.share[:, t] / np.maximum(held, 1)
+        self.switch_cost = np.select([self.level == 0, self.level == 1], [flip, -flip], 0.0)
 
     def by_unit(self, by_variable: np.ndarray) -> np.ndarray:
         return np.bincount(self.unit + 1, by_variable, len(self.on) + 1)[1:]
 
 
 class PeriodLP:
-    """Changes from the node's point, in what moves flows or the balance most cheaply.
+    """In the v and d that move flows most cheaply. Until a unit is `fix`ed, its v is continuous."""
 
-    Until a unit is `fix`ed, it may switch by degrees at the price of its `reversal`.
-    """
-
-    def __init__(
-        self, node: Relaxation, period: Period, most_reserve: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, period: Period, most_reserve: np.ndarray | None = None) -> None:
         """With `most_reserve` it is for schedules: it has reserve rows, and less of storage."""
-        self.period, self._units, self._problem = period, len(period.on), node.problem
+        problem, node = period.problem, period.node
+        self.period, self._units = period, len(period.on)
         self._mw = period.minimum + period.by_unit(period.above)
         self._choose(node)
         moving, switching, level = self._moving, self.switching, period.level
@@ -99,46 +113,35 @@ class PeriodLP:
             ]
         )
         self._range = np.array([-period.above[moving], (period.width - period.above)[moving]])
-        duals, room, is_limit = period.duals, period.room, period.is_flow
+        duals, slack, is_limit = period.duals, period.slack, period.is_flow
         if most_reserve is not None:
-            self._range[
-                :,
-                (period.unit[moving] < 0) & ~node.problem.matrix.is_lazy[period.variables[moving]],
-            ] *= SETTINGS.storage_share
+            stores = (period.unit < 0) & ~problem.matrix.is_lazy[period.variables]
+            self._range[:, stores[moving]] *= _STORAGE_SHARE
             more = self._reserve_rows(node, most_reserve)
             matrix = np.vstack([matrix, more[0]])
-            duals, room, is_limit = (
-                np.append(duals, more[1]),
-                np.append(room, more[2]),
-                np.append(is_limit, more[2] < np.inf),
-            )
+            duals, slack = np.append(duals, more[1]), np.append(slack, more[2])
+            is_limit = np.append(is_limit, more[2] < np.inf)
         matrix[np.abs(matrix) < 1e-6] = 0.0
         self._switches, self._duals = matrix[:, : len(switching)], duals
         share = np.append(level, 1.0)[period.unit[moving]]
+        least, most = self._range * np.where(np.isinf(self._range), 1, share)
         program = Program(
-            np.append(period.reversal[switching], period.reduced_cost[moving]) + duals @ matrix,
-            np.append(-level[switching], self._range[0] * share),
-            np.append(
-                1 - level[switching], self._range[1] * np.where(np.isinf(self._range[1]), 1, share)
-            ),
+            np.append(period.switch_cost[switching], period.reduced_cost[moving]) + duals @ matrix,
+            np.append(-level[switching], least),
+            np.append(1 - level[switching], most),
             np.zeros(matrix.shape[1], bool),
-            Rows(sparse.csr_array(matrix), np.where(is_limit, -np.inf, room), room),
+            Rows(sparse.csr_array(matrix), np.where(is_limit, -np.inf, slack), slack),
         )
         # A fixed unit's columns have the bounds `_fixed * on - _offset`.
-        self._owner, self._first = (
-            np.append(switching, period.unit[moving]),
-            np.array([program.lower, program.upper]),
-        )
+        self._owner = np.append(switching, period.unit[moving])
+        self._first = np.array([program.lower, program.upper])
         self._fixed = np.hstack([np.ones((2, len(switching))), self._range])
         self._offset = np.append(level[switching], np.zeros(len(moving)))
         usual = np.abs(period.duals @ period.matrix[:, : self._units]).mean()
-        cap = np.abs(duals) + (
-            node.problem.slack_cost
-            if most_reserve is not None
-            else SETTINGS.period_cap * usual + 1e-6
-        )
+        reach = _DUAL_CAP * usual + 1e-6 if most_reserve is None else problem.slack_cost
+        cap = np.abs(duals) + reach
         self._program, _ = with_slack(program, np.arange(len(cap)), cap)
-        self._lp = node.problem.context.solver.lp(self._program)
+        self._lp = problem.context.solver.lp(self._program)
 
     def fix(self, units: np.ndarray | int, on: np.ndarray | float | None) -> None:
         """None lets the units switch by degrees again."""
@@ -153,58 +156,54 @@ class PeriodLP:
 
     def solve(self) -> Outcome:
         outcome = self._lp.solve()
-        self._problem.book(self._program, outcome)
+        self.period.problem.book(self._program, outcome)
         return outcome
 
-    def worth(self, duals: np.ndarray) -> np.ndarray:
+    def earnings(self, duals: np.ndarray) -> np.ndarray:
         """For each switching unit: what its being on earns at these duals, beyond the node's."""
         return (duals - self._duals) @ self._switches
 
-    def _choose(self, node: Relaxation) -> None:
+    def _choose(self, node: Node) -> None:
+        """By their cost for each MW of flow that they move."""
         period, on_flows = self.period, self.period.matrix[self.period.is_flow]
-        effect = 0.05 + np.abs(on_flows - on_flows.mean(axis=1, keepdims=True)).max(
-            axis=0, initial=0
-        )
-        dear = np.abs(period.reversal) / (np.abs(self._mw) + 1e-6) / effect[: self._units]
+        effect = 0.05 + np.abs(on_flows - on_flows.mean(1, keepdims=True)).max(axis=0, initial=0)
+        per_mw = np.abs(period.switch_cost) / (np.abs(self._mw) + 1e-6) / effect[: self._units]
         free = node.bounds.lower[period.on] < node.bounds.upper[period.on]
-        self.switching = _cheapest(dear, free, SETTINGS.period_units)
+        self.switching = _cheapest(per_mw, free, _UNITS)
         follows = np.isin(period.unit, self.switching)
-        dear = (
-            np.abs(period.reduced_cost)
-            / effect[period.column]
-            * ~(follows | np.isinf(period.width))
-        )
+        per_mw = np.abs(period.reduced_cost) / effect[period.column]
+        per_mw[follows | np.isinf(period.width)] = 0.0
         running = np.append(period.level, 1.0)[period.unit] > 0
-        self._moving = _cheapest(
-            dear, (running | follows) & (period.width > 0), SETTINGS.period_columns + follows.sum()
-        )
+        movable = (running | follows) & (period.width > 0)
+        self._moving = _cheapest(per_mw, movable, _COLUMNS + follows.sum())
 
     def _reserve_rows(
-        self, node: Relaxation, most_reserve: np.ndarray
+        self, node: Node, most_reserve: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Entries, duals and room. Each MW of output takes one of reserve."""
-        problem, period, units = node.problem, self.period, node.problem.units
+        problem, period, units = self.period.problem, self.period, self.period.problem.units
         spinning = units.spinning[:, period.t]
         kept = np.flatnonzero(~problem.dualised.lazy & np.isinf(problem.dualised.rows.upper))
         entries = block(problem.dualised.rows.matrix, kept, spinning.ravel())
-        counts = (entries.reshape(len(kept), *spinning.shape) * (spinning >= 0)).max(
-            axis=2, initial=0
-        )
+        entries = entries.reshape(len(kept), *spinning.shape) * (spinning >= 0)
+        counts = entries.max(axis=2, initial=0)
         kept, counts = kept[counts.any(axis=1)], counts[counts.any(axis=1)]
         held = np.minimum(units.edges[:, period.t, -1] - self._mw, units.ramp[:, period.t])
-        now, most = (
-            r[spinning].sum(axis=1, where=spinning >= 0) for r in (node.values, most_reserve)
-        )
-        held = np.where(period.level == 1, most, held)
-        room = problem.dualised.slack(kept, node.values) + counts @ (
-            (most - now) * (period.level == 1)
-        )
+        now, most = (x[spinning].sum(1, where=spinning >= 0) for x in (node.values, most_reserve))
+        held, unused = np.where(period.level == 1, most, held), (most - now) * (period.level == 1)
         lost = np.hstack([counts, np.zeros((len(kept), 1))])[:, period.unit[self._moving]]
-        return (
-            np.hstack([-(counts * held)[:, self.switching], lost]),
-            -node.duals.of_rows(kept),
-            room,
-        )
+        entries = np.hstack([-(counts * held)[:, self.switching], lost])
+        slack = problem.dualised.slack(kept, node.values) + counts @ unused
+        return entries, -node.duals.of_rows(kept), slack
+
+
+def periods_of(
+    problem: Problem, node: Node, switching_cost: np.ndarray, periods: Iterable[int]
+) -> Iterator[Period]:
+    slack = problem.flows.slack(node.flow_rows, node.values)
+    for t in periods:
+        problem.context.clock.check()
+        yield Period(problem, node, t, slack, switching_cost[:, t])
 
 
 def _cheapest(cost: np.ndarray, among: np.ndarray, count: int) -> np.ndarray:

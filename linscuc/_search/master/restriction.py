@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from linscuc._search.master.unfixed import Columns
+from linscuc._search.master.working_set import Columns
 from linscuc._search.problem.problem import Bounds, Problem
 from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.interface import Program, Rows
@@ -20,15 +20,11 @@ class Restriction:
     of them in one step.
     """
 
-    def __init__(
-        self, problem: Problem, bounds: Bounds, values: np.ndarray, columns: Columns | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, bounds: Bounds, columns: Columns | None = None) -> None:
         """Without `columns`, all that `bounds` leave open are kept."""
-        self.problem = problem
-        active = bounds.lower < bounds.upper
-        tied = np.zeros(len(active), bool)
-        if columns is not None:
-            active, tied = active & columns.active, active & columns.tied
+        self.problem, is_open = problem, bounds.lower < bounds.upper
+        active, tied, values = columns or Columns(is_open, is_open & False, bounds.lower)
+        active = active & is_open
         self._active, self.columns = np.flatnonzero(active), np.flatnonzero(active & ~tied)
         self._fixed = np.where(active, 0.0, np.clip(values, *bounds))
         self._substitute(np.flatnonzero(tied[self._active]))
@@ -57,11 +53,15 @@ class Restriction:
         """For each row of that program, a number that is the same in every restriction."""
         return np.concatenate([3 * self.unit_rows, 3 * dualised + 1, 3 * flows.keys + 2])
 
-    def that_can_bind(self, dualised: np.ndarray) -> np.ndarray:
+    def _that_can_bind(self, dualised: np.ndarray) -> np.ndarray:
         rows = self._over(select(self.problem.dualised.rows, dualised))
         empty = np.diff(rows.matrix.indptr) == 0
         holds = (rows.lower < 1e-6) & (rows.upper > -1e-6)
         return dualised[can_bind(rows, self.lower, self.upper) & ~(empty & holds)]
+
+    def model_rows(self) -> np.ndarray:
+        """All dualised rows that can bind, but for cuts."""
+        return self._that_can_bind(np.arange(len(self.problem.origin)))
 
     def lazy_rows(self, units: np.ndarray) -> np.ndarray:
         """Those on active reserve, and on what is active of the units in a mask.
@@ -74,7 +74,7 @@ class Restriction:
         touched[problem.rows_of_column[own].indices] = True
         touched = touched[problem.origin]
         touched[rows[problem.mask(self.columns)[columns]]] = True
-        return self.that_can_bind(np.flatnonzero(touched & problem.dualised.lazy[: len(touched)]))
+        return self._that_can_bind(np.flatnonzero(touched & problem.dualised.lazy[: len(touched)]))
 
     def expand(self, restricted: np.ndarray) -> np.ndarray:
         values = self._fixed.copy()

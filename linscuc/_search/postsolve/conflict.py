@@ -1,4 +1,7 @@
-"""Why an instance is infeasible: the least that its rules would have to give."""
+"""Why an instance is infeasible: the least that its rules would have to give.
+
+That is the elastic programme (Chinneck 2008): minimise w s subject to A x + s >= b, s >= 0.
+"""
 
 from __future__ import annotations
 
@@ -10,19 +13,20 @@ from dataclasses import replace
 import numpy as np
 
 from linscuc._results.outcome import Conflict
-from linscuc._search.lagrangian.subgradient import Subgradient
 from linscuc._search.lagrangian.subproblem import solve_units
-from linscuc._search.master.loaded_lp import Unbounded
-from linscuc._search.master.relaxation import Relaxation
+from linscuc._search.master.lp import Master, Unbounded
+from linscuc._search.master.pricing import priced_in
+from linscuc._search.master.relaxation import first_node, priced, separated
 from linscuc._search.master.restriction import Restriction
-from linscuc._search.master.start import Start
 from linscuc._search.postsolve.violations import name_violations
 from linscuc._search.problem.context import OutOfTime
 from linscuc._search.problem.problem import Bounds, Problem
-from linscuc._search.settings import SETTINGS
 from linscuc._security.flow_index import FlowIndex
 from linscuc._security.lazy import generate_rows
 from linscuc._solvers.rows import rows_touching, with_slack
+
+# The gap of an elastic programme; and the seconds for the MILP, which proves nothing.
+_GAP, _SECONDS = 1e-2, 60.0
 
 
 def conflicts(problem: Problem) -> list[Conflict]:
@@ -88,13 +92,18 @@ def _weights(problem: Problem) -> np.ndarray:
 
 def _elastic_lp(problem: Problem, weight: np.ndarray) -> np.ndarray:
     """The costs stay, far below that of slack: without them the LP would be very degenerate."""
-    guess = Subgradient(problem, problem.bounds).guess()
+    master, node = Master(problem, problem.bounds), first_node(problem, problem.bounds)
     problem.slack_cost *= 10
-    problem.dualised.cap = np.append(
-        weight * problem.slack_cost, problem.dualised.cap[len(weight) :]
-    )
-    node = Relaxation(problem, problem.bounds, Start.from_guess(problem, guess), guess.duals)
-    node.least_violation(1e-2)
+    problem.dualised.cap = np.r_[weight * problem.slack_cost, problem.dualised.cap[len(weight) :]]
+    stabilised = True
+    while solved := master.solve(master.load(node, problem.slack_cost, stabilised)):
+        node, pricing = priced(problem, solved)
+        node, violated = separated(problem, node, with_cuts=False)
+        gains = node.objective - pricing.bound > _GAP * abs(node.objective)
+        more = priced_in(problem, node, master.columns, pricing) if gains else None
+        if not (violated or more or stabilised):
+            break
+        node, stabilised = more or node, False
     return node.values
 
 
@@ -104,9 +113,9 @@ def _elastic_milp(problem: Problem, weight: np.ndarray) -> np.ndarray | None:
     upper, cost = problem.bounds.upper.copy(), np.zeros(len(problem.cost))
     upper[flows.overflow[hard]], cost[flows.overflow[hard]] = np.inf, 1.0
     bounds = Bounds(problem.bounds.lower, upper)
-    restriction = Restriction(problem, bounds, np.clip(0.0, *bounds))
-    rows = restriction.that_can_bind(np.arange(len(problem.origin)))
-    deadline = time.monotonic() + min(SETTINGS.conflict_seconds, context.clock.remaining)
+    restriction = Restriction(problem, bounds)
+    rows = restriction.model_rows()
+    deadline = time.monotonic() + min(_SECONDS, context.clock.remaining)
 
     def solve(flow_rows: FlowIndex) -> np.ndarray | None:
         program = replace(
@@ -116,7 +125,7 @@ def _elastic_milp(problem: Problem, weight: np.ndarray) -> np.ndarray | None:
             program, len(restriction.unit_rows) + np.arange(len(rows)), weight[rows]
         )
         outcome = context.solver.mip(
-            program, gap=1e-2, seconds=max(deadline - time.monotonic(), 0.0)
+            program, gap=_GAP, seconds=max(deadline - time.monotonic(), 0.0)
         )
         return None if outcome.values is None else restriction.expand(outcome.values)
 

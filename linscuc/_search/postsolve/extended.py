@@ -14,9 +14,8 @@ import xarray as xr
 from linscuc._errors import SolverError
 from linscuc._instance.reserves import counts_towards
 from linscuc._instance.validate import validate
-from linscuc._search.lagrangian.subgradient import Subgradient
-from linscuc._search.master.relaxation import Relaxation
-from linscuc._search.master.start import Start
+from linscuc._search.master.lp import Master
+from linscuc._search.master.relaxation import first_node, solve_relaxation
 from linscuc._search.postsolve.duals import lmp
 from linscuc._search.problem.problem import Problem
 from linscuc._search.tolerances import SAME_COST
@@ -28,12 +27,8 @@ def extended_prices(problem: Problem, commitment: np.ndarray) -> np.ndarray:
     if context.options.extended_prices == "online":
         available = commitment > 0
     convex = Problem(context, validate(_convexified(problem, available)))
-    dispatch = Relaxation(
-        convex,
-        convex.bounds,
-        Start.from_guess(convex, Subgradient(convex, convex.bounds).guess()),
-    )
-    if not dispatch.converge(SAME_COST, exact=True):
+    master, node = Master(convex, convex.bounds), first_node(convex, convex.bounds)
+    if not (dispatch := solve_relaxation(master, node, SAME_COST, exact=True)).feasible:
         raise SolverError("the dispatch for extended prices has no solution")
     return lmp(convex, dispatch.duals)
 

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from linscuc._search.master.dispatch import around, redispatch
-from linscuc._search.master.relaxation import Relaxation
+from linscuc._search.master.dispatch import cold_node, dispatch
+from linscuc._search.master.lp import Master
+from linscuc._search.master.node import extended
+from linscuc._search.master.relaxation import solve_relaxation
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.tolerances import SAME_COST
 
 
 def final_dispatch(best: Incumbent) -> None:
     if best.values is not None and best.duals is None:
-        redispatch(best, around(best.problem, best.values, best.flow_rows))
+        dispatch(best, best.values, best.flow_rows)
     if best.values is not None and best.duals is None:
         best.problem.dualised.allow(best.values)
-        redispatch(best, around(best.problem, best.values, best.flow_rows))
+        dispatch(best, best.values, best.flow_rows)
     if best.values is not None and best.duals is not None:
         _let_idle_units_set_prices(best, best.values)
 
@@ -34,9 +36,8 @@ def _let_idle_units_set_prices(best: Incumbent, values: np.ndarray) -> None:
     if not idle.any():
         return
     held = np.flatnonzero(problem.integer & ~np.append(idle.any(axis=1), False)[problem.owner])
-    start = around(problem, values, best.flow_rows)
-    start = start._replace(unfixed=start.unfixed._replace(commitment=idle))
-    loose = Relaxation(problem, problem.bounds.fixing(held, values[held]), start)
-    same = best.cost - SAME_COST * (1 + abs(best.cost))
-    if loose.converge(SAME_COST, exact=True) and loose.objective >= same:
-        best.duals = loose.duals
+    bounds = problem.bounds.fixing(held, values[held])
+    node = extended(problem, cold_node(problem, values, best.flow_rows), commitment=idle)
+    node = solve_relaxation(Master(problem, bounds), node.within(bounds), SAME_COST, exact=True)
+    if node.feasible and node.objective >= best.cost - SAME_COST * (1 + abs(best.cost)):
+        best.duals = node.duals

@@ -22,6 +22,8 @@ from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.interface import Outcome, Program, Rows
 from linscuc._solvers.rows import by_period, rows_touching, select, slack
 
+_USUAL_PERIODS = 36
+
 
 class Bounds(NamedTuple):
     lower: np.ndarray
@@ -61,6 +63,8 @@ class Problem:
             matrix, self.scale = scaled(matrix or export(ds, context.extend), size)
             self.matrix, self.units, self.cost = matrix, matrix.units, matrix.cost
             self.scenarios = len(matrix.probability)
+            # Counts of cells and of work are for a usual horizon, and grow by this factor.
+            self.length = max(1.0, matrix.units.on.shape[1] / _USUAL_PERIODS)
             self.bounds, self.integer = Bounds(matrix.lower, matrix.upper), matrix.integer
 
             self.rows = Rows(matrix.rows, matrix.row_lower, matrix.row_upper)
@@ -82,10 +86,10 @@ class Problem:
             per_mw = np.append(self.unowned, self.units.segment[self.units.segment >= 0])
             self.dearest_mw = float(np.abs(self.cost[per_mw]).max(initial=1e-3))
             # Congestion can lift a multiplier far above the cost of any unit.
-            dearest_unit = np.abs(self.cost[self.units.segment]).max(
+            highest_slope = np.abs(self.cost[self.units.segment]).max(
                 initial=0, where=self.units.segment >= 0
             )
-            self.slack_cost = max(2 * self.dearest_mw, 100 * float(dearest_unit))
+            self.slack_cost = max(2 * self.dearest_mw, 100 * float(highest_slope))
 
     def relaxed_from(self, period: int) -> Problem:
         """The same problem with the built-in binaries continuous from this period on."""

@@ -1,126 +1,154 @@
-"""The default method: the phases of docs/method.md, in order, each under its condition."""
+"""The default method: a relaxation, a first schedule, and rounds that narrow the gap.
+
+Effort is counted as `Problem.work`, never timed, so that a search can be repeated exactly.
+"""
 
 from __future__ import annotations
 
 import math
+import time
 from collections import Counter
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
+import numpy as np
+
+from linscuc._search.master.lp import Master
 from linscuc._search.problem.incumbent import Incumbent
-from linscuc._search.settings import SETTINGS
-from linscuc._search.strategies.search import Search
+from linscuc._search.strategies.search import LEAST_PROGRESS, Search
 from linscuc._search.strategies.threads import Step, side_by_side
 
-
-class Phase(NamedTuple):
-    """With a step `beside` the first, the two run on two cores."""
-
-    name: str
-    when: Callable[[Search], bool]
-    run: Step
-    beside: Step | None = None
-
-
-OPENING = (
-    Phase("descend", lambda s: s.slow, Search.descend, Search.relax),
-    Phase("bound", lambda s: not s.slow, Search.relax),
-    Phase("round", lambda s: (s.guided or s.coarse > 1) and not s.congested, Search.round),
-    Phase("bound", lambda s: s.coarse > 1 and not s.guided, Search.relax),
-    Phase("dive", lambda s: s.guided and not s.congested and not s.hurried, Search.dive),
-    Phase(
-        "dive", lambda s: s.guided and not s.congested and s.hurried, Search.dive, Search.descend
-    ),
-)
-ROUND = (
-    Phase("bound", lambda s: s.coarse > 1, Search.relax_further),
-    Phase("cut", lambda s: s.congested and s.cuts_pay, Search.descend, Search.cut),
-    Phase(
-        "descend",
-        lambda s: s.congested or (s.poor and s.effort == 1),
-        Search.descend_again,
-        Search.descend,
-    ),
-    Phase(
-        "cut",
-        lambda s: s.scheduled and not s.congested and s.cuts_pay,
-        Search.improve_groups,
-        Search.cut,
-    ),
-    Phase("improve", lambda s: s.scheduled, Search.improve_groups, Search.improve_windows),
-    Phase(
-        "branch",
-        lambda s: s.scheduled and not s.congested and not s.small,
-        Search.branch,
-        Search.improve_groups,
-    ),
-    # Small LPs leave the interpreter no time for a second thread.
-    Phase("branch", lambda s: s.scheduled and s.small, Search.branch),
-)
-CLOSING = (
-    Phase("dive", lambda s: s.guided and s.congested and not s.scheduled, Search.dive),
-    Phase(
-        "prove",
-        lambda s: s.tiny or (s.small and s.gap_is_named) or s.has_time or not s.scheduled,
-        Search.prove,
-    ),
-)
+# Free commitments in the first LP. With more, a schedule should not wait for it.
+_MANY_CELLS = 900
+# A gap this wide shows that the LP is a poor guide, so that a descent may beat the dive.
+_WIDE_GAP = 0.003
+# Times that a phase may fail to pay; twice as many on a small problem, where a try is cheap.
+_FAILURES = 3
+# Work with no time limit: this times (proven gap / gap asked for)^2, within these limits, as a
+# nearly closed gap is not worth a long wait. A small problem gets half of the most.
+_WORK_AT_GAP, _WORK_LIMITS = 3.0, (6.0, 28.0)
 
 
 def auto(best: Incumbent) -> None:
-    context = best.problem.context
-    search = Search(best, best.problem.bounds, context.options.target_gap)
+    options, clock = best.problem.context.options, best.problem.context.clock
+    search = Search(best, best.problem.bounds, options.target_gap)
+    timed = options.time_limit is not None
 
     def report(phase: str) -> None:
         best.prove(search.bound)
         best.record(phase)
 
     report("guess")
-    run_rounds(search, report)
-    for phase in CLOSING:
-        _run(phase, search, report)
+    phases = Phases(search, report, timed)
+    phases.open_and_improve()
+    if search.congested and search.root.feasible and not search.has_schedule:
+        phases.run("dive", Search.dive)
+    gap_is_named = search.small and options.gap is not None
+    if timed or search.tiny or gap_is_named or not search.has_schedule:
+        phases.run("prove", lambda search: search.prove(math.inf if timed else None))
     if not search.within():
-        context.clock.check()
+        clock.check()
 
 
-def run_rounds(search: Search, report: Callable[[str], None] = lambda phase: None) -> None:
-    """The opening, and then rounds for as long as some phase pays and there is effort left."""
-    for phase in OPENING:
-        _run(phase, search, report)
-    search.begin_rounds()
-    idle: Counter[Phase] = Counter()
-    while search.guided and not search.tiny and search.has_effort_left:
-        ran = False
-        for phase in ROUND:
-            before, search.effort = search.distance, 1 + idle[phase]
-            if (
-                idle[phase] < search.patience
-                and search.has_effort_left
-                and _run(phase, search, report)
-            ):
-                paid = search.distance < (1 - SETTINGS.least_progress) * before or math.isinf(
-                    before
-                ) > math.isinf(search.distance)
-                ran, idle[phase] = True, idle[phase] + (not paid)
-        if not ran:
+class Phases:
+    """A phase is one step, or two on two cores. If `timed`, the time limit bounds the effort."""
+
+    def __init__(
+        self, search: Search, report: Callable[[str], None] = lambda name: None, timed: bool = False
+    ) -> None:
+        self._search, self._report, self._timed = search, report, timed
+        self._failures: Counter[str] = Counter()
+
+    def run(self, name: str, first: Step, second: Step | None = None) -> None:
+        search = self._search
+        if search.within():
             return
+        try:
+            if second is None or search.tiny:
+                first(search)
+            else:
+                side_by_side(search, first, second)
+        finally:
+            self._report(name)
 
+    def open_and_improve(self, deadline: float = math.inf) -> None:
+        """Rounds go on for as long as some phase pays, and there is effort and time left."""
+        search, failures, start = self._search, self._failures, self._search.problem.work
+        self._open()
+        if not search.congested:
+            # Where LPs are cheap, a long dive must not use up the effort for improving on it.
+            start = search.problem.work
+        hasty = search.congested and not self._timed
+        most_failures = 1 if hasty else _FAILURES * (1 + search.small)
 
-def _run(phase: Phase, search: Search, report: Callable[[str], None]) -> bool:
-    if search.within() or not phase.when(search):
-        return False
+        def may_go_on() -> bool:
+            has_effort = search.problem.work - start < self._work_allowed()
+            is_open = search.root.feasible and not search.tiny and not search.within()
+            return has_effort and is_open and time.monotonic() < deadline
 
-    def first(search: Search) -> None:
-        had_schedule = search.scheduled
-        phase.run(search)
-        if search.scheduled and not had_schedule and search.slow and not search.within():
-            report("schedule")
+        if search.problem.scenarios > 1 and may_go_on():
+            self.run("bound", Search.relax_finely)
+        ran = True
+        while ran:
+            ran = False
+            for name, first, second in self._round():
+                if failures[name] < most_failures and may_go_on():
+                    before, search.effort, ran = search.proven_gap, 1 + failures[name], True
+                    self.run(name, first, second)
+                    failures[name] += not search.proven_gap < (1 - LEAST_PROGRESS) * before
 
-    try:
-        if phase.beside is None or search.tiny:
-            phase.run(search)
+    def _open(self) -> None:
+        """The root's relaxation, and a first schedule."""
+        search, problem = self._search, self._search.problem
+        free, several = problem.units.on[search.root.working.commitment], problem.scenarios > 1
+        slow = search.congested or (search.can_descend and len(np.unique(free)) > _MANY_CELLS)
+        if slow:
+            self.run("descend", self._first_descent, Search.relax)
+        elif several:
+            self._relax_and_round()
+        if not search.root.feasible and (several or not slow):
+            self.run("bound", Search.relax)
+        if search.root.feasible and not search.congested:
+            # A dive through many scenarios might not end within the time limit.
+            backup = several and self._timed and search.can_descend
+            self.run("dive", Search.dive, Search.descend if backup else None)
+
+    def _first_descent(self, search: Search) -> None:
+        search.descend()
+        if search.has_schedule and not search.within():
+            self._report("schedule")
+
+    def _relax_and_round(self) -> None:
+        master = Master(self._search.problem, self._search.root.bounds)
+        self.run("bound", lambda search: search.relax(master))
+        if self._search.root.objective < math.inf:
+            self.run("round", lambda search: search.round(master))
+
+    def _round(self) -> Iterator[tuple[str, Step, Step | None]]:
+        """The phases of a round, each chosen when its turn comes."""
+        search = self._search
+        descents = "descend", Search.descend_from_schedule, Search.descend
+        if search.congested:
+            if search.cuts_pay:
+                yield "cut", Search.descend, Search.cut
+            yield descents
         else:
-            side_by_side(search, first, phase.beside, lambda: search.within(SETTINGS.close_enough))
-    finally:
-        report(phase.name)
-    return True
+            if (
+                search.can_descend
+                and search.proven_gap > _WIDE_GAP
+                and not self._failures["descend"]
+            ):
+                yield descents
+            if search.has_schedule and search.cuts_pay:
+                yield "cut", Search.improve_groups, Search.cut
+        if search.has_schedule:
+            yield "improve", Search.improve_groups, Search.improve_windows
+            if not search.congested:
+                # Small LPs leave the interpreter no time for a second thread.
+                yield "branch", Search.branch, None if search.small else Search.improve_groups
+
+    def _work_allowed(self) -> float:
+        search = self._search
+        if search.small:
+            return _WORK_LIMITS[1] / 2 * search.problem.length
+        wanted = _WORK_AT_GAP * (search.proven_gap / max(search.gap, 1e-9)) ** 2
+        return math.inf if self._timed else np.clip(wanted, *_WORK_LIMITS) * search.problem.length

@@ -8,7 +8,7 @@ import time
 from linscuc._search.branching.branch_and_cut import branch_and_cut
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds
-from linscuc._search.strategies.auto import run_rounds
+from linscuc._search.strategies.auto import Phases
 from linscuc._search.strategies.search import Search
 
 
@@ -26,8 +26,7 @@ def solve_milp(
     def searched() -> Search:
         nonlocal search
         search = Search(best, bounds, gap)
-        search.has_time, search.deadline = False, deadline
-        run_rounds(search)
+        Phases(search).open_and_improve(deadline)
         return search
 
     try:

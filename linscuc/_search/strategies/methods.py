@@ -9,8 +9,8 @@ import numpy as np
 
 from linscuc._errors import InputError
 from linscuc._search.lagrangian.subproblem import solve_units
-from linscuc._search.master.dispatch import around, redispatch
-from linscuc._search.master.loaded_lp import Unbounded
+from linscuc._search.master.dispatch import dispatch
+from linscuc._search.master.lp import Unbounded
 from linscuc._search.postsolve.final_dispatch import final_dispatch
 from linscuc._search.problem.context import OutOfTime
 from linscuc._search.problem.incumbent import Incumbent
@@ -55,7 +55,7 @@ def _adopt(best: Incumbent, start: np.ndarray) -> None:
     problem = best.problem
     if best.offer(start, best.flow_rows):
         problem.dualised.allow(start)
-    redispatch(best, around(problem, start, best.flow_rows))
+    dispatch(best, start, best.flow_rows)
     if best.values is None:
         # A schedule does not say what an extension's integers were.
         held = problem.bounds.fixing(problem.units.on, start[problem.units.on])

@@ -12,10 +12,11 @@ from linscuc._model.window import advance, window
 from linscuc._results.schedule import decisions
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds, Problem
-from linscuc._search.settings import SETTINGS
 from linscuc._search.strategies.full import solve_milp
 
 _WIDENING = 2
+# Share of the time left for the last window. The rest is for mending it, if it is cut short.
+_LAST_SHARE = 0.5
 
 
 def relax_and_cut(best: Incumbent, look_ahead: int) -> None:
@@ -26,7 +27,7 @@ def relax_and_cut(best: Incumbent, look_ahead: int) -> None:
     while width < periods:
         kept = _commit_windows(problem, width, look_ahead)
         if kept.shape[1] + width >= periods:
-            solve_milp(best, _after(problem, kept), options.window_gap, SETTINGS.last_window_share)
+            solve_milp(best, _after(problem, kept), options.window_gap, _LAST_SHARE)
             best.record("last window", with_bound=False)
             if best.values is not None:
                 return

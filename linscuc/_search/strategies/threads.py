@@ -1,4 +1,4 @@
-"""Two steps of a search side by side, with the result that they would have one after the other."""
+"""Two steps of a search side by side, with the same result on one thread as on two."""
 
 from __future__ import annotations
 
@@ -12,46 +12,30 @@ from linscuc._search.strategies.search import Search
 
 Step = Callable[[Search], object]
 _SWITCH_SECONDS = 2e-4
+# Share of the gap asked for. A schedule this near the bound does not wait for the other step.
+_CLOSE_ENOUGH = 0.8
 
 
-def side_by_side(search: Search, first: Step, second: Step, needless: Callable[[], bool]) -> None:
-    """`second` works on a fork, which sees nothing of `first`, and is merged when both are done.
-
-    If it is `needless` once `first` is done, it is stopped and forgotten.
-    """
-    fork, base = search.fork(), search.best.values
+def side_by_side(search: Search, first: Step, second: Step) -> None:
+    """`second` works on a fork, which sees nothing of `first`, and is merged when both are done."""
+    context, fork = search.problem.context, search.fork()
+    clock = fork.problem.context.clock
+    parallel = context.options.thread_count > 1 and context.solver.thread_safe
     try:
-        _both(search, fork, first, second, needless)
+        with _quick_switching(), ThreadPoolExecutor(1, "linscuc search") as pool:
+            finish = pool.submit(second, fork).result if parallel else lambda: second(fork)
+            try:
+                first(search)
+            except BaseException as error:
+                # When time runs out, it does so for both, and the fork may hold the only schedule.
+                clock.cancelled = not isinstance(error, OutOfTime)
+                raise
+            clock.cancelled = search.within(_CLOSE_ENOUGH)
+            if not clock.cancelled:
+                finish()
     finally:
-        mine = search.best.values
-        if not fork.problem.context.clock.cancelled:
+        if not clock.cancelled:
             search.merge(fork)
-    if not fork.problem.context.clock.cancelled:
-        search.combine(base, mine, fork.best.values)
-
-
-def _both(
-    search: Search, fork: Search, first: Step, second: Step, needless: Callable[[], bool]
-) -> None:
-    context, clock = search.problem.context, fork.problem.context.clock
-    if context.options.thread_count == 1 or not context.solver.thread_safe:
-        first(search)
-        clock.cancelled = needless()
-        if not clock.cancelled:
-            second(fork)
-        return
-
-    with _quick_switching(), ThreadPoolExecutor(1, "linscuc search") as pool:
-        task = pool.submit(second, fork)
-        try:
-            first(search)
-            clock.cancelled = needless()
-        except BaseException as error:
-            # When time runs out, it does so for both, and the fork may hold the only schedule.
-            clock.cancelled = not isinstance(error, OutOfTime)
-            raise
-        if not clock.cancelled:
-            task.result()
 
 
 @contextmanager

@@ -25,7 +25,7 @@ def test_a_dive_backs_out_of_a_dead_end():
         shed_penalty=np.inf,
     )
     search = search_of(ds)
-    search.root.converge(1e-7)
+    search.relax()
     assert search.root.values[search.problem.units.on[0]] == pytest.approx([1, 1])
     search.dive()
     assert search.best.cost == pytest.approx(2 * (70 * 20 + 50 * 21))
@@ -35,5 +35,5 @@ def test_a_descent_needs_no_lp_of_the_whole_horizon_to_meet_hard_limits():
     ds = linscuc.examples.generate(buses=60, periods=8, seed=1)
     search = search_of(ds.assign(shed_penalty=np.inf, overflow_penalty=np.inf))
     search.descend()
-    assert search.root.solves == 0
-    assert search.distance < 0.03
+    assert search.root.objective == np.inf
+    assert search.proven_gap < 0.03

@@ -22,12 +22,12 @@ def test_cuts_branching_and_any_duals_stay_below_the_optimum(seed):
     best, first_cut = Incumbent(problem), len(problem.dualised.rows.lower)
     search = Search(best, problem.bounds, 0.0)
     search.relax()
-    if search.guided:
+    if search.root.feasible:
         search.cut()
         search.cut()
         search.dive()
         search.branch()
-        if search.scheduled:
+        if search.has_schedule:
             search.improve_groups()
             search.improve_windows()
     if exact is None:

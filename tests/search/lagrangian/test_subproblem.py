@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from linscuc._search.lagrangian.dynamic_programme import schedule_units
-from linscuc._search.lagrangian.subproblem import regrets, solve_units
+from linscuc._search.lagrangian.subproblem import solve_units, switching_costs
 from linscuc._solvers.interface import Program, Status
 from linscuc._solvers.rows import restrict, select, slack
 from tests.search.problems import problem_of
@@ -48,7 +48,7 @@ def test_the_subproblem_equals_brute_force(seed, monkeypatch):
 
     values = np.zeros(len(cost))
     least = solve_units(problem, cost, problem.bounds, values)
-    wished, regret = regrets(problem, cost, problem.bounds)
+    wished, switching_cost = switching_costs(problem, cost, problem.bounds)
 
     for unit in range(len(least)):
         patterns, costs = cost_of_each_pattern(problem, unit, cost)
@@ -59,7 +59,7 @@ def test_the_subproblem_equals_brute_force(seed, monkeypatch):
             reversed_ = [
                 costs[on != now].min() for on, now in zip(patterns.T, wished[unit], strict=True)
             ]
-            assert regret[unit] + least[unit] == pytest.approx(reversed_, abs=1e-5)
+            assert switching_cost[unit] + least[unit] == pytest.approx(reversed_, abs=1e-5)
     if np.isfinite(least).all():
         assert slack(problem.rows, values)[problem.is_unit_row].min() > -1e-7
 

@@ -7,7 +7,6 @@ import xarray as xr
 
 import linscuc
 from linscuc._search.problem.incumbent import Incumbent
-from linscuc._search.settings import SETTINGS
 from linscuc._search.strategies.full import solve_milp
 from tests.search.problems import problem_of
 
@@ -24,7 +23,7 @@ def solution(ds):
 
 def test_the_schedule_does_not_depend_on_the_thread_count(ds, solution, monkeypatch):
     # Chunks small enough that this little network is really split over threads.
-    monkeypatch.setitem(vars(SETTINGS), "chunk_cells", 100)
+    monkeypatch.setattr("linscuc._search.lagrangian.subproblem._CHUNK_CELLS", 100)
     monkeypatch.setattr("linscuc._security.screening._CHUNK_FACTORS", 2000)
     other = linscuc.solve(ds, gap=0.01, threads=2)
     xr.testing.assert_equal(other.commitment, solution.commitment)
@@ -111,8 +110,9 @@ def test_ctrl_c_returns_what_there_is(ds, phase, status):
 
 
 def test_a_congested_search_does_not_depend_on_the_thread_count_either(ds, monkeypatch):
-    for name, value in {"small": 0, "congested": 0.0, "total_work": (1.5, 1.5)}.items():
-        monkeypatch.setitem(vars(SETTINGS), name, value)
+    tuning = {"search._SMALL": 0, "search._CONGESTED": 0.0, "auto._WORK_LIMITS": (1.5, 1.5)}
+    for name, value in tuning.items():
+        monkeypatch.setattr(f"linscuc._search.strategies.{name}", value)
     one, two = (linscuc.solve(ds, gap=1e-6, threads=threads) for threads in (1, 2))
     assert list(one.trace_phase.values[:4]) == ["guess", "schedule", "descend", "cut"]
     xr.testing.assert_equal(one.production, two.production)

@@ -1,4 +1,12 @@
-"""Which columns a restricted LP has."""
+"""The working set: the part of the model that a restricted LP has.
+
+Most of a unit's variables are at a bound or follow from others. In a cell (one unit in one period):
+
+- a segment that is not free stays at 0, or at width * on;
+- output = minimum * on + the segments, and spinning reserve = capacity * on - output.
+
+Those that such an equation gives are *tied*, and are substituted out.
+"""
 
 from __future__ import annotations
 
@@ -7,18 +15,23 @@ from typing import NamedTuple
 import numpy as np
 
 from linscuc._search.problem.problem import Problem, widen
-from linscuc._search.settings import SETTINGS
+from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.rows import select, slack
 
+# Free segments a period, whatever the margin: few need many rounds, and many slow each iteration.
+_SEGMENTS = (20, 100)
 
-class Unfixed(NamedTuple):
-    """What may change: commitments by unit and period, and a mask over the other columns.
 
-    An output in `columns` only stirs its cell, whose reserve then follows its headroom.
-    """
-
+class WorkingSet(NamedTuple):
+    # Masks of what is free: commitments by unit and period, and the other columns. A free
+    # output stays tied to its segments, and only lets the reserve follow it.
     commitment: np.ndarray
     columns: np.ndarray
+    # Of the dualised rows, those that are not lazy and some that are.
+    rows: np.ndarray
+    flow_rows: FlowIndex
+    # By unit, whether to load all its lazy rows, as one of them was violated or bound.
+    ramp_limited: np.ndarray
 
 
 class Columns(NamedTuple):
@@ -50,21 +63,18 @@ def near_margin(
     )[segment >= 0]
     nearest = np.argsort(distance, kind="stable")
     periods = cells.shape[1]
-    count = np.clip((distance <= share).sum(), *np.multiply(SETTINGS.segments, periods))
+    count = np.clip((distance <= share).sum(), *np.multiply(_SEGMENTS, periods))
     return problem.mask(segment[segment >= 0][nearest[:count]])
 
 
 def lp_columns(
-    problem: Problem, unfixed: Unfixed, values: np.ndarray, reduced_cost: np.ndarray
+    problem: Problem, working: WorkingSet, values: np.ndarray, reduced_cost: np.ndarray
 ) -> Columns:
-    """What no unit owns is active, but for idle slack. `values` stays a point of the LP.
-
-    A segment that is not unfixed stays empty or full, also where its commitment changes.
-    """
-    units, commitment = problem.units, unfixed.commitment
-    values, chosen = np.append(values, 0.0), np.append(unfixed.columns, False)
+    """What no unit owns is active, but for idle penalty columns. `values` stays feasible."""
+    units, commitment = problem.units, working.commitment
+    values, chosen = np.append(values, 0.0), np.append(working.columns, False)
     active = np.append(
-        (problem.owner < 0) & (~problem.matrix.is_lazy | unfixed.columns | (values[:-1] != 0)),
+        (problem.owner < 0) & (~problem.matrix.is_lazy | working.columns | (values[:-1] != 0)),
         False,
     )
     add_commitments(problem, commitment, values, active)
@@ -77,28 +87,29 @@ def lp_columns(
     full &= ~empty | (segment_slopes(problem, reduced_cost)[0] < 0)
     follows = switching[..., None] & full
     loose = running[..., None] & (chosen[units.segment] | ~(empty | full)) | follows & (second >= 0)
-    stirred = switching | running & (loose.any(axis=2) | chosen[units.output])
+    moving = switching | running & (loose.any(axis=2) | chosen[units.output])
     tied = np.zeros(len(active), bool)
     active[units.segment[loose | follows]] = tied[units.segment[follows & ~loose]] = True
-    active[units.output[stirred]] = tied[units.output[stirred & ~switching]] = True
-    active[units.spinning[stirred]] = True
-    _shed_idle_reserve(problem, stirred, values, active)
+    active[units.output[moving]] = tied[units.output[moving & ~switching]] = True
+    active[units.spinning[moving]] = True
+    _shed_idle_reserve(problem, moving, values, active)
 
     # Reserve takes all the headroom, unless a lazy row would not let it.
-    reserve = units.spinning[stirred & ~switching & ((units.spinning >= 0).sum(axis=2) == 1)]
+    reserve = units.spinning[moving & ~switching & ((units.spinning >= 0).sum(axis=2) == 1)]
     first, second = problem.unit_limits
     tied[reserve[(second[reserve] < 0) & active[reserve] & ~chosen[reserve]]] = True
     rows, reserve = problem.reserve_limits
     tied[reserve[spare[problem.origin[rows]] < spare[first[reserve]] + 1e-7]] = False
+    active[problem.flows.overflow_columns(working.flow_rows)] = True
     return Columns(active[:-1], tied[:-1], values[:-1])
 
 
 def _shed_idle_reserve(
-    problem: Problem, stirred: np.ndarray, values: np.ndarray, active: np.ndarray
+    problem: Problem, moving: np.ndarray, values: np.ndarray, active: np.ndarray
 ) -> None:
     """In a period that has reserve enough without them, cells whose output may move hold none."""
-    spinning, near = problem.units.spinning, stirred.copy()
-    near[:, 1:] |= stirred[:, :-1]
+    spinning, near = problem.units.spinning, moving.copy()
+    near[:, 1:] |= moving[:, :-1]
     without = values[:-1] * ~problem.mask(spinning[near])
     rows = select(problem.dualised.rows, np.flatnonzero(~problem.dualised.lazy))
     short = rows.matrix[slack(rows, without) < 1e-6]
@@ -110,6 +121,7 @@ def _shed_idle_reserve(
 def add_commitments(
     problem: Problem, commitment: np.ndarray, values: np.ndarray, active: np.ndarray
 ) -> None:
+    """Make these commitments active, with the starts, stops and matches that they decide."""
     units, switch = problem.units, commitment.copy()
     switch[:, 1:] |= commitment[:, :-1]
     active[units.on[commitment]] = active[units.start[switch]] = active[units.stop[switch]] = True

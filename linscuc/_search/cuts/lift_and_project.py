@@ -1,37 +1,43 @@
-"""Lift-and-project cuts on the commitments, one period at a time.
+"""Lift-and-project cuts (Balas, Ceria and Cornuejols 1993) on one unit's commitment in one period.
 
-The LP runs a large unit at a fraction of its commitment, and so spares the rest of the system
-both the cost of making room for it and that of doing without. A small LP of the period finds the
-multipliers of each case. They give a row that charges for the one or the other.
+The LP runs a large unit at a fraction of its commitment, and so spares the rest of the system both
+the cost of making way for it and that of doing without. The period's LP gives duals y0 with the
+unit off and y1 with it on, and those suggest coefficients a. With Lk the Lagrangian bound that yk
+gives on a x in its own case, the cut is
+
+    a x >= L0 (1 - on) + L1 on
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from linscuc._search.lagrangian.subproblem import regrets
-from linscuc._search.master.period import Period, PeriodLP
-from linscuc._search.master.relaxation import Relaxation
+from linscuc._search.lagrangian.subproblem import switching_costs
+from linscuc._search.master.node import Node
+from linscuc._search.master.period import Period, PeriodLP, periods_of
 from linscuc._search.problem.dualised import Cut
-from linscuc._search.settings import SETTINGS
+from linscuc._search.problem.problem import Problem
+
+# They are dense, and each slows the LP.
+_CUTS_PER_PERIOD = 8
+# Multiple of its natural value that a cut's dual may reach. Higher ones give wild prices.
+_DUAL_CAP = 1.5
 
 
-def add_lifted_cuts(node: Relaxation, least_gain: float) -> float:
-    """Add the cuts that the relaxation's point violates, and estimate how far its cost rises."""
-    problem, weight = node.problem, node.fraction * node.problem.capacity
-    if not weight.any():
-        return 0.0
-    regret = regrets(problem, node.reduced_cost, node.bounds)[1]
-    room, cuts = problem.flows.slack(node.flow_rows, node.values), []
+def lift_and_project_cuts(problem: Problem, node: Node, least_gain: float) -> list[Cut]:
+    """For the largest fractional units. Each must promise its period's share of `least_gain`."""
+    if not (weight := node.fraction * problem.capacity).any():
+        return []
+    switching_cost, cuts = switching_costs(problem, node.reduced_cost, node.bounds)[1], []
     least_gain /= weight.shape[1]
-    for t in np.flatnonzero(weight.any(axis=0)).tolist():
-        problem.context.clock.check()
-        lp = PeriodLP(node, Period(node, t, room, regret[:, t]))
-        for unit in np.argsort(-weight[:, t], kind="stable")[
-            : min(SETTINGS.cuts_per_period, np.count_nonzero(weight[:, t]))
+    periods = np.flatnonzero(weight.any(axis=0)).tolist()
+    for period in periods_of(problem, node, switching_cost, periods):
+        lp, size = PeriodLP(period), weight[:, period.t]
+        for unit in np.argsort(-size, kind="stable")[
+            : min(_CUTS_PER_PERIOD, np.count_nonzero(size))
         ]:
             cuts += _cuts(lp, unit, least_gain)
-    return node.add_cuts([cut for cut in cuts if cut.gain > least_gain])
+    return [cut for cut in cuts if cut.gain > least_gain]
 
 
 def _cuts(lp: PeriodLP, unit: int, least_gain: float) -> list[Cut]:
@@ -74,22 +80,19 @@ def _cut(period: Period, unit: int, multipliers: np.ndarray, shift: np.ndarray) 
     paid, endless = price[:, period.column], np.isinf(period.width)
     per_mw = _charge(paid, neutral[period.column], period.reduced_cost, period.side, 1e-6 * size)
     per_mw[period.is_idle] = np.maximum(per_mw[period.is_idle], 0.0)
-    per_mw[endless] = np.maximum(
-        per_mw, np.where(paid.max(axis=0) > 0, paid.max(axis=0) + 1e-6 * size, 0)
-    )[endless]
+    most = paid.max(axis=0)
+    per_mw[endless] = np.maximum(per_mw, np.where(most > 0, most + 1e-6 * size, 0))[endless]
     loss = np.minimum(per_mw - paid, 0.0) * np.where(endless, 0.0, period.width)
     rest = (loss + (per_mw - paid) * period.lower)[:, period.unit < 0].sum(axis=1)
 
     # The same for the commitments, by what each case would pay for the unit's being on.
     paid = price[:, :units] * period.minimum - np.array([period.by_unit(part) for part in loss])
     full = np.where(period.side > 0, period.width, 0.0)
-    at_point = neutral[:units] * period.minimum + period.by_unit(
-        (neutral[period.column] - per_mw) * full
-    )
+    at_point = neutral[:units] * period.minimum
+    at_point += period.by_unit((neutral[period.column] - per_mw) * full)
     side = np.select([period.level == 0, period.level == 1], [-1, 1], 0)
-    per_unit = _charge(paid, at_point, period.reversal, side, 1e-6 * size) * (
-        period.least_on < period.most_on
-    )
+    per_unit = _charge(paid, at_point, period.switch_cost, side, 1e-6 * size)
+    per_unit *= period.least_on < period.most_on
     net = per_unit - paid
     least = np.minimum(net * period.least_on, net * period.most_on)
     least[:, unit] = 0.0, net[1, unit]
@@ -105,9 +108,7 @@ def _cut(period: Period, unit: int, multipliers: np.ndarray, shift: np.ndarray) 
         [per_mw - shared[period.unit], per_unit - shared[:-1] * period.minimum, shared[:-1]]
     )
     gain, kept = off - coefficients @ period.values[columns], coefficients != 0
-    return Cut(
-        columns[kept], coefficients[kept] / size, off / size - 1e-7, gain, SETTINGS.cut_cap * size
-    )
+    return Cut(columns[kept], coefficients[kept] / size, off / size - 1e-7, gain, _DUAL_CAP * size)
 
 
 def _charge(

@@ -1,41 +1,50 @@
 """Mixed-integer rounding of binding flow rows (Marchand and Wolsey 2001).
 
-The LP runs a plant behind a weak line at a fraction of its commitment and at full output. For one
-unit the cut is `a * output - overflow <= limit * on`; the same rounding covers pockets of several
-units, and load pockets that need an entire unit on.
+The LP runs a plant behind a weak line at a fraction of its commitment and at full output. With each
+output written as a variable bound times `on`, plus or minus a slack, the row is a knapsack
+w on - s <= b. For a divisor d, with f = frac(b / d), the cut is
+
+    sum of F(w / d) on - s / (d (1 - f)) <= floor(b / d)
+    F(v) = floor(v) + max(frac(v) - f, 0) / (1 - f)
+
+For one unit that is `a * output - overflow <= limit * on`. It also covers pockets of several units.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
+from linscuc._search.master.node import Node
 from linscuc._search.master.period import PeriodRows
-from linscuc._search.master.relaxation import Relaxation
 from linscuc._search.problem.dualised import Cut
 from linscuc._search.problem.problem import Problem
-from linscuc._search.settings import SETTINGS
 from linscuc._search.tolerances import INTEGRALITY
 
+# Divisors that are tried, and a cut's least violation in units of its divisor.
+_DIVISORS, _LEAST_VIOLATION = 4, 0.02
 
-def add_rounding_cuts(root: Relaxation, least_gain: float) -> float:
-    """Add the cuts that the relaxation's point violates, and estimate how far its cost rises."""
-    problem, fraction = root.problem, root.fraction
+
+def rounding_cuts(problem: Problem, root: Node, least_gain: float) -> list[Cut]:
+    """Of the rows whose fractional units could gain their share of `least_gain`."""
+    fraction = root.fraction
     chosen = (root.duals.flow < 0) & (fraction.sum(axis=0) > 0)[root.duals.flow_rows.period]
     binding, shadow_price = root.duals.flow_rows[chosen], -root.duals.flow[chosen]
-    room, cuts = problem.flows.slack(binding, root.values), []
+    slack, cuts = problem.flows.slack(binding, root.values), []
     for t in np.unique(binding.period).tolist():
         now = binding.period == t
-        rows = PeriodRows(problem, t, binding[now], room[now], root.values)
+        rows = PeriodRows(problem, t, binding[now], slack[now], root.values)
         matrix, limits = _seen_from_the_load(problem, rows)
         # A row can only gain what its fractional units move it by, at its price.
         moved = np.abs(matrix[:, : len(fraction)]) @ (fraction * problem.capacity)[:, t]
         for i in np.flatnonzero(moved * shadow_price[now] > least_gain / len(binding)).tolist():
             used = matrix[i] != 0
-            if cut := _round(root, rows.columns[used], matrix[i, used], limits[i], t):
+            if cut := _round(
+                problem, root.values, rows.columns[used], matrix[i, used], limits[i], t
+            ):
                 columns, entries, limit = cut
                 gain = shadow_price[now][i] * (entries @ root.values[columns] - limit)
                 cuts.append(Cut(columns, -entries, -limit, gain, np.inf))
-    return root.add_cuts(cuts)
+    return cuts
 
 
 def _seen_from_the_load(problem: Problem, rows: PeriodRows) -> tuple[np.ndarray, np.ndarray]:
@@ -61,10 +70,14 @@ def _seen_from_the_load(problem: Problem, rows: PeriodRows) -> tuple[np.ndarray,
 
 
 def _round(
-    root: Relaxation, columns: np.ndarray, coefficient: np.ndarray, limit: float, period: int
+    problem: Problem,
+    values: np.ndarray,
+    columns: np.ndarray,
+    coefficient: np.ndarray,
+    limit: float,
+    period: int,
 ) -> tuple[np.ndarray, np.ndarray, float] | None:
     """The most violated rounding of `coefficient @ columns <= limit`, if any is."""
-    problem, values = root.problem, root.values
     unit = problem.owner[columns]
     is_unit = unit >= 0
     on = problem.units.on[unit[is_unit], period]
@@ -85,18 +98,17 @@ def _round(
     flipped = x > 0.5
     distance = np.where(flipped, 1 - x, x)
     weight = np.where(flipped, -anchor[is_unit], anchor[is_unit])
-    room = limit - anchor[~is_unit].sum() - anchor[is_unit][flipped].sum()
+    capacity = limit - anchor[~is_unit].sum() - anchor[is_unit][flipped].sum()
     sizes = np.abs(weight) * (distance > INTEGRALITY)
-    divisors = sizes[np.argsort(-sizes * distance, kind="stable")[: SETTINGS.divisors]]
-    best, chosen = SETTINGS.least_violation, None
+    divisors = sizes[np.argsort(-sizes * distance, kind="stable")[:_DIVISORS]]
+    best, chosen = _LEAST_VIOLATION, None
     for divisor in divisors[divisors > 1e-3]:
-        part = room / divisor % 1
+        part = capacity / divisor % 1
         if not 0.01 < part < 0.99:
             continue
-        rounded = np.floor(weight / divisor) * (1 - part) + np.maximum(
-            weight / divisor % 1 - part, 0
-        )
-        rhs = np.floor(room / divisor) * (1 - part)
+        whole, rest = np.divmod(weight / divisor, 1)
+        rounded = whole * (1 - part) + np.maximum(rest - part, 0)
+        rhs = np.floor(capacity / divisor) * (1 - part)
         violation = ((rounded * distance).sum() - relief / divisor - rhs) / (1 - part)
         if violation > best:
             best, chosen = violation, (rounded * divisor, rhs * divisor)

@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import linscuc
-from linscuc._search.master.lift_and_project import add_lifted_cuts
+from linscuc._search.cuts.lift_and_project import lift_and_project_cuts
+from linscuc._search.master.lp import Master
+from linscuc._search.master.node import extended
+from linscuc._search.master.relaxation import solve_relaxation
 from linscuc._search.master.restriction import Restriction
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.strategies.search import Search
@@ -23,13 +26,14 @@ def test_every_cut_holds_for_any_dispatch_of_any_commitment(seed):
     search = Search(Incumbent(problem), problem.bounds, 0.0)
     search.relax()
     for _ in range(2):
-        add_lifted_cuts(search.root, 0.0)
-        search.root.converge(1e-7)
+        if new := lift_and_project_cuts(problem, search.root, 0.0):
+            node = extended(problem, search.root, rows=problem.dualised.append_cuts(new))
+            search.root = solve_relaxation(Master(problem, problem.bounds), node, 1e-7)
     cuts = np.arange(len(problem.origin), len(problem.dualised.lazy))
     assert len(cuts)
 
     # The least that a cut's left-hand side can be, over the whole model, by the solver's MILP.
-    whole = Restriction(problem, problem.bounds, np.clip(0.0, *problem.bounds))
+    whole = Restriction(problem, problem.bounds)
     program = whole.program(np.arange(len(problem.origin)), search.root.flow_rows)
     rows = whole.rows(cuts[:: len(cuts) // 4 + 1], search.root.flow_rows[:0])
     for entries, least in zip(rows.matrix.toarray(), rows.lower, strict=True):
