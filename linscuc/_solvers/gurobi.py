@@ -51,6 +51,9 @@ class GurobiSolver(NativeSolver):
 
     def lp(self, program: Program) -> GurobiLP:
         model = self._model(programs.loadable(program), Method=1, Threads=1, DualReductions=0)
+        if model.native.Params.Crossover == 0:
+            # The next LP starts from this one's basis.
+            model.native.Params.Crossover = -1
         return GurobiLP(program, self.settings, model)
 
     def _branch(self, program: Program, limits: Limits, separation: Separation) -> Outcome:

@@ -42,7 +42,7 @@ class HighsSolver(NativeSolver):
 
     def _branch(self, program: Program, limits: Limits, separation: Separation) -> Outcome:
         options = {"mip_rel_gap": float(limits.gap), "threads": self._threads(limits)}
-        options |= self.settings.options
+        options |= {**self.settings.options, "solve_relaxation": False}
         if limits.nodes is not None:
             options |= {"mip_max_nodes": int(limits.nodes), "threads": 1}
         for attempt in (options, options | _MIP_RETRY):

@@ -58,6 +58,19 @@ def load(program: Program, options: Mapping[str, Any], integer: np.ndarray) -> A
     return highs
 
 
+def run_here(highs: Any) -> HighsStatus:
+    """Run on a thread that is not ours, whose owner may use HiGHS too.
+
+    A thread keeps the scheduler of its first run, and HiGHS refuses any other thread count on it.
+    So none may be there before the run, and none stays after it.
+    """
+    Highs.resetGlobalScheduler(True)
+    try:
+        return highs.run()
+    finally:
+        Highs.resetGlobalScheduler(True)
+
+
 def check_options(options: Mapping[str, Any]) -> None:
     faults = []
     for name, value in options.items():

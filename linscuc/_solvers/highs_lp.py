@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -22,6 +23,7 @@ from linscuc._solvers.highs_binding import (
     interrupt,
     load,
     ok,
+    run_here,
     set_options,
 )
 from linscuc._solvers.interface import Basis, Outcome, Program, Rows, Settings, Status
@@ -30,6 +32,8 @@ from linscuc._solvers.worker import Deadline
 
 _NATIVE_BASIS = np.array([highspy.HighsBasisStatus(int(status)) for status in Basis], dtype=object)
 _SERIAL_DUAL_SIMPLEX = {"solver": "simplex", "simplex_strategy": 1, "threads": 1}
+# The next LP starts from this one's basis. First-order methods have no crossover to give one.
+_END_ON_A_BASIS = ("simplex", "choose", "ipm", "ipx", "hipo")
 # Scaling by the tiny entries of flow rows makes each iteration slower, not safer.
 _UNSCALED = {"simplex_scale_strategy": 0}
 # A suggested basis is made dual feasible by bound flips in an LP of so many rows, if at most this
@@ -50,14 +54,18 @@ class HighsLP(NativeLP):
     def __init__(self, program: Program, settings: Settings) -> None:
         super().__init__(program, settings)
         options = {**_SERIAL_DUAL_SIMPLEX, **_UNSCALED, **settings.options}
-        options["allow_unbounded_or_infeasible"] = False
+        options |= {"allow_unbounded_or_infeasible": False, "run_crossover": "on"}
+        if options["solver"] not in _END_ON_A_BASIS:
+            options["solver"] = "simplex"
         program = programs.loadable(program)
         self._highs = load(program, options, np.zeros(len(program.cost)))
         self._native_seconds = get_option(self._highs, "time_limit")
         # The optimal point, for as long as the model is the one that it solves.
         self._values: np.ndarray | None = None
+        self._by_simplex = True
         # A large program, until rows are added; and the statuses suggested since the last solve.
-        self._large = program if len(self.rows) > _MANY_ROWS else None
+        large = len(self.rows) > _MANY_ROWS and options["solver"] == "simplex"
+        self._large = program if large else None
         self._suggested: np.ndarray | None = None
         # What has artificial bounds, with rows numbered after the columns.
         self._boxed = np.zeros(0, int)
@@ -77,7 +85,8 @@ class HighsLP(NativeLP):
         basis = highs.getBasis()
         if not basis.valid:
             raise SolverError("HiGHS has no basis: the last solve was not optimal")
-        if self._values is None or not highs.getNumNz():
+        # Asked for the basic set after an interior-point solve, HiGHS crashes.
+        if self._values is None or not highs.getNumNz() or not self._by_simplex:
             return _statuses(basis.col_status), _statuses(basis.row_status)
         # Reading the statuses makes an object for each; the basic set comes as one array.
         code, basic = highs.getBasicVariables()
@@ -177,7 +186,9 @@ class HighsLP(NativeLP):
             highs, time_limit=highs.getRunTime() + min(deadline.remaining, self._native_seconds)
         )
         brief = highs.getNumNz() * len(self.rows) < _BRIEF_SIZE
-        code = highs.run() if brief else self._run(deadline, highs.run, lambda: interrupt(highs))
+        self._by_simplex = get_option(highs, "solver") == "simplex"
+        halt = partial(interrupt, highs)
+        code = run_here(highs) if brief else self._run(deadline, highs.run, halt)
         if code is None:
             return Outcome(Status.STOPPED)
         native, info = highs.getModelStatus(), highs.getInfo()

@@ -4,14 +4,16 @@ import subprocess
 import sys
 import textwrap
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import highspy
 import numpy as np
 import pytest
 
 from linscuc import InputError
 from linscuc._solvers import open_solver
-from linscuc._solvers.interface import Settings, Status
+from linscuc._solvers.interface import Basis, Settings, Status
 from linscuc._solvers.worker import Deadline, Worker
 from tests.solvers.programs import knapsack, market_split, program, rows
 
@@ -55,6 +57,42 @@ def test_a_native_time_limit_holds(name):
 def test_a_native_option_turns_the_log_on(name, capfd):
     open_solver(name, Settings(options=LOG[name])).mip(knapsack(), gap=0)
     assert "presolv" in capfd.readouterr().out.lower()
+
+
+@pytest.mark.parametrize(
+    ("solver", "options"),
+    [
+        ("highs", {"solver": "ipm", "run_crossover": "off", "presolve": "off"}),
+        ("highs", {"solver": "pdlp", "presolve": "off"}),
+        ("highs", {"solve_relaxation": True}),
+        ("gurobi", {"Method": 2, "Crossover": 0, "Presolve": 0}),
+    ],
+)
+def test_no_native_option_takes_away_the_basis_or_the_integers(solver, options):
+    if solver == "gurobi":
+        pytest.importorskip("gurobipy")
+    problem = program([1, 2], rows([[2, 2]], 1), integer=True)
+    native = open_solver(solver, Settings(options=options))
+    lp = native.lp(problem)
+    assert lp.solve().objective == pytest.approx(0.5)
+    assert lp.basis()[0].tolist() == [Basis.BASIC, Basis.LOWER]
+    assert native.mip(problem, gap=0).objective == pytest.approx(1)
+
+
+def test_highs_may_be_used_with_other_thread_counts_on_the_same_thread():
+    def theirs():
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 2)
+        highs.minimize(highs.addVariable(1, 4))
+        return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+    def ours(**options):
+        lp = open_solver("highs", Settings(options=options)).lp(knapsack())
+        return lp.solve().status is Status.OPTIMAL
+
+    with ThreadPoolExecutor(1) as pool:
+        assert all(pool.submit(lambda: [theirs(), ours(), ours(threads=3), theirs()]).result())
 
 
 @pytest.mark.parametrize("integer", [True, False])
