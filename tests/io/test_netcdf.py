@@ -220,3 +220,18 @@ def test_a_large_classic_file_stays_lazy_and_is_judged_by_its_length(file, monke
     file.write_bytes(file.read_bytes()[:-1000])
     with pytest.raises(linscuc.InputError, match="truncated"):
         linscuc.read(file, lazy=True)
+
+
+def test_attributes_that_netcdf_libraries_act_on_change_no_value(tmp_path):
+    ds = linscuc.make_instance(p_max=[100], load=[50, 80]).assign(
+        age=((), 3, {"units": "days since 2030-01-01"})
+    )
+    ds["load"].attrs |= {
+        "scale_factor": 1.1,
+        "add_offset": 3.0,
+        "_FillValue": 50.0,
+        "dtype": "bool",
+    }
+    ds["p_max"].attrs |= {"missing_value": 100.0, "coordinates": "load"}
+    linscuc.write(ds, tmp_path / "case.nc")
+    xr.testing.assert_identical(linscuc.read(tmp_path / "case.nc"), ds)

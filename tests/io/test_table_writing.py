@@ -1,10 +1,14 @@
 """Workbooks and folders of CSV files: written, opened by others, and read back."""
 
 import functools
+import itertools
 import shutil
+import signal
 import subprocess
 import zipfile
+from concurrent.futures import ThreadPoolExecutor, wait
 from datetime import datetime, time
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -15,6 +19,7 @@ import xarray as xr
 import linscuc
 from linscuc import InputError, InputWarning
 from linscuc._instance.schema import SCHEMA
+from linscuc._io.files import locked
 from tests.io.damage import damaged
 from tests.results.systems import infeasible, strained
 
@@ -107,6 +112,94 @@ def test_scenarios_read_back(target):
     assert {name for name in back if "scenario" in back[name].dims} == {*scaled, "scenario_weight"}
     for scenario in (7, 8):
         assert_same_instance(*(each.sel(scenario=scenario, drop=True) for each in (back, ds)))
+
+
+@pytest.mark.parametrize("name", ["out.nc", "out"])
+def test_a_retirement_and_a_curve_of_one_scenario_are_kept(tmp_path, name):
+    ds = linscuc.make_instance(
+        generator=["coal", "gas"],
+        p_max=100,
+        load=[90],
+        curve_mw=[0, 100] * np.ones((2, 1)),
+        curve_cost=[[0, 5], [0, 9]],
+    )
+    later = xr.DataArray([False, True], {"scenario": ["now", "later"]})
+    ds = ds.assign({n: ds[n].where(later) for n in ("curve_mw", "curve_cost")})
+    linscuc.write(ds.assign(in_service=~(later & (ds.generator == "coal"))), tmp_path / name)
+    now, then = (
+        linscuc.validate(linscuc.read(tmp_path / name).sel(scenario=s))
+        for s in later.scenario.values
+    )
+    assert (now.generator.values.tolist(), then.generator.values.tolist()) == (
+        ["coal", "gas"],
+        ["gas"],
+    )
+    assert now.curve_cost.isnull().all()
+    assert then.curve_cost.max() == 9
+
+
+def test_odd_names_come_back_letter_for_letter(target):
+    names = ["Gas (MW)", "gas", "a_x000D_b", "c\rd", "Zu\u0308rich", "#N/A", '" ,e']
+    ds = linscuc.make_instance(
+        bus=names, generator_bus=names, p_max=1, generator=names, load=np.eye(7)
+    )
+    linscuc.write(ds, target)
+    assert_same_instance(linscuc.read(target), ds)
+
+
+def own_result(names):
+    variables = {"charging": (("car", "time", "leg"), np.arange(8.0).reshape(2, 2, 2)), "peak": 3.0}
+    return xr.Dataset(variables, {"car": names, "time": [0, 1]}, {"linscuc_kind": "solution"})
+
+
+def test_a_result_keeps_own_variables_and_padded_names_or_is_refused(target):
+    linscuc.write(ds := own_result(["\t=1+1", "b "]), target)
+    xr.testing.assert_equal(linscuc.read(target), ds)
+    if target.is_dir():
+        assert ",'\t=1+1" in (target / "charging.csv").read_text().replace("\n", ",")
+    with pytest.raises(InputError, match="would confuse or lose the names 'a'"):
+        linscuc.write(own_result(["a", "a "]), target)
+
+
+def test_a_spreadsheets_error_is_no_name(tmp_path):
+    (tmp_path / "generators.csv").write_text("name,bus,p_max\ncoal,#N/A,5\ngas,b,5\n")
+    (tmp_path / "load.csv").write_text("time,b\n0,5\n")
+    with pytest.raises(InputError, match="line 2, column 'bus': '#N/A' is a spreadsheet's error"):
+        linscuc.read(tmp_path)
+
+
+def test_a_column_like_a_recent_variable_stays_without_effect():
+    buses = pd.DataFrame({"name": ["a"], "load": [1.0], "carrier": ["heat"]})
+    with pytest.warns(InputWarning, match="'carrier' is not read.*'bus_carrier'"):
+        assert "bus_carrier" not in linscuc.from_tables(generators={"p_max": [5]}, buses=buses)
+
+
+def test_ctrl_c_in_the_swap_of_a_folder_leaves_the_new_tables(tmp_path, monkeypatch):
+    linscuc.write(linscuc.make_instance(p_max=[[5, 6]], load=[1, 2]), tmp_path)
+    new, moves, move = (
+        linscuc.make_instance(p_max=[7], load=[3, 4]),
+        itertools.count(),
+        Path.replace,
+    )
+
+    def interrupted(file, place):
+        if next(moves) == 1:
+            signal.raise_signal(signal.SIGINT)
+        return move(file, place)
+
+    monkeypatch.setattr(Path, "replace", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        linscuc.write(new, tmp_path)
+    assert_same_instance(linscuc.read(tmp_path), new)
+
+
+def test_a_writer_waits_for_whoever_holds_the_folder(tmp_path):
+    linscuc.write(linscuc.make_instance(p_max=[5], load=[1]), tmp_path)
+    with ThreadPoolExecutor(1) as pool, locked(tmp_path):
+        writing = pool.submit(linscuc.write, linscuc.make_instance(p_max=[7], load=[1]), tmp_path)
+        assert not wait([writing], timeout=0.5).done
+        assert linscuc.read(tmp_path).p_max == 5
+    assert linscuc.read(tmp_path).p_max == 7
 
 
 @functools.cache

@@ -30,7 +30,7 @@ def writable(ds: xr.Dataset) -> xr.Dataset:
     if own := [name for name in ds.variables if name not in ours]:
         warn(f"tables do not hold variables of your own, so {listed(own)} is left out; .nc does")
     implied = {d: i for d, i in dimension_labels(ds).items() if len(i) and d not in PADDED_DIMS}
-    ds = ds.drop_vars([*own, *SERVICE_FLAGS], errors="ignore").assign_coords(implied)
+    ds = _with_flags_by_scenario(ds.drop_vars(own)).assign_coords(implied)
     ds = ds.drop_dims([dim for dim, size in ds.sizes.items() if not size])
     if (time := ds.indexes["time"]).dtype.kind not in "iuM":
         warn("tables have dates or whole numbers for times, so the periods are numbered from 0")
@@ -38,11 +38,25 @@ def writable(ds: xr.Dataset) -> xr.Dataset:
         ds = ds.assign(duration=duration).assign_coords(time=range(len(time)))
     fractional = [dim for dim, index in ds.indexes.items() if index.dtype.kind == "f"]
     ds = ds.assign_coords({dim: ds.indexes[dim].map(as_text) for dim in fractional})
-    names = (label for index in ds.indexes.values() for label in index if isinstance(label, str))
-    if padded := [name for name in names if name != name.strip() or not text(name)]:
+    names = {label for index in ds.indexes.values() for label in index if isinstance(label, str)}
+    if padded := [name for name in sorted(names) if name != name.strip()]:
         raise InputError(f"a table would lose the spaces around {listed(padded)}; write .nc")
+    if len(_folded(scenarios := list(ds.indexes.get("scenario", [])))) < len(scenarios):
+        raise InputError("tables would confuse scenarios that differ only in case; write .nc")
     hours = {n: v / np.timedelta64(1, "h") for n, v in ds.items() if v.dtype.kind == "m"}
     return ds.assign(hours)
+
+
+def _with_flags_by_scenario(ds: xr.Dataset) -> xr.Dataset:
+    """One flag a dimension, where it differs by scenario. The others have done their work."""
+    flags: dict[str, xr.Variable] = {}
+    for flag in (ds.variables[name] for name in SERVICE_FLAGS if name in ds):
+        if "scenario" in flag.dims:
+            (dim,) = set(flag.dims) - {"scenario"}
+            if dim not in ITEMS.values() or not np.isin(flag.values, (0, 1)).all():
+                raise InputError(f"tables cannot hold this in_service of each {dim}; write .nc")
+            flags[f"{dim}_in_service"] = (flag == 1) & flags.get(f"{dim}_in_service", True)
+    return ds.drop_vars(SERVICE_FLAGS, errors="ignore").assign(flags)
 
 
 def instance_tables(ds: xr.Dataset) -> Tables:
@@ -56,7 +70,8 @@ def instance_tables(ds: xr.Dataset) -> Tables:
         tables[table] = partial(_by_scenario, ds, names, make)
 
     for table, dim in ITEMS.items():
-        names = [n for n in item_columns(dim)[1:] if n in ds and (n != "start_cost" or in_column)]
+        names = [*item_columns(dim)[1:], f"{dim}_in_service"]
+        names = [n for n in names if n in ds and (n != "start_cost" or in_column)]
         names = [n for n in names if n not in varying or (n != "load" and not varying[n].all())]
         constant = [n for n in names if n not in varying or not varying[n].any()]
         if dim in ds.dims:
@@ -135,7 +150,9 @@ def _items(
         column = pd.Series(_values(ds, name, (dim,)))
         if name in varying and varying[name].any():
             column = column.astype(object).mask(varying[name], "")
-        table[_header(ds, short_name(name), name)] = column
+        table["in_service" if name in SERVICE_FLAGS else _header(ds, short_name(name), name)] = (
+            column
+        )
     return table
 
 

@@ -38,9 +38,9 @@ def read_items(sheet: Sheet, headers: dict[str, str], dim: str) -> tuple[xr.Data
     derive(table)
     variables = {name: (dim, with_default(name, table[name])) for name in table if name in SCHEMA}
     ds = xr.Dataset(variables, coords={dim: _labels(sheet, headers.get(dim), dim)})
-    if not serving.all():
+    if "in_service" in table:
         ds[f"{dim}_in_service"] = dim, serving
-        if key(headers["in_service"]).endswith("status"):
+        if key(headers["in_service"]).endswith("status") and not serving.all():
             out = listed(ds.indexes[dim][~serving])
             sheet.warn(f"by {headers['in_service']!r}, out of service and left out: {out}")
     costs = [name for name in headers if name.endswith("_cost")]

@@ -27,8 +27,9 @@ def add_list(ds: xr.Dataset, name: str, sheet: Sheet) -> xr.Dataset:
     when = list(filter(None, time_columns(sheet.cells.columns))) if timed else []
     headers = match_headers(replace(sheet, cells=sheet.cells.drop(columns=when)), columns)
     table = read_columns(sheet, headers)
-    if table.empty:
-        return ds
+    if table.empty:  # Another scenario may have rows, and all must have the same variables.
+        ragged = fields.keys() - set(ds) if name in ("curves", "start_costs", "ports") else ()
+        return ds.assign({column: fields[column].default for column in ragged})
     if name == "contingencies":
         return ds.merge(_contingencies(sheet, table), compat="no_conflicts", join="exact")
     (first, field), *_ = fields.items()

@@ -15,6 +15,7 @@ import xarray as xr
 from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.construct import finish
 from linscuc._instance.service import SERVICE_FLAGS
+from linscuc._io.assembly import Assembly
 from linscuc._io.files import as_path, blamed_on, collecting, locked
 from linscuc._io.tables import scenarios
 from linscuc._io.tables.columns import match_headers
@@ -29,7 +30,7 @@ from linscuc._io.tables.items import (
 from linscuc._io.tables.lists import add_list
 from linscuc._io.tables.results import read_result
 from linscuc._io.tables.series import add_series, holds_labels, series_headers
-from linscuc._io.tables.sheet import Dialect, Sheet, ignored_columns, open_sheet
+from linscuc._io.tables.sheet import Dialect, Sheet, open_sheet
 from linscuc._io.tables.sources import Source, name_tables, open_sources, title
 from linscuc._io.tables.summary import Summary, take_summary
 from linscuc._io.tables.times import TIME_HEADERS, warn_of_odd_steps
@@ -84,9 +85,10 @@ def from_tables(
         if summary.kind != "instance":
             return summary.respelt(read_result(summary, found))
         tables = name_tables(found, dialect, tables) | tables
-        assembly = _Assembly(tables, dialect)
+        assembly = _Tables(tables, dialect)
         ds = _restored(assembly.run(found), summary, tz)
-    ds = finish(ds, source=source, words=assembly.words).drop_vars(SERVICE_FLAGS, errors="ignore")
+    ds = finish(ds, source=source, words=assembly.words)
+    ds = ds.drop_vars([n for n in SERVICE_FLAGS if n in ds and "scenario" not in ds[n].dims])
     if "buses" not in tables:
         warn_of_dead_ends(ds)
     if "duration" not in tables:
@@ -102,44 +104,42 @@ def _restored(ds: xr.Dataset, summary: Summary, tz: str | None) -> xr.Dataset:
     return ds.assign_attrs(summary.attrs | ds.attrs)
 
 
-class _Assembly:
-    """Goes on to the next table after a fault, so that all are reported at once."""
-
-    def __init__(self, tables: dict[str, Any], dialect: Dialect) -> None:
-        self.tables, self.dialect = tables, dialect
+class _Tables(Assembly):
+    def __init__(self, given: dict[str, Any], dialect: Dialect) -> None:
+        super().__init__()
+        self.given, self.dialect = given, dialect
         self.sheets: dict[str, Sheet] = {}
-        self.words: dict[str, str] = {}  # for each variable, where it came from
-        self.faults: list[str] = []
 
     def run(self, sources: list[Source]) -> xr.Dataset:
-        if "generators" not in self.tables:
+        if "generators" not in self.given:
             raise InputError("the table generators is missing")
-        for name in filter(self.tables.__contains__, ITEMS):
-            self._open(name, list(spellings(_columns(name))))
+        for name in filter(self.given.__contains__, ITEMS):
+            self._open(name, list(spellings(item_columns(ITEMS[name]))))
         # The header of a series is known by the names of the items in it.
         items, _ = self._items(scenarios.any_one(self.sheets))
-        for name in filter(self.tables.__contains__, SERIES):
+        for name in filter(self.given.__contains__, SERIES):
             is_text = partial(holds_labels, SERIES[name])
             self._open(name, series_headers(items, SERIES[name]), is_text)
         for name, columns in (LISTS | {"scenarios": scenarios.COLUMNS}).items():
-            if name in self.tables:
+            if name in self.given:
                 self._open(name, [*spellings(columns), *TIME_HEADERS])
         headers = [h for s in self.sheets.values() for h in (*s.renamed, *s.cells.columns)]
         if not self.faults:
             self.faults += self.dialect.idle_renamings([*map(title, sources), *headers])
         ds = scenarios.by_scenario(self.sheets, self._instance)
-        return ds.assign_attrs(ignored_columns(self.sheets.values()) | _currency(headers))
+        self.ignored |= {s.name: s.ignored for s in self.sheets.values() if s.ignored}
+        return ds.assign_attrs(self.conclude() | _currency(headers))
 
     def _open(self, name: str, headers: list[str], is_text: Any = None) -> None:
         with collecting(self.faults):
-            self.sheets[name] = open_sheet(name, self.tables[name], headers, self.dialect, is_text)
+            self.sheets[name] = open_sheet(name, self.given[name], headers, self.dialect, is_text)
 
     def _items(self, sheets: Mapping[str, Sheet]) -> tuple[xr.Dataset, Blanks]:
         ds = xr.Dataset()
         blanks: Blanks = {}
         for name in filter(sheets.__contains__, ITEMS):
             with collecting(self.faults):
-                sheet, columns = sheets[name], _columns(name)
+                sheet, columns = sheets[name], item_columns(ITEMS[name])
                 headers = match_headers(sheet, columns)
                 named = {column: headers.get(column, column) for column in columns[1:]}
                 self.words |= {column: f"{h} in {sheet.name}" for column, h in named.items()}
@@ -147,7 +147,7 @@ class _Assembly:
                     items, empty = read_items(sheet, headers, ITEMS[name])
                     ds.update(items)
                     blanks |= empty
-        self._conclude()
+        self.raise_faults()
         return with_buses(ds), blanks
 
     def _instance(self, sheets: Mapping[str, Sheet]) -> xr.Dataset:
@@ -164,23 +164,14 @@ class _Assembly:
             with collecting(self.faults):
                 ds = add_list(ds, name, sheets[name])
                 self.words |= {c: f"{c} in {sheets[name].name}" for c in LISTS[name][1:]}
-        if "load" not in ds and "load" not in self.tables:
+        if "load" not in ds and "load" not in self.given:
             self.faults.append("the table load is missing, and buses has no column load")
-        self._conclude()
+        self.raise_faults()
         warn_of_blank_costs(ds, blanks)
         return ds
-
-    def _conclude(self) -> None:
-        if self.faults:
-            raise InputError(dict.fromkeys(self.faults))
 
 
 def _currency(headers: list[str]) -> dict[str, str]:
     if len(named := currencies(headers)) > 1:
         warn(f"the headers name several currencies ({', '.join(named)}); none is converted")
     return {"currency": named[0]} if len(named) == 1 else {}
-
-
-def _columns(table: str) -> list[str]:
-    dim = ITEMS[table]
-    return item_columns(dim) + ["in_service"] * (f"{dim}_in_service" in SERVICE_FLAGS)

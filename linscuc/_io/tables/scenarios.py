@@ -10,10 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._errors import InputError
-from linscuc._instance.labels import PADDED_DIMS, listed
-from linscuc._instance.limits import require_values
-from linscuc._instance.service import SERVICE_FLAGS
+from linscuc._instance.labels import listed
+from linscuc._instance.scenarios import join
 from linscuc._io.tables.columns import locate, match_headers, read_columns
 from linscuc._io.tables.sheet import Sheet, key
 from linscuc._io.tables.vocabulary import LISTS
@@ -45,19 +43,13 @@ def by_scenario(
             own[name] = replace(sheets[name], cells=cells[np.isin(rows[name], (number, -1))])
         return assemble(sheets | own)
 
-    first = instance(0)
-    if names.empty:
-        return first
-    differing: dict[str, dict[int, xr.Variable]] = {}
-    for number in range(1, len(names) if columns else 0):
-        other = _aligned(instance(number), first, f"scenario {names[number]!r} and {names[0]!r}")
-        for name, variable in other.data_vars.variables.items():
-            if not variable.equals(first.variables[name]):
-                differing.setdefault(str(name), {})[number] = variable
-    if columns and all(sheets[name].cells[h].dtype.kind in "iu" for name, h in columns.items()):
+    if names.empty or not columns:
+        return instance(0).assign(frame.variables if len(names) else {})
+    ds = join(map(instance, range(len(names))), names)
+    if all(sheets[name].cells[h].dtype.kind in "iu" for name, h in columns.items()):
         with contextlib.suppress(ValueError):
             frame = frame.assign_coords(scenario=names.astype(int))
-    return _joined(first, differing, len(names)).assign(frame.variables)
+    return ds.assign(frame.variables)
 
 
 def any_one(sheets: Mapping[str, Sheet]) -> dict[str, Sheet]:
@@ -96,46 +88,3 @@ def _rows(sheet: Sheet, header: str, names: pd.Index, may_lack: bool) -> np.ndar
     if not may_lack and -1 not in found and len(absent := names.delete(np.unique(found))):
         raise sheet.refuse(f"it has no rows for scenario {listed(absent)}")
     return found
-
-
-def _aligned(other: xr.Dataset, first: xr.Dataset, which: str) -> xr.Dataset:
-    faults = [
-        f"{which} differ in {name}, which has to be given for all or for none"
-        for name in sorted(map(str, set(first.variables) ^ set(other.variables)))
-    ]
-    faults += [
-        f"{which} differ in {name}; for that, use available or line_active"
-        for name in SERVICE_FLAGS
-        if name in first and name in other and not first[name].equals(other[name])
-    ]
-    for dim in first.indexes.keys() & other.indexes.keys():
-        if len(odd := first.indexes[dim].symmetric_difference(other.indexes[dim], sort=False)):
-            faults.append(f"of {which}, only one has {dim} {listed(odd)}")
-    if faults:
-        raise InputError(faults)
-    return other.reindex({dim: first.indexes[dim] for dim in first.indexes}, copy=False)
-
-
-def _joined(
-    first: xr.Dataset, differing: dict[str, dict[int, xr.Variable]], count: int
-) -> xr.Dataset:
-    """Only what differs gets the dimension. Ragged data is padded to the longest of any."""
-    longest = {dim: first.sizes[dim] for dim in PADDED_DIMS if dim in first.dims}
-    for variable in (variable for own in differing.values() for variable in own.values()):
-        longest |= {d: max(longest[d], variable.sizes[d]) for d in longest if d in variable.dims}
-
-    def padded(variable: xr.Variable) -> xr.Variable:
-        widths = {d: (0, n - variable.sizes[d]) for d, n in longest.items() if d in variable.dims}
-        blank = "" if variable.dtype == object else np.nan
-        return variable.pad(widths, constant_values=blank) if widths else variable  # type: ignore[arg-type]
-
-    variables = {}
-    for name, variable in first.data_vars.variables.items():
-        if (own := differing.pop(str(name), None)) is None:
-            variables[name] = padded(variable)
-            continue
-        require_values(count, *variable.shape)
-        parts = [padded(own.get(number, variable)) for number in range(count)]
-        sizes = {dim: size for part in parts for dim, size in part.sizes.items()}
-        variables[name] = xr.Variable.concat([part.set_dims(sizes) for part in parts], "scenario")
-    return xr.Dataset(variables, first.coords)

@@ -147,12 +147,6 @@ class Sheet:
         return merged[codes], words.tolist()
 
 
-def ignored_columns(sheets: Iterable[Sheet]) -> dict[str, str]:
-    """The attribute of an instance that names what its tables held in vain, if they did."""
-    listed = "; ".join(f"{s.name}: {', '.join(s.ignored)}" for s in sheets if s.ignored)
-    return {"ignored_columns": listed} if listed else {}
-
-
 def text(cell: Any) -> str:
     """A cell as text. pandas turns whole numbers into floats wherever a column has a gap."""
     if not isinstance(cell, str):

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 from linscuc._instance.labels import PADDED_DIMS
 from linscuc._instance.schema import SCHEMA, Field
+from linscuc._instance.service import SERVICE_FLAGS
 
 # Tables with one row an item, and the dimension that they list.
 ITEMS = {
@@ -178,7 +179,8 @@ UNUSED = ("q_max", "q_min", "v_max", "v_min")
 def item_columns(dim: str) -> list[str]:
     """The names of an item table's columns, first that of its labels."""
     along = [name for name, field in SCHEMA.items() if field.dims in ((dim,), (dim, "time"))]
-    return [dim, *along, *_FURTHER.get(dim, [])]
+    in_service = ["in_service"] * (f"{dim}_in_service" in SERVICE_FLAGS)
+    return [dim, *along, *_FURTHER.get(dim, []), *in_service]
 
 
 def short_name(column: str) -> str:
