@@ -35,7 +35,13 @@ from linscuc._studies.day import keep_day
 from linscuc._studies.fingerprint import fingerprints, settings_digests
 from linscuc._studies.guide import PLAN, Guide
 from linscuc._studies.inputs import Source, load, open_instance, source_name
-from linscuc._studies.markets.actual import ActualDay, actual_day, lined_up, open_actual
+from linscuc._studies.markets.actual import (
+    ActualDay,
+    actual_day,
+    after_outages,
+    lined_up,
+    open_actual,
+)
 from linscuc._studies.markets.points import constraint_names, is_users
 from linscuc._studies.markets.real_time import real_time
 from linscuc._studies.markets.settlement import TOTALS, settled
@@ -113,6 +119,7 @@ def simulate(
                     real_rest = window(real, steps[start], steps[-1])
                     came = actual_day(real_rest, steps[start : start + day_length + 1])
                 ds = load(window(rest, 0, day_length + look_ahead))
+                ds = after_outages(ds) if came and start else ds
                 capped, guide = _with_caps(ds, rest, day_length, grows), planner.guide(rest, start)
                 day, path, reused = days.solve(number, capped, guide, came)
                 if day.attrs["status"] == "infeasible" and (guide or capped is not ds):

@@ -32,7 +32,7 @@ def test_its_schedule_can_be_fixed_and_run_in_real_time(kind):
 def test_the_studies_that_hold_commitments_take_it(kind):
     ds = instance(**HELD[kind])
     held = linscuc.redispatch(ds, hold_commitments=True)
-    shared = linscuc.solve_stochastic([ds, ds], weights=[1, 0], vss=True, workers=1)
+    shared = linscuc.solve_stochastic([ds, ds], weights=[1, 0], vss=True, workers=0)
     assert [held.attrs["objective"], shared.attrs["objective"]] == pytest.approx([3000, 3000])
 
 
@@ -46,3 +46,11 @@ def test_a_dead_end_in_real_time_during_an_outage_blames_no_input():
 def test_a_must_run_unit_may_not_be_fixed_off_while_it_is_available():
     with pytest.raises(linscuc.InputError, match="fixed off"):
         instance(**HELD["must run"], fixed_commitment={"g": [1, 0, 0, 1]})
+
+
+@pytest.mark.parametrize("held", [{"must_run": {"g": True}}, {"fixed_commitment": {"g": 1}}])
+def test_the_forecast_waits_for_a_held_unit_that_tripped_the_day_before(held):
+    forecast = instance(**held, min_down={"g": 2})
+    actual = instance(must_run=True, min_down={"g": 2}, available={"g": [1, 0, 0, 1]})
+    result = linscuc.simulate(forecast, actual=actual, day_length=2)
+    assert result.attrs["objective"] == pytest.approx(4000)

@@ -15,7 +15,8 @@ from linscuc._instance.labels import as_text, show
 from linscuc._instance.periods import is_clock
 from linscuc._instance.state import value_of
 from linscuc._io.formats import has_option
-from linscuc._model.window import window
+from linscuc._model.commitment import EPSILON_HOURS
+from linscuc._model.window import assign, window
 from linscuc._studies.inputs import InstanceFile, Source, load, open_instance
 
 # Not reserve products: some are bought a day ahead only.
@@ -38,6 +39,24 @@ def actual_day(rest: xr.Dataset, steps: np.ndarray) -> ActualDay:
     """The first day of what is left. `steps` are those at the edges of its periods."""
     period = np.repeat(np.arange(len(steps) - 1), np.diff(steps))
     return ActualDay(load(window(rest, 0, len(period))), period)
+
+
+def after_outages(forecast: xr.Dataset) -> xr.Dataset:
+    """A day's forecast, without the commitments that the minimum times left by real time rule out.
+
+    A unit that tripped last night cannot run this morning, even if it is meant to.
+    """
+    status, fixed = value_of(forecast, "initial_status"), value_of(forecast, "fixed_commitment")
+    hours = value_of(forecast, "duration").set_dims({"time": forecast.sizes["time"]})
+    since = abs(status) + hours.cumsum("time") - hours + EPSILON_HOURS
+    held_off = (status < 0) & (since < value_of(forecast, "min_down"))
+    held_on = (status > 0) & (since < value_of(forecast, "min_up"))
+    must_run, changes = value_of(forecast, "must_run"), {}
+    if (must_run & held_off).any():
+        changes["must_run"] = must_run & ~held_off
+    if (barred := (held_off & (fixed == 1)) | (held_on & (fixed == 0))).any():
+        changes["fixed_commitment"] = fixed.where(~barred)
+    return assign(forecast, changes)
 
 
 def open_actual(source: Source, forecast: xr.Dataset) -> xr.Dataset:
