@@ -180,7 +180,7 @@ class PeriodLP:
     def _reserve_rows(
         self, node: Node, most_reserve: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Entries, duals and room. Each MW of output takes one of reserve."""
+        """Entries, duals and slack. Each MW of output takes one of reserve."""
         problem, period, units = self.period.problem, self.period, self.period.problem.units
         spinning = units.spinning[:, period.t]
         kept = np.flatnonzero(~problem.dualised.lazy & np.isinf(problem.dualised.rows.upper))
