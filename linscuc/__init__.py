@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from linscuc._io.pypsa import from_pypsa, to_pypsa
     from linscuc._io.rts_gmlc import from_rts_gmlc
     from linscuc._io.tables import from_tables
+    from linscuc._model.extension import flow, inject
     from linscuc._report import report
     from linscuc._results.components import price_components
     from linscuc._security.outages import n_minus_1
@@ -46,6 +47,8 @@ _LAZY = {
     "solve": "linscuc._api",
     "refine": "linscuc._api",
     "build": "linscuc._api",
+    "flow": "linscuc._model.extension",
+    "inject": "linscuc._model.extension",
     "n_minus_1": "linscuc._security.outages",
     "outage_flows": "linscuc._security.sensitivities",
     "shift_factors": "linscuc._security.sensitivities",
@@ -66,10 +69,12 @@ __all__ = [
     "bench",
     "build",
     "check",
+    "flow",
     "from_matpower",
     "from_pypsa",
     "from_rts_gmlc",
     "from_tables",
+    "inject",
     "make_instance",
     "n_minus_1",
     "outage_flows",

@@ -16,8 +16,8 @@ from linscuc._check.schedule import read_schedule
 from linscuc._compiled import announcing
 from linscuc._errors import InputError
 from linscuc._instance.validate import validate
-from linscuc._model.builder import formulate
-from linscuc._model.extension import Extension
+from linscuc._model.editable import Model
+from linscuc._model.extension import Extension, as_extension
 from linscuc._options import Options, documented
 from linscuc._results.schedule import model_variables
 from linscuc._results.trace import Step, Trace
@@ -39,14 +39,17 @@ Progress = bool | Callable[[Step], object] | None
 
 @documented
 def solve(
-    ds: xr.Dataset, *, extend: Extension | None = None, progress: Progress = None, **options: Any
+    ds: xr.Dataset | linopy.Model,
+    *,
+    extend: Extension | None = None,
+    progress: Progress = None,
+    **options: Any,
 ) -> xr.Dataset:
     """Find the cheapest schedule that overloads no line, even after an outage.
 
     Args:
-        ds: The instance. It is not changed.
-        extend: `extend(model, ds)` may add variables, constraints and costs to the linopy model.
-            It is called once, for the whole horizon, under every method.
+        ds: The instance, or its model from `build` with your additions. It is not changed.
+        extend: Short for `model = build(ds); extend(model, ds); solve(model)`.
         progress: True prints a line for each window or round on standard error. A function is
             called with each one instead.
         **options: One keyword for each [flag of the command](cli.md#flags-of-solve-and-example).
@@ -59,6 +62,8 @@ def solve(
         InputError: If the instance or an option is not valid.
         SolverError: If the solver fails.
     """
+    if isinstance(ds, linopy.Model):
+        ds, extend = as_extension(ds, extend)
     with announcing(_print) if progress is True else nullcontext():
         return run(ds, Options.parse(options), extend=extend, progress=progress)
 
@@ -85,12 +90,12 @@ def refine(
 
 
 def build(ds: xr.Dataset) -> linopy.Model:
-    """The linopy model of an instance, **without line limits**.
+    """The linopy model of an instance, for you to add variables, constraints and costs to.
 
-    `solve` finds the few flow rows that matter and adds them to the solver directly. To add to a
-    model that is solved with them, pass `extend` to `solve`.
+    Give it to `linscuc.solve`, which finds the few line limits that matter. The model itself
+    holds none, so its own `solve` ignores them, and warns of that.
     """
-    return formulate(validate(ds)).builder.model
+    return Model(validate(ds))
 
 
 def run(

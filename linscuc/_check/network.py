@@ -73,7 +73,7 @@ def check_network(audit: Audit, schedule: Schedule, threads: int) -> Flows:
 
 
 def _injection(audit: Audit, schedule: Schedule) -> np.ndarray:
-    injection = schedule.shed - schedule.surplus - audit["load"]
+    injection = schedule.shed - schedule.surplus + schedule.extension_injection - audit["load"]
     for units, buses, factor in terminals(audit.ds):
         injection += sum_by(buses, factor * schedule.production[units], len(injection))
     for place, power in [

@@ -38,6 +38,7 @@ class Schedule:
     level: np.ndarray
     bid_served: np.ndarray
     link_flow: np.ndarray
+    extension_injection: np.ndarray
 
 
 def read_schedule(audit: Audit, solution: xr.Dataset) -> Schedule | None:

@@ -31,6 +31,7 @@ DECISIONS: dict[str, Output] = {
     "storage_reserve_down": Output(_PST, "MW", "Downward flexiramp provided by the store"),
     "bid_served": Output(("bid", "time"), "MW", "Price-sensitive load served"),
     "link_flow": Output(("link", "time"), "MW", "Flow drawn at the link's first bus"),
+    "extension_injection": Output(_BT, "MW", "Power fed in by `inject`; negative if drawn"),
 }
 
 # fmt: off
@@ -60,6 +61,7 @@ SOLUTION_SCHEMA: dict[str, Output] = DECISIONS | {
     "price": Output(_BT, "$/MWh", "Bus price, from the dispatch with commitments fixed"),
     "energy_price": Output(_BT, "$/MWh", "Load-weighted mean price of the bus's island"),
     "congestion_price": Output(_BT, "$/MWh", "Bus price less energy price"),
+    "extension_price": Output(_BT, "$/MWh", "Part of the congestion price that comes from your own rules and costs on flows"),
     "extended_price": Output(_BT, "$/MWh", "Approximate extended bus price, if asked for"),
     "reserve_price": Output(_PT, "$/MWh", "Price paid to the product, that of its ancestors included"),
     "reserve_down_price": Output(_PT, "$/MWh", "Price of downward flexiramp"),

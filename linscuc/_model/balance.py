@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 from linscuc._instance.islands import period_islands
 from linscuc._instance.labels import positions
@@ -90,3 +91,16 @@ def _by_island(island: np.ndarray, count: int, coefficient: np.ndarray, labels: 
     place = island[item, period], period, member
     coefficients[place], grouped[place] = coefficient[item, period], labels[item, period]
     return coefficients, grouped
+
+
+def injection_matrix(builder: Builder, column: np.ndarray, count: int) -> sparse.csr_array:
+    """(Bus, period) by column. `column` is that of each label."""
+    periods = len(builder.hours)
+    rows, columns, values = [], [], []
+    for bus, coefficient, labels in builder.injections:
+        item, period = np.nonzero(labels != ABSENT)
+        rows.append(bus[item] * periods + period)
+        columns.append(column[labels[item, period]])
+        values.append(np.broadcast_to(coefficient, labels.shape)[item, period])
+    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+    return sparse.csr_array(entries, shape=(builder.ds.sizes["bus"] * periods, count))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import linopy
 import numpy as np
 import xarray as xr
 
@@ -36,9 +37,9 @@ class Formulation(NamedTuple):
     island: np.ndarray
 
 
-def formulate(ds: xr.Dataset, frozen: bool = False) -> Formulation:
+def formulate(ds: xr.Dataset, model: linopy.Model | None = None) -> Formulation:
     """The model of a complete instance, but for its flow rows."""
-    builder = Builder(ds, frozen)
+    builder = Builder(ds, model)
 
     timing = add_commitment(builder)
     add_start_cost(builder, timing)

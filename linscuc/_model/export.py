@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from scipy import sparse
 
+from linscuc._model.balance import injection_matrix
 from linscuc._model.builder import Formulation, formulate
-from linscuc._model.extension import Extension, apply_extension
+from linscuc._model.extension import Extension, extended
+from linscuc._model.flows import ONE, FlowTerms
 from linscuc._model.matrix import Grid, Matrix, Units
 from linscuc._model.output import add_segment_order
 from linscuc._model.terms import ABSENT, Builder, Measure, Role, Span
@@ -18,36 +20,57 @@ from linscuc._model.terms import ABSENT, Builder, Measure, Role, Span
 
 def export(ds: xr.Dataset, extend: Extension | None = None) -> Matrix:
     """Build the model of a complete instance, let the user extend it, and take its matrix."""
-    formulation = formulate(ds, frozen=extend is None)
-    builder = formulation.builder
     if extend is None:
+        formulation = formulate(ds)
         matrix = _matrix(formulation)
         # A model is a reference cycle, whose arrays would outlive it until the collector ran.
-        builder.model.constraints.data.clear()
-        builder.model.variables.data.clear()
+        formulation.builder.model.constraints.data.clear()
+        formulation.builder.model.variables.data.clear()
         return matrix
 
-    apply_extension(builder.model, ds, extend)
-    matrix = _with_own_cost(_matrix(formulation), builder)
+    model = extended(ds, extend)
+    builder, own, flows = model.formulation.builder, model.built_in, model.flows
+    # A user may take a name that this instance has no use for.
+    for name in set(model.constraints) - own.rows.keys():
+        builder.roles.pop(name, None)
+        builder.spans.pop(name, None)
+    added = [n for n in model.variables if n not in {*own.bounds, *flows.variables, ONE}]
+    model.close()
+    matrix = _with_own_cost(_matrix(model.formulation, flows, added), builder, flows)
     if (tempted := _out_of_order(matrix)).any():
-        add_segment_order(builder, formulation.segment_edges, tempted)
-        matrix = _with_own_cost(_matrix(formulation), builder)
+        add_segment_order(builder, model.formulation.segment_edges, tempted)
+        matrix = _with_own_cost(_matrix(model.formulation, flows, added), builder, flows)
     return matrix
 
 
-def _matrix(formulation: Formulation) -> Matrix:
+def _matrix(
+    formulation: Formulation, flows: FlowTerms | None = None, added: Sequence[str] = ()
+) -> Matrix:
+    """`flows` are substituted out. `added` are the user's variables."""
     builder = formulation.builder
     model = builder.model
-    exported, column = model.matrices, _column_of_label(builder)
+    exported, column = model.matrices, _column_of_label(builder, flows)
     row_labels = {name: constraint.labels for name, constraint in model.constraints.items()}
     last_label = max((labels.values.max(initial=0) for labels in row_labels.values()), default=0)
     row = np.full(last_label + 2, ABSENT, np.int32)
     row[exported.clabels] = np.arange(len(exported.clabels))
-    count, integer = len(exported.lb), exported.vtypes != "C"
-    labels = {name: variable.labels.values for name, variable in model.variables.items()}
-    columns_of = {name: column[array] for name, array in (labels | builder.labels).items()}
+    kept = column[exported.vlabels] != ABSENT
+    count, integer = int(kept.sum()), exported.vtypes[kept] != "C"
+    users = {n: (at := model.variables[n].labels).copy(False, column[at.values]) for n in added}
+    columns_of = {name: column[labels] for name, labels in builder.labels.items()}
+    columns_of |= {f"user's {name}": columns.values for name, columns in users.items()}
     rows_of = {name: own.copy(False, row[own.values]) for name, own in row_labels.items()}
-    rows = sparse.csr_array((0, count)) if exported.A is None else exported.A
+    rows = sparse.csr_array((0, len(kept))) if exported.A is None else exported.A
+    cost, rhs, injection = exported.c, exported.b, injection_matrix(builder, column, count)
+    load_effect = None
+    if flows is not None and flows.variables:
+        # The objective is one more row, whose constant is the cost of a column fixed at 1.
+        rows = sparse.vstack([rows, sparse.csr_array(cost[None])], format="csr")
+        terms = flows.substituted(rows[:, ~kept], exported.vlabels[~kept], builder, column, count)
+        rows, load_effect = rows[:, kept] + terms.rows, terms.load_effect
+        cost, rows, rhs = rows[[-1]].toarray()[0], rows[:-1], rhs - terms.constant[:-1]
+        cost[columns_of[ONE]] = terms.constant[-1]
+        rhs = np.where(terms.waived[:-1], np.nan, rhs)
     rows.sum_duplicates()
     rows.eliminate_zeros()
 
@@ -56,15 +79,19 @@ def _matrix(formulation: Formulation) -> Matrix:
         for name, dims in builder.dims.items()
         if "time" in dims
     }
+    for name, columns in users.items():
+        if "time" in columns.indexes:
+            when = builder.ds.indexes["time"].get_indexer(columns.indexes["time"])
+            periods[f"user's {name}"] = xr.Variable("time", when).set_dims(columns.sizes).values
     measure = _spread(builder.measures, columns_of, count, np.int8(Measure.OTHER))
     matrix = Matrix(
-        cost=exported.c,
-        lower=exported.lb,
-        upper=exported.ub,
+        cost=cost,
+        lower=exported.lb[kept],
+        upper=exported.ub[kept],
         integer=integer,
         rows=rows,
-        row_lower=np.where(exported.sense == "<", -np.inf, exported.b),
-        row_upper=np.where(exported.sense == ">", np.inf, exported.b),
+        row_lower=np.where((exported.sense == "<") | np.isnan(rhs), -np.inf, rhs),
+        row_upper=np.where((exported.sense == ">") | np.isnan(rhs), np.inf, rhs),
         role=_spread(builder.roles, rows_of, rows.shape[0], np.int8(Role.DUALISED)),
         span=_spread(builder.spans, rows_of, rows.shape[0], np.int8(ABSENT)),
         measure=np.where(integer, np.int8(Measure.COUNT), measure),
@@ -74,10 +101,10 @@ def _matrix(formulation: Formulation) -> Matrix:
         columns_of=columns_of,
         rows_of=rows_of,
         users_rows=tuple(name for name in rows_of if name not in builder.roles),
-        own_cost=exported.c,
+        own_cost=cost,
         units=_units(formulation, column),
         grid=Grid(
-            _injection(builder, column, count),
+            injection,
             formulation.island,
             columns_of["shed"],
             rows_of["balance"].values
@@ -85,6 +112,8 @@ def _matrix(formulation: Formulation) -> Matrix:
             else np.full((formulation.island.max() + 1, len(builder.hours)), ABSENT),
             np.vstack([columns_of["overflow"], columns_of["interface_overflow"]]),
         ),
+        users_columns=users,
+        load_effect=load_effect,
     )
     # A user declares no span, so it is read from the rows.
     undeclared = np.flatnonzero(matrix.span == ABSENT)
@@ -93,8 +122,15 @@ def _matrix(formulation: Formulation) -> Matrix:
     return matrix
 
 
-def _column_of_label(builder: Builder) -> np.ndarray:
-    return np.append(builder.model.variables.label_index.label_to_pos, ABSENT).astype(np.int32)
+def _column_of_label(builder: Builder, flows: FlowTerms | None) -> np.ndarray:
+    """The variables that stand for flows get none."""
+    column = np.append(builder.model.variables.label_index.label_to_pos, ABSENT).astype(np.int32)
+    if flows is not None and flows.variables:
+        gone = np.zeros(len(column), bool)
+        gone[column[flows.labels]] = True
+        column = np.where(gone[column], ABSENT, column - gone.cumsum(dtype=np.int32)[column])
+        column[column < 0] = ABSENT
+    return column
 
 
 def _spread(
@@ -107,8 +143,8 @@ def _spread(
     return spread[:-1]
 
 
-def _with_own_cost(matrix: Matrix, builder: Builder) -> Matrix:
-    own_cost, column = np.zeros(len(matrix.cost)), _column_of_label(builder)
+def _with_own_cost(matrix: Matrix, builder: Builder, flows: FlowTerms) -> Matrix:
+    own_cost, column = np.zeros(len(matrix.cost)), _column_of_label(builder, flows)
     for cost, labels in builder.costs:
         own_cost[column[labels]] += cost
     return replace(matrix, own_cost=own_cost)
@@ -156,15 +192,3 @@ def _units(formulation: Formulation, column: np.ndarray) -> Units:
     )
     # One memory layout means one compiled subproblem.
     return Units(*(np.array(array, order="C") for array in arrays))
-
-
-def _injection(builder: Builder, column: np.ndarray, count: int) -> sparse.csr_array:
-    periods = len(builder.hours)
-    rows, columns, values = [], [], []
-    for bus, coefficient, labels in builder.injections:
-        item, period = np.nonzero(labels != ABSENT)
-        rows.append(bus[item] * periods + period)
-        columns.append(column[labels[item, period]])
-        values.append(np.broadcast_to(coefficient, labels.shape)[item, period])
-    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-    return sparse.csr_array(entries, shape=(builder.ds.sizes["bus"] * periods, count))

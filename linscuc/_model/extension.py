@@ -1,101 +1,167 @@
-"""A user's own variables, constraints and costs."""
+"""How users extend a model: by a function or in place, with flows and with injections."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import linopy
 import numpy as np
+import pandas as pd
 import xarray as xr
-from linopy.constraints import ConstraintBase
 
-from linscuc._errors import InputError
+from linscuc._errors import InputError, did_you_mean
+from linscuc._instance.labels import listed, locate, show
 from linscuc._instance.versions import restore_own
+from linscuc._model.editable import Model
+from linscuc._model.flows import FlowTerms
+from linscuc._model.injections import Injection
 from linscuc._model.terms import ABSENT
+from linscuc._security.network import BASE_CASE
+from linscuc._security.sensitivities import selected
 
 Extension = Callable[[linopy.Model, xr.Dataset], object]
 
-_ROW_PARTS = ("labels", "vars", "coeffs", "sign", "rhs")
 
+def flow(model: linopy.Model, *, line: Any = None, contingency: Any = None) -> Any:
+    """Line flows in MW, for your own constraints and costs.
 
-def apply_extension(model: linopy.Model, ds: xr.Dataset, extend: Extension) -> None:
-    """Call `extend`, and refuse what would make the bound or the check meaningless.
+    Args:
+        model: What `build` returned, or what `extend` is given.
+        line: The lines, as for `.sel`; by default all.
+        contingency: The outages after which to take the flows, as for `.sel`; by default none.
 
-    The single-unit subproblem has the built-in rules in its code, so an extension may only add.
+    Returns:
+        A linopy expression by `line` and `time`, and by `contingency` if several are given. A
+        single label drops its dimension. Flows count every `inject`, be it earlier or later.
     """
+    model = _ours(model)
+    ds = model.flows.ds
+    lost = xr.DataArray(BASE_CASE)
+    if contingency is not None:
+        lost = selected(ds, "contingency", contingency)
+    keys = selected(ds, "line", line), lost, selected(ds, "time", None)
+    return model.variables[model.flows.add(model.formulation.builder, *keys)].to_linexpr()
+
+
+def inject(model: linopy.Model, expression: Any, *, bus: Any = None) -> None:
+    """Feed power in at buses, or draw it. It counts in the balance, in all flows and in the check.
+
+    Args:
+        model: What `build` returned, or what `extend` is given.
+        expression: A linopy variable or linear expression in MW, negative to draw, by `time`. It
+            is zero in the periods that it lacks, and is summed over any other dimension.
+        bus: One bus, or a DataArray of buses along dimensions of the expression. By default the
+            expression's own dimension `bus`.
+    """
+    model = _ours(model)
+    ds, data = model.ds, _terms(model, expression)
+    if "time" not in data.dims:
+        data = data.expand_dims(time=ds.indexes["time"])
+    period = ds.indexes["time"].get_indexer(times := data.get_index("time"))
+    if (period < 0).any():
+        raise InputError(
+            f"the expression's time {listed(times[period < 0])} is not in the instance"
+        )
+    place = _buses(ds, data, bus) * ds.sizes["time"] + xr.Variable("time", period)
+
+    def flat(*arrays: xr.Variable) -> list[np.ndarray]:
+        return [array.set_dims(arrays[0].sizes).values.ravel() for array in arrays]
+
+    coefficient, label, at = flat(data.variables["coeffs"], data.variables["vars"], place)
+    constant, constant_at = flat(data.variables["const"], place)
+    # linopy marks what is absent with NaN.
+    real, given = (label != ABSENT) & (np.abs(coefficient) > 0), np.abs(constant) > 0
+    terms = Injection(
+        np.append(at[real], constant_at[given]),
+        np.append(coefficient[real], constant[given]),
+        np.append(label[real], np.full(given.sum(), ABSENT)),
+    )
+    if np.isinf(terms.coefficient).any():
+        raise InputError("the expression has an infinite coefficient or constant")
+    model.injections.append(terms)
+
+
+def _ours(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(f"the model is a {type(model).__name__} that linscuc.build did not make")
+    return model
+
+
+def _terms(model: Model, expression: Any) -> xr.Dataset:
+    if isinstance(expression, linopy.Variable | linopy.variables.ScalarVariable):
+        expression = expression.to_linexpr()
+    if not isinstance(expression, linopy.LinearExpression):
+        kind = type(expression).__name__
+        raise InputError(f"the expression is a {kind}; expected a linear one of linopy's variables")
+    if expression.model is not model:
+        raise InputError("the expression belongs to another model")
+    return expression.data[["coeffs", "vars", "const"]]
+
+
+def _buses(ds: xr.Dataset, data: xr.Dataset, bus: Any) -> xr.Variable:
+    """Their positions, along the expression's dimensions."""
+    if bus is None and "bus" not in data.coords:
+        raise InputError("say where with bus=, or give the expression a dimension 'bus'")
+    if np.ndim(bus) and not isinstance(bus, xr.DataArray | pd.Series):
+        raise InputError("several buses must be a DataArray along a dimension of the expression")
+    bus = bus.astype(object) if isinstance(bus, pd.Series) else bus
+    bus = xr.DataArray(data["bus"] if bus is None else bus)
+    for dim in bus.dims:
+        if dim not in data["const"].dims:
+            raise InputError(f"bus has the dimension {dim!r}, which the expression lacks")
+        own = data.get_index(dim)
+        if dim in bus.indexes and len(missing := own.difference(bus.indexes[dim], sort=False)):
+            raise InputError(f"{dim} {listed(missing)} has no bus")
+        bus = bus.sel({dim: own}) if dim in bus.indexes else bus
+        if bus.sizes[dim] != len(own):
+            raise InputError(f"there are {bus.sizes[dim]} buses for {len(own)} of {dim!r}")
+    names = ds.indexes["bus"]
+    found = locate(np.asarray(bus.values, object).ravel(), names).reshape(bus.shape)
+    if len(unknown := bus.values[found < 0]):
+        raise InputError(f"{show(unknown[0])} is no bus{did_you_mean(unknown[0], names)}")
+    return xr.Variable(bus.dims, found)
+
+
+@dataclass(frozen=True)
+class _Edits:
+    """An extension that has been made already, to a model that must stay as it is."""
+
+    model: Model
+    then: Extension | None
+
+    def __call__(self, model: linopy.Model, ds: xr.Dataset) -> None:
+        if self.then is not None:
+            _called(self.then, _ours(model))
+
+
+def as_extension(model: linopy.Model, then: Extension | None) -> tuple[xr.Dataset, Extension]:
+    """A model as its instance, and an extension that holds only for that whole instance."""
+    return _ours(model).ds, _Edits(_ours(model), then)
+
+
+def without_flows(extend: Extension, ds: xr.Dataset) -> Extension:
+    """For a market that ignores the network of `ds`, and so the rules and costs on its flows."""
+
+    def in_market(model: linopy.Model, market: xr.Dataset) -> None:
+        _ours(model).flows = FlowTerms(ds, waived=True)
+        lines = ["line", "contingency", "interface"]
+        real = {name: v for name, v in restore_own(ds).variables.items() if set(lines) & {*v.dims}}
+        extend(model, market.drop_dims(lines, errors="ignore").assign(real))
+
+    return in_market if callable(extend) else extend
+
+
+def extended(ds: xr.Dataset, extend: Extension) -> Model:
+    if not isinstance(extend, _Edits):
+        return _called(extend, Model(ds))
+    assert ds.sizes["time"] == extend.model.ds.sizes["time"]
+    return _called(extend, extend.model.copy())
+
+
+def _called(extend: Extension, model: Model) -> Model:
     if not callable(extend):
         raise InputError(f"extend is {extend!r}; expected a function of (model, ds)")
-    bounds = {name: (v.lower.copy(), v.upper.copy()) for name, v in model.variables.items()}
-    rows = {
-        name: [getattr(constraint, part).values.copy() for part in _ROW_PARTS]
-        for name, constraint in model.constraints.items()
-    }
-    binaries = set(model.binaries)
-    extend(model, restore_own(ds).copy())
-
-    faults = [
-        f"it changes the built-in constraint {name!r}; it may only add"
-        for name, parts in rows.items()
-        if name not in model.constraints or not _same(model.constraints[name], parts)
-    ]
-    for name, (lower, upper) in bounds.items():
-        if name not in model.variables or (name in model.binaries) != (name in binaries):
-            faults.append(f"it removes or relaxes the built-in variable {name!r}")
-        elif not _bounds_to_rows(model, name, lower, upper):
-            faults.append(f"it loosens the bounds of the built-in variable {name!r}")
-    faults += _unsupported(model)
-    faults += [
-        f"constraint {name!r} has a row without variables that cannot hold"
-        for name, constraint in model.constraints.items()
-        if name not in rows and _has_impossible_row(constraint)
-    ]
-    if faults:
-        raise InputError(faults, "extend")
-
-
-def _same(constraint: ConstraintBase, parts: list[np.ndarray]) -> bool:
-    now = (getattr(constraint, part).values for part in _ROW_PARTS)
-    return all(
-        np.array_equal(a, b, equal_nan=a.dtype.kind == "f") for a, b in zip(now, parts, strict=True)
-    )
-
-
-def _bounds_to_rows(
-    model: linopy.Model, name: str, lower: xr.DataArray, upper: xr.DataArray
-) -> bool:
-    """Turn tightened bounds into rows, dualised like any other. False if one is looser."""
-    variable = model.variables[name]
-    exists = variable.labels != ABSENT
-    new_lower, new_upper = variable.lower.fillna(lower), variable.upper.fillna(upper)
-    if (exists & ((new_lower < lower) | (new_upper > upper))).any():
-        return False
-    changes = (("lower", ">=", new_lower, lower), ("upper", "<=", new_upper, upper))
-    for side, sign, new, old in changes:
-        if (tighter := exists & (new != old)).any():
-            rhs = new.where(tighter, 0.0)
-            model.add_constraints(variable.to_linexpr(), sign, rhs, f"{name}_{side}", mask=tighter)
-            variable.update(**{side: old})
-    return True
-
-
-def _unsupported(model: linopy.Model) -> list[str]:
-    scaled = [variable.scaling for _, variable in model.variables.items()]
-    scaled += [constraint.scaling for _, constraint in model.constraints.items()]
-    found = {
-        "a quadratic objective": model.is_quadratic,
-        "maximisation": model.objective.sense != "min",
-        "semi-continuous variables": len(model.semi_continuous) > 0,
-        "SOS constraints": len(model.variables.sos) > 0,
-        "indicator constraints": any(c.is_indicator for _, c in model.constraints.items()),
-        "scaling": any((s != 1).any() for s in scaled) or model.objective.scaling != 1,
-    }
-    return [
-        f"it uses {what}, which linscuc does not support" for what, used in found.items() if used
-    ]
-
-
-def _has_impossible_row(constraint: ConstraintBase) -> bool:
-    """linopy's export drops a row such as `0 >= 1` without a word."""
-    empty = (constraint.labels != ABSENT) & (constraint.vars == ABSENT).all(constraint.term_dim)
-    sign, rhs = constraint.sign, constraint.rhs
-    return bool((empty & (((sign != "<=") & (rhs > 0)) | ((sign != ">=") & (rhs < 0)))).any())
+    extend(model, restore_own(model.ds).copy())
+    return model

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -65,7 +65,7 @@ class Matrix:
     # By row, its `Role` and its `Span`.
     role: np.ndarray
     span: np.ndarray
-    # By column: its `Measure`; its period, or -1 for a user's or one that has none; whether it
+    # By column: its `Measure`; its period, or -1 if it has none; whether it
     # is slack at a penalty; and whether that waits outside the restricted LP until it pays.
     measure: np.ndarray
     period: np.ndarray
@@ -81,6 +81,11 @@ class Matrix:
     grid: Grid
     # Of each scenario. Scenarios follow each other along the period axis.
     probability: tuple[float, ...] = (1.0,)
+    # The columns of the variables that a user added, with their labels.
+    users_columns: dict[str, xr.DataArray] = field(default_factory=dict)
+    # If a user's rows hold flows: what a MW of load at a (bus, period) adds to each row, and
+    # last to the objective. It is never scaled.
+    load_effect: sparse.csr_array | None = None
 
     @property
     def horizon(self) -> int:

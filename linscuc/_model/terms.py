@@ -87,10 +87,10 @@ def summed(labels: np.ndarray) -> np.ndarray:
 class Builder:
     """A linopy model being written for a complete instance."""
 
-    def __init__(self, ds: xr.Dataset, frozen: bool) -> None:
-        """linopy takes `frozen` constraints far faster, but lets no user change them."""
-        self.ds, self._frozen = ds, frozen
-        self.model = linopy.Model()
+    def __init__(self, ds: xr.Dataset, model: linopy.Model | None) -> None:
+        """Without a `model` for users to edit, rows are frozen: linopy takes those far faster."""
+        self.ds, self._frozen = ds, model is None
+        self.model = linopy.Model() if model is None else model
         self.hours: np.ndarray = ds["duration"].values
         self.power_scale = power_scale(self["load"], self["p_max"])
         self.labels: dict[str, np.ndarray] = {}
@@ -188,17 +188,24 @@ class Builder:
         rhs = np.broadcast_to(rhs, shape).astype(float)
         labels[np.isnan(rhs)] = ABSENT
         used = labels != ABSENT
-        counts = used.sum(axis=-1).ravel()
-        rows = np.flatnonzero(counts)
-        entries = coeffs[used].astype(float), labels[used], np.append(0, counts[rows].cumsum())
-        matrix = sparse.csr_array(entries, shape=(len(rows), labels.max(initial=0) + 1))
-        grid = Grid(self._coords(dims, shape))
+        starts = np.append(0, used.sum(axis=-1).cumsum())
+        entries = coeffs[used].astype(float), labels[used], starts
+        matrix = sparse.csr_array(entries, shape=(rhs.size, labels.max(initial=0) + 1))
+        self.add_rows(name, dims, matrix, sign, rhs)
+
+    def add_rows(
+        self, name: str, dims: Sequence[str], matrix: sparse.csr_array, sign: str, rhs: np.ndarray
+    ) -> None:
+        """`matrix` is over the variables' labels, with a row for each entry of `rhs`."""
+        exists = np.diff(matrix.indptr) > 0
+        rows, grid = np.flatnonzero(exists), Grid(self._coords(dims, rhs.shape))
+        entries = matrix.data, matrix.indices, np.append(0, matrix.indptr[rows + 1])
+        matrix = sparse.csr_array(entries, shape=(len(rows), matrix.shape[1]))
         frozen = linopy.CSRConstraint(matrix, rows, rhs.ravel()[rows], sign, grid, self.model)
         if self._frozen:
             self.model.add_constraints(frozen, name=name, freeze=True)
         else:
-            mask = grid.dataarray(counts > 0)
-            self.model.add_constraints(frozen.mutable(), name=name, mask=mask)
+            self.model.add_constraints(frozen.mutable(), name=name, mask=grid.dataarray(exists))
 
     def cost(self, coefficient: Array, labels: np.ndarray) -> None:
         coefficients = np.broadcast_to(coefficient, labels.shape)

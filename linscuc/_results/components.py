@@ -33,9 +33,10 @@ def price_components(
     Returns:
         An array by `component`, `bus` and `time`, whose sum over `component` is `price`. The
         first component is "energy", the solution's `energy_price`. Then comes each limit that
-        binds in these periods, with the coordinates `line` and `outage`. The last is "shed cap":
-        what the price loses where all load is shed, as it cannot pass the shed penalty. All but
-        the first have a load-weighted mean of 0 in each island.
+        binds in these periods, with the coordinates `line` and `outage`. If your own rules or
+        costs hold flows, "own rules" follows. The last is "shed cap": what the price loses where
+        all load is shed, as it cannot pass the shed penalty. All but the first have a
+        load-weighted mean of 0 in each island.
     """
     ds = validate(ds)
     buses, times = selected(ds, "bus", bus), selected(ds, "time", time)
@@ -45,13 +46,15 @@ def price_components(
     rows = _binding(ds, solution)
     pairs = rows[["line", "outage"]].drop_duplicates()
     rows["component"] = 1 + rows.groupby(["line", "outage"], sort=False).ngroup()
-    shape = (len(pairs) + 2, buses.size, len(periods))
+    own = ["own rules"] * holds(solution, "extension_price")
+    shape = (len(pairs) + len(own) + 2, buses.size, len(periods))
     if np.prod(shape) > _MOST_VALUES:
         raise InputError(f"that would be {np.prod(shape):,} values; choose some with bus= or time=")
 
     parts, chosen = np.zeros(shape), np.atleast_1d(buses.values)
     parts[0] = solution["energy_price"].transpose("bus", "time").to_numpy()[chosen]
     price, island = solution["price"].transpose("bus", "time").to_numpy(), period_islands(ds)
+    of_rules = [solution["extension_price"].transpose("bus", "time").to_numpy() for _ in own]
     for first in range(0, len(periods), _PERIODS_AT_ONCE):
         last = min(first + _PERIODS_AT_ONCE, len(periods))
         block = rows[rows["period"].between(first, last - 1)]
@@ -60,16 +63,20 @@ def price_components(
         effects = -block["price"].to_numpy(float)[:, None] * factors
         for t in range(first, last):
             now = (block["period"] == t).to_numpy()
-            rest = price[:, t] - effects[now].sum(axis=0)
+            known = np.vstack([effects[now], *(part[:, t] for part in of_rules)])
+            rest = price[:, t] - known.sum(axis=0)
             capped = np.abs(price[:, t]) >= ds["shed_penalty"].values[:, t] * (1 - 1e-9)
-            raw = np.vstack([effects[now], _cap(rest, capped, island[:, t])])
+            raw = np.vstack([known, _cap(rest, capped, island[:, t])])
             centred = _less_mean(raw, ds["load"].values[:, t], island[:, t])
-            np.add.at(parts[:, :, t], [*block["component"][now], -1], centred[:, chosen])
+            components = [*block["component"][now], *range(-len(own) - 1, 0)]
+            np.add.at(parts[:, :, t], components, centred[:, chosen])
 
     names = [f"{line} after {out}" if out else line for line, out in pairs.to_numpy()]
     coords = {
-        "component": np.array(["energy", *names, "shed cap"], object),
-        **{key: ("component", np.array(["", *pairs[key], ""], object)) for key in pairs},
+        "component": np.array(["energy", *names, *own, "shed cap"], object),
+        **{
+            k: ("component", np.array(["", *pairs[k], *[""] * len(own), ""], object)) for k in pairs
+        },
         **buses.coords,
         **times.coords,
     }

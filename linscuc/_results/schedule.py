@@ -39,6 +39,8 @@ def scheduled(ds: xr.Dataset, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
 def model_variables(decisions: Mapping[str, np.ndarray], noise: float) -> dict[str, np.ndarray]:
     """The reverse of `decision_arrays`."""
     modes = {"charging": decisions["charge"] > noise, "discharging": decisions["discharge"] > noise}
+    own = decisions.get("extension_injection", 0.0)
+    modes |= {"own feed": np.maximum(own, 0), "own draw": np.maximum(-own, 0)}
     return {**decisions, **modes, "shed": np.abs(decisions["shed"])}
 
 
@@ -46,6 +48,8 @@ def decision_arrays(ds: xr.Dataset, variables: Mapping[str, np.ndarray]) -> dict
     arrays = {name: variables[name] + 0.0 for name in DECISIONS if name in variables}
     arrays["commitment"] = np.round(arrays["commitment"]).astype(np.int8)
     arrays["shed"] = arrays["shed"] * np.sign(ds["load"].values) + 0.0
+    if "own feed" in variables:
+        arrays["extension_injection"] = variables["own feed"] - variables["own draw"] + 0.0
     return arrays
 
 

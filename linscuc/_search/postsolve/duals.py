@@ -17,6 +17,7 @@ def lmp(problem: Problem, duals: Duals) -> np.ndarray:
     price = np.take_along_axis(by_island, grid.island, 0)
     if duals.flow.any():
         price += problem.flows.prices(duals.flow_rows, duals.flow)[0]
+    price += extension_price(problem, duals) * ds["duration"].values * scale.power / scale.money
     # More load is also more that may be shed, which pays where all of it already is.
     penalty = ds["shed_penalty"].values
     relief = np.minimum(
@@ -25,6 +26,16 @@ def lmp(problem: Problem, duals: Duals) -> np.ndarray:
     price += np.sign(problem.flows.load) * relief * np.isfinite(penalty)
     price *= scale.money / scale.power / ds["duration"].values
     return np.where(grid.shed < 0, np.minimum(price, penalty), price) + 0.0
+
+
+def extension_price(problem: Problem, duals: Duals) -> np.ndarray:
+    """Load moves flows, and so the user's rows and costs that hold them."""
+    effect, ds, scale = problem.matrix.load_effect, problem.ds, problem.scale
+    if effect is None:
+        return np.zeros(ds["load"].shape)
+    # What is added to a row is taken from its right-hand side.
+    cost = np.append(-row_duals(problem, duals)[:-1] * scale.money / scale.rows, 1.0)
+    return (cost @ effect).reshape(ds["load"].shape) / ds["duration"].values + 0.0
 
 
 def family_duals(problem: Problem, duals: Duals) -> dict[str, xr.DataArray]:

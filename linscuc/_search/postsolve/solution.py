@@ -13,12 +13,12 @@ from linscuc._check import check_complete
 from linscuc._errors import InputError, SolverError
 from linscuc._instance.tolerance import TOLERANCE_MW
 from linscuc._results.describe import describe
-from linscuc._results.duals import user_duals
+from linscuc._results.extension import user_duals, user_variables
 from linscuc._results.outcome import infeasible, outcome_attrs, with_trace
 from linscuc._results.prices import market
 from linscuc._results.schedule import accounts, decision_arrays, labelled, scheduled
 from linscuc._search.postsolve.conflict import conflicts
-from linscuc._search.postsolve.duals import binding_limits, family_duals, lmp
+from linscuc._search.postsolve.duals import binding_limits, extension_price, family_duals, lmp
 from linscuc._search.postsolve.extended import extended_prices
 from linscuc._search.problem.context import OutOfTime
 from linscuc._search.problem.incumbent import Incumbent
@@ -61,15 +61,20 @@ def _checked(best: Incumbent, values: np.ndarray) -> xr.Dataset:
     problem, ds, context = best.problem, best.problem.ds, best.problem.context
     arrays = _schedule(problem, values) | {"outage_studied": problem.flows.plan.studied}
     duals = {} if best.duals is None else family_duals(problem, best.duals)
+    added = {name: duals.pop(name) for name in problem.matrix.users_rows if name in duals}
     if best.duals is not None:
+        if problem.matrix.load_effect is not None:
+            arrays["extension_price"] = extension_price(problem, best.duals)
         arrays |= binding_limits(problem, best.duals)
         arrays |= market(ds, arrays, lmp(problem, best.duals), duals)
         if context.options.extended_prices:
             with suppress(OutOfTime):
                 arrays["extended_price"] = extended_prices(problem, arrays["commitment"])
     solution = scheduled(ds, arrays).assign_attrs(_claims(best, values))
-    added = {name: dual for name, dual in duals.items() if name in problem.matrix.users_rows}
     solution = solution.assign(user_duals(solution, added))
+    padded = np.append(values * problem.scale.columns, np.nan)
+    own = {name: at.copy(data=padded[at]) for name, at in problem.matrix.users_columns.items()}
+    solution = solution.assign(user_variables(ds, solution, own))
 
     with context.trace.timing("screen"):
         report = check_complete(ds, solution, context.options.thread_count)
