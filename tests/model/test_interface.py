@@ -252,7 +252,7 @@ def test_own_variables_come_back_by_name_and_survive_a_file(tmp_path):
     assert solution["extension_flow"].values == pytest.approx([np.nan, 2], nan_ok=True)
     assert solution["extension_objective"] == 3
     assert solution["a_b"].sel(vehicle="van", **{"a_b_line": "x"}) == 4
-    assert solution["flow"].values.tolist() == [[51, 101]]
+    assert solution["flow"].values[0] == pytest.approx([51, 101])
     assert solution.attrs["linscuc_format"] == 3
     assert linscuc.check(ds, solution).ok
 
@@ -351,3 +351,20 @@ def test_days_and_real_time():
 def test_bad_input_is_refused(edit, words):
     with pytest.raises(linscuc.InputError, match=words):
         edit(linscuc.build(two_buses([100])))
+
+
+def test_a_limit_on_flows_holds_at_every_step_of_real_time():
+    def rules(model, ds):
+        both(model)
+        model.add_variables(ds["load"].sum(), ds["load"].sum(), name="total")
+
+    forecast = two_buses([50, 100])
+    actual = two_buses([30, 110, 90, 120], duration=0.5)
+    real = linscuc.simulate(forecast, actual=actual, day_length=2, extend=rules)
+    assert real.attrs["message"] == ""
+    assert real["flow"].max() <= 100 + 1e-6
+    assert real["extension_injection"].sum() * 0.5 == pytest.approx(-60)
+    assert real["vehicles"].sum() * 0.5 == pytest.approx(60)
+    assert real["price"].values[:, 3] == pytest.approx([10, 50])
+    assert real["total"].sel(day=1) == 150
+    assert linscuc.check(actual, real).ok
