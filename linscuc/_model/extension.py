@@ -90,6 +90,8 @@ def _ours(model: object) -> Model:
 
 
 def _terms(model: Model, expression: Any) -> xr.Dataset:
+    if isinstance(expression, linopy.Variable):
+        expression = expression.fillna(0)
     if isinstance(expression, linopy.Variable | linopy.variables.ScalarVariable):
         expression = expression.to_linexpr()
     if not isinstance(expression, linopy.LinearExpression):

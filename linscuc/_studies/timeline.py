@@ -37,6 +37,7 @@ class Timeline:
         self._labels: dict[Hashable, Any] = {}
         self._arrays: dict[Hashable, tuple[xr.Variable, set[Path]]] = {}
         self._columns: dict[Hashable, list[xr.Variable]] = {}
+        self._by_day: dict[Hashable, list[xr.Variable]] = {}
         self._summaries: dict[Hashable, xr.Variable] = {}
 
     def add(self, day: xr.Dataset, path: Path, reused: bool) -> None:
@@ -46,6 +47,8 @@ class Timeline:
                 self._arrays.setdefault(name, (variable, set()))[1].add(path)
             elif variable.dims in (("time",), ("binding",)):
                 self._columns.setdefault(name, []).append(_shared_text(variable))
+            elif "variable" in variable.attrs:  # a user's, which each day decides anew
+                self._by_day.setdefault(name, []).append(variable)
         self._summaries = summaries
         self._labels |= day.coords.variables
         self._files.append((path, day.sizes["time"]))
@@ -68,6 +71,9 @@ class Timeline:
             values = np.array([facts[fact] for facts in self.facts])
             values = values.astype(object) if values.dtype.kind == "U" else values
             variables[name] = xr.Variable("day", values, {"units": unit, "long_name": description})
+        for name, each in self._by_day.items():
+            if len(each) == len(self.facts):
+                variables[name] = xr.Variable.concat(each, "day")
         labels = self._labels | {"time": time.variable[: self.periods]}
         days = np.arange(1, len(self.facts) + 1)
         return xr.Dataset(variables | self._summaries, coords=labels | {"day": days})

@@ -1,8 +1,9 @@
 """What a real-time step sees of the future: the rest of the day-ahead model, on the forecast.
 
 Its commitments are fixed. A step stands in for the present period in the rows that lead out of it:
-with its own output in ramps, and as part of the period's mean in sums and a user's rows. Those rows
-may give at a high price, as a forecast must not leave the present without a dispatch.
+with its own output in ramps and in a user's limits on flows, and as part of the period's mean in
+sums and a user's other rows. Those rows may give at a high price, as a forecast must not leave the
+present without a dispatch.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 from scipy import sparse
 
 from linscuc._instance.solution_schema import DECISIONS
@@ -18,7 +20,7 @@ from linscuc._model.terms import Measure, Span
 from linscuc._search import VIOLATION, Incumbent, Problem
 from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers.interface import Program, Rows
-from linscuc._solvers.rows import restrict, select, slack, stack, with_slack
+from linscuc._solvers.rows import restrict, select, stack, with_slack
 from linscuc._studies.markets.points import constraint_names, is_switching, is_users, row_periods
 
 # The first flow rows, by their room in the day-ahead schedule as a share of their limit.
@@ -27,7 +29,8 @@ _NEAR = 0.05
 _SUM_PRICE = 100
 # What a step tells the forecast. Its switches add up, and the rest counts by its share of the time.
 _SWITCHES = ("start", "stop")
-_MEANS = tuple(name for name in DECISIONS if name != "level")
+_MEANS = (*(name for name in DECISIONS if name != "level"), "own feed", "own draw")
+_NETWORK = ("line_active", "susceptance", "phase_shift")
 
 
 class _Terms(NamedTuple):
@@ -67,7 +70,15 @@ class LookAhead:
         self._broken = np.zeros(len(self._users), bool)
         self._sizes = abs(problem.rows.matrix)
         # The user's own variables have no stand-in, so a step decides them for its whole period.
-        self._own = np.zeros(len(self._plan), bool)
+        own = [columns.values.ravel() for columns in matrix.users_columns.values()]
+        self._own = problem.mask(np.concatenate([np.zeros(0, int), *own]))
+        # The user's rows and costs on flows move with the load, by its error in each period's mean.
+        self._load_error = np.zeros(problem.ds["load"].shape)
+        self._load_effect = sparse.csr_array((len(self._users) + 1, self._load_error.size))
+        if matrix.load_effect is not None:
+            scale = np.append(problem.scale.rows, problem.scale.money)
+            self._load_effect = sparse.csr_array(sparse.diags_array(1 / scale) @ matrix.load_effect)
+        self._on_flows = np.diff(self._load_effect.indptr)[:-1] > 0
         self._fixed = is_switching(problem) | (self._own & problem.integer)
 
         self._means, self._switches, self._levels = map(
@@ -123,10 +134,13 @@ class LookAhead:
         self._ramps, self._sum_rows = select(problem.rows, ramps), select(problem.rows, self._sums)
 
         mean = self._matrix(step, *self._told(t), self._early(t))
+        instant = self._matrix(step, self._weighted(self._means, t, 1.0))
+        self._instant = (self._on_flows & (self._row_period == h))[self._sums]
+        is_instant, is_mean = (sparse.diags_array(1.0 * k) for k in (self._instant, ~self._instant))
         of_level = sparse.eye_array(len(when), format="csr")[level]
         links = [
-            self._ramps.matrix @ self._matrix(step, self._weighted(self._means, t, 1.0)),
-            self._sum_rows.matrix @ mean,
+            self._ramps.matrix @ instant,
+            is_mean @ self._sum_rows.matrix @ mean + is_instant @ self._sum_rows.matrix @ instant,
             -of_level @ self._matrix(step, self._weighted(self._levels, t, 1.0)),
         ]
         fixed = self._plan * self._fixed
@@ -207,12 +221,40 @@ class LookAhead:
         more = np.where(bound, hourly * left * self._hours[h], np.inf)
         held = np.zeros(0)
         if len(self._sums):
-            held = sums.matrix @ self._point(t, values, *self._told(t), self._early(t))
+            held = self._activity(t, values, np.zeros(len(self._columns)))
         rise = left * (self._plan[level] - self._level / problem.scale.columns[level])
         return (
             np.concatenate([ramps.lower, sums.lower - held, rise]),
             np.concatenate([ramps.upper - fixed + more, sums.upper - held, rise]),
         )
+
+    def _activity(self, t: int, values: np.ndarray, future: np.ndarray) -> np.ndarray:
+        """Of the sums, with the step at `values` and the future's columns at `future`."""
+        mean = self._point(t, values, *self._told(t), self._early(t))
+        mean[self._columns] = future
+        activity = self._sum_rows.matrix @ mean
+        if self._on_flows.any():
+            effect, error = self._load_effect[self._sums], self._error(t)
+            activity += effect @ (self._load_error + self._share[t] * error).ravel()
+            ours, theirs, weight = self._weighted(self._means, t, 1.0)
+            mean[ours] = weight * values[theirs]
+            instant = self._sum_rows.matrix @ mean + effect @ error.ravel()
+            activity[self._instant] = instant[self._instant]
+        return activity
+
+    def _error(self, t: int) -> np.ndarray:
+        """By bus and period of the forecast: the step's load less the forecast's."""
+        error, h = np.zeros(self._load_error.shape), self._period[t]
+        error[:, h] = self._actual.ds["load"].values[:, t] - self._forecast.ds["load"].values[:, h]
+        return error
+
+    def load_cost(self, t: int, duals: np.ndarray) -> np.ndarray:
+        """By bus: what a MW of load in the step costs in the user's rows and costs on flows."""
+        weight, first = np.zeros(len(self._users) + 1), len(self._ramps.lower)
+        duals = duals[first : first + len(self._sums)] * self._actual.scale.money
+        weight[self._sums] = -duals * np.where(self._instant, 1.0, self._share[t])
+        weight[-1] = self._share[t] * self._forecast.scale.money
+        return (weight @ self._load_effect).reshape(self._load_error.shape)[:, self._period[t]]
 
     def violated(self, t: int, future: np.ndarray) -> FlowIndex:
         """The future's flow limits, which are screened as a period begins and ends."""
@@ -226,13 +268,19 @@ class LookAhead:
 
     def record(self, t: int, values: np.ndarray, future: np.ndarray) -> None:
         """Take note of a step, and of the future's columns that it was solved with."""
+        if len(self._sums) and (self._instant.any() or not self._left[t]):
+            activity = self._activity(t, values, future[: len(self._columns)])
+            beyond = np.maximum(activity - self._sum_rows.upper, self._sum_rows.lower - activity)
+            self._broken[self._sums] &= self._instant
+            self._broken[self._sums] |= beyond > 10 * VIOLATION
+        if self._on_flows.any():
+            self._load_error += self._share[t] * self._error(t)
         for ours, theirs, weight in self._told(t):
             self._done[ours] += weight * values[theirs]
         if self._left[t]:
             return
         point = self._point(t, values, self._early(t))
         point[self._columns] = self._plan[self._columns] = future[: len(self._columns)]
-        self._broken[self._sums] = slack(self._sum_rows, point) < -10 * VIOLATION
         now, level = self._forecast.matrix.period == self._period[t], self._levels[0, :, t]
         self._done[now] = point[now]
         self._level = self._plan[level] * self._forecast.scale.columns[level]
@@ -242,4 +290,20 @@ class LookAhead:
         run = self._forecast.matrix.period <= self._period[-1]
         broken = self._broken & (self._sizes @ (run & (self._forecast.matrix.period >= 0)) > 0)
         unknown = self._sizes @ (run & self._untold) > 0
+        forecast, actual = self._forecast.ds, self._actual.ds
+        for name in _NETWORK:  # the user's flows have the forecast's factors
+            expected = forecast[name].isel(time=self._period, missing_dims="ignore")
+            unknown |= self._on_flows & (not np.array_equal(expected, actual[name]))
         return constraint_names(self._forecast, self._users & (broken | unknown))
+
+    def users_variables(self) -> dict[str, xr.DataArray]:
+        """As they were decided, at each step for its period."""
+        problem, times, variables = self._forecast, self._actual.ds.indexes["time"], {}
+        decided = np.where(problem.matrix.period < 0, self._plan, self._done)
+        padded = np.append(decided * problem.scale.columns, np.nan)
+        for name, columns in problem.matrix.users_columns.items():
+            variables[name] = columns.copy(data=padded[columns])
+            if "time" in columns.indexes:
+                at_steps = variables[name].reindex(time=problem.ds.indexes["time"][self._period])
+                variables[name] = at_steps.assign_coords(time=times)
+        return variables

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import linopy
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from linscuc._api import open_context, run
 from linscuc._errors import SolverError
 from linscuc._instance.labels import show
+from linscuc._model.extension import Extension, inject
 from linscuc._model.window import advance, window
 from linscuc._options import Options
+from linscuc._results.extension import user_variables
 from linscuc._results.outcome import outcome_attrs
 from linscuc._results.schedule import decisions
 from linscuc._search import VIOLATION, Bounds, Duals, Incumbent, Problem, to_solution
@@ -24,6 +28,8 @@ from linscuc._studies.markets.commitments import Commitments
 from linscuc._studies.markets.look_ahead import LookAhead
 from linscuc._studies.markets.points import constraint_names, is_switching
 from linscuc._studies.markets.step import StepLP
+
+_STAND_IN = "stand_in"
 
 
 def real_time(
@@ -39,7 +45,8 @@ def real_time(
     Its attribute `unkept` names the user's constraints that it cannot vouch for, a line each.
     """
     options = replace(options, time_limit=None, extended_prices=None)
-    with open_context(actual, options, memory=memory) as context:
+    extend = _stand_ins(forecast.problem, period)
+    with open_context(actual, options, extend=extend, memory=memory) as context:
         day = _Day(Problem(context, actual), forecast, ahead, period)
         try:
             stuck = next((t for t in range(len(period)) if not day.dispatch(t)), None)
@@ -51,6 +58,21 @@ def real_time(
         if context.clock.interrupted():
             raise KeyboardInterrupt
     return solution
+
+
+def _stand_ins(forecast: Problem, period: np.ndarray) -> Extension | None:
+    """Where the user injects a day ahead, each step may too. The look-ahead ties the two."""
+    if "own feed" not in forecast.matrix.columns_of:
+        return None
+    low, high = (forecast.variables(side) for side in forecast.bounds)
+    ends = low["own feed"] - high["own draw"], high["own feed"] - low["own draw"]
+
+    def extend(model: linopy.Model, ds: xr.Dataset) -> None:
+        lower, upper = (ds["load"].copy(data=end[:, period]) for end in ends)
+        used = (lower != 0) | (upper != 0)
+        inject(model, model.add_variables(lower, upper, name=_STAND_IN, mask=used))
+
+    return extend
 
 
 class _Day:
@@ -69,6 +91,7 @@ class _Day:
         self._row_duals = np.zeros(len(problem.rows.lower))
         self._flow_rows: list[np.ndarray] = []
         self._flow_duals: list[np.ndarray] = []
+        self._load_cost = np.zeros(problem.ds["load"].shape)
 
         fast = self._commitments.fast
         self._starts = units.start[fast]
@@ -102,7 +125,8 @@ class _Day:
             return False
         point, future = np.split(outcome.values, [len(lp.columns)])
         values[lp.columns] = np.where(problem.integer[lp.columns], np.round(point), point)
-        own, flow, _ = np.split(outcome.duals, np.cumsum([len(lp.rows), len(lp.flow_rows)]))
+        own, flow, links = np.split(outcome.duals, np.cumsum([len(lp.rows), len(lp.flow_rows)]))
+        self._load_cost[:, t] = self._look_ahead.load_cost(t, links)
         self._row_duals[lp.rows] = own
         self._flow_rows.append(lp.flow_rows.keys[flow != 0])
         self._flow_duals.append(flow[flow != 0])
@@ -138,7 +162,13 @@ class _Day:
             rules = constraint_names(problem, slack(problem.rows, values) < -VIOLATION)
             return self._failure(f"real time could not keep to {', '.join(rules) or 'a limit'}")
         problem.flows.memory.binding = np.unique(flow_rows.pair)
-        return to_solution(best).assign_attrs(unkept="\n".join(self._look_ahead.unkept()))
+        if self._load_cost.any():  # the prices take it from the objective's row
+            rows = sparse.csr_array((len(problem.rows.lower), self._load_cost.size))
+            effect = sparse.vstack([rows, sparse.csr_array(self._load_cost.reshape(1, -1))], "csr")
+            problem.matrix = replace(problem.matrix, load_effect=effect)
+        solution = to_solution(best).drop_vars(_STAND_IN, errors="ignore")
+        own = user_variables(problem.ds, solution, self._look_ahead.users_variables())
+        return solution.assign(own).assign_attrs(unkept="\n".join(self._look_ahead.unkept()))
 
     def dead_end(self, t: int) -> xr.Dataset:
         """Name what is in conflict, by a solve of that step alone."""

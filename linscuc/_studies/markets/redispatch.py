@@ -14,7 +14,7 @@ from linscuc._check import check_complete
 from linscuc._errors import InputError
 from linscuc._instance.solution_schema import DECISIONS
 from linscuc._instance.validate import validate
-from linscuc._model.extension import Extension
+from linscuc._model.extension import Extension, without_flows
 from linscuc._options import Options
 from linscuc._results.outcome import outcome_attrs
 from linscuc._results.statistics import carriers, statistics
@@ -47,7 +47,8 @@ def redispatch(
             one number, or one for each period. It holds both ways unless the reverse is given too.
             By default, the sum of the tie lines' normal limits.
         hold_commitments: Start and stop no unit after the market; only move output.
-        extend: As for `solve`; it is applied to both stages.
+        extend: As for `solve`; it is applied to both stages. The market ignores its rules and
+            costs on flows, as it does the lines.
         progress: As for `solve`.
         **options: Those of `solve`, for each stage.
 
@@ -60,7 +61,7 @@ def redispatch(
         raise InputError(f"hold_commitments is {hold_commitments!r}; expected True or False")
     ds = validate(ds)
     zonal = zonal_market(ds, capacities)
-    market = run(zonal.ds, settings, extend=extend, progress=progress)
+    market = run(zonal.ds, settings, extend=extend and without_flows(extend, ds), progress=progress)
     if market.attrs["status"] not in SCHEDULED:
         why = f"in the market, {market.attrs['message']}"
         result = market.assign_attrs(message=why, bound=np.nan)

@@ -138,6 +138,7 @@ def _injections(
     yield *at("storage", "storage_bus"), mw("discharge") - mw("charge")
     everywhere, bidding = np.arange(ds.sizes["bus"]), positions(ds, "bid_bus")
     yield "bus", everywhere, everywhere, mw("shed") - mw("surplus") - ds["load"].values
+    yield "bus", everywhere, everywhere, mw("extension_injection")
     yield "bus", bidding, bidding, -mw("bid_served")
     yield *at("line", "line_from"), -mw("flow")
     yield *at("line", "line_to"), mw("flow")
