@@ -22,7 +22,7 @@ def as_solution(ds: xr.Dataset) -> xr.Dataset:
     outcome = {
         str(name): array.to_numpy().item()
         for name, array in ds.data_vars.items()
-        if array.ndim == 0 and name not in SOLUTION_SCHEMA and not str(name).startswith("dual_")
+        if array.ndim == 0 and name not in SOLUTION_SCHEMA and not is_users(array)
     }
     solution = without_blanks(ds.drop_vars(outcome).compute())
     if has_whole_network(ds):
@@ -52,6 +52,11 @@ def has_whole_network(result: xr.Dataset) -> bool:
 def _network_sizes(result: xr.Dataset) -> str:
     dims = ["bus", "line", "contingency", *["generator"] * ("outage_generator" in result)]
     return ", ".join(f"{dim}: {result.sizes.get(dim, 0)}" for dim in dims)
+
+
+def is_users(array: xr.DataArray) -> bool:
+    """Whether it is a variable that a user added to the model, or the dual of such a constraint."""
+    return "variable" in array.attrs or str(array.name).startswith("dual_")
 
 
 def holds(ds: xr.Dataset, *names: str) -> bool:
