@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import linscuc
-from linscuc._results.duals import user_duals
+from linscuc._results.extension import user_duals
 from linscuc._studies.stack import stack
 from tests.results.systems import infeasible, solved, strained
 
