@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from linscuc._check import scenarios
@@ -26,7 +25,7 @@ from linscuc._check.schedule import read_schedule
 from linscuc._check.units import check_units
 from linscuc._errors import InputError
 from linscuc._instance.outage_list import left_out
-from linscuc._instance.scenarios import shared_units, with_shared_outages, without_blanks
+from linscuc._instance.scenarios import following, with_shared_outages, without_blanks
 from linscuc._instance.scope import Scope
 from linscuc._instance.validate import validate
 from linscuc._instance.versions import without_own_results
@@ -72,20 +71,15 @@ def _check_scenarios(given: Any, solution: xr.Dataset, threads: int | None) -> C
     instances = scenarios.instances_by_scenario(given, names)
     is_study = solution.attrs.get("linscuc_kind") == "study"
     independent = is_study and not solution.attrs.get("stochastic")
-    complete = (
-        map(validate, instances)
-        if independent
-        else with_shared_outages([*map(validate, instances)])
-    )
-    reports, shared = [], pd.Index([], object)
-    for number, ds in enumerate(complete):
+    shared = [] if independent else with_shared_outages([*map(validate, instances)])
+    reports = []
+    for number, ds in enumerate(shared or map(validate, instances)):
         part = without_blanks(solution.isel(scenario=number).drop_attrs(deep=False))
         reports.append(check_complete(ds, part, threads))
-        shared = shared.append(ds.indexes["generator"][shared_units(ds)].astype(object)).unique()
     weights = scenarios.probabilities(instances, solution)
     faults = scenarios.check_whole(solution, reports, weights)
     if not independent and not np.isnan([report.cost for report in reports]).any():
-        faults = scenarios.check_agreement(solution, shared) + faults
+        faults = scenarios.check_agreement(solution, following(shared)) + faults
     return scenarios.combined(reports, names, weights, faults)
 
 

@@ -40,19 +40,25 @@ def instances_by_scenario(given: Any, names: pd.Index) -> list[xr.Dataset]:
     return [by_name[name] for name in wanted]
 
 
-def check_agreement(solution: xr.Dataset, shared: pd.Index) -> list[Fault]:
-    """A fault for each of these units whose commitment differs between scenarios."""
+def check_agreement(solution: xr.Dataset, follows: xr.DataArray) -> list[Fault]:
+    """A fault for each unit whose commitment differs between the scenarios that it `follows`."""
     on = solution["commitment"].broadcast_like(solution["scenario"])
     on = on.transpose("scenario", "generator", "time")
-    differs = on.to_numpy().round() != on.to_numpy()[0].round()
-    differs &= on.get_index("generator").map(as_text).isin(shared.map(as_text))[:, None]
+    at = (
+        follows.get_index("generator")
+        .map(as_text)
+        .get_indexer(on.get_index("generator").map(as_text))
+    )
+    tied, values = follows.to_numpy()[:, at] & (at >= 0), on.to_numpy().round()
+    first = tied.argmax(axis=0)
+    differs = (values != values[first, np.arange(len(first))]) & tied[..., None]
     faults, names = [], on.get_index("scenario").tolist()
     for unit in np.flatnonzero(differs.any(axis=(0, 2))):
         period, scenario = np.argwhere(differs[:, unit].T)[0]
         item, time = on.get_index("generator").tolist()[unit], on.get_index("time").tolist()[period]
         words = (
             f"generator {show(item)} is not fast_start, but at time {show(time)} its commitment "
-            f"differs between scenarios {show(names[0])} and {show(names[scenario])}"
+            f"differs between scenarios {show(names[first[unit]])} and {show(names[scenario])}"
         )
         faults.append(Fault("shared_commitment", words, item, time))
     return faults

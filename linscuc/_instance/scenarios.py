@@ -118,15 +118,38 @@ def without_blanks(scenario: xr.Dataset) -> xr.Dataset:
     return scenario.drop_vars(absent).isel(own, missing_dims="ignore")
 
 
-def shared_units(ds: xr.Dataset) -> np.ndarray:
+def shared_units(ds: xr.Dataset) -> xr.DataArray:
     """Of a complete instance: those whose commitment is decided before the scenario is known."""
-    return ds["committable"].values & ~ds["fast_start"].values
+    return ds["committable"] & ~ds["fast_start"]
+
+
+def following(instances: Sequence[xr.Dataset]) -> xr.DataArray:
+    """By scenario and unit of complete instances: whether it follows the shared commitment.
+
+    A unit leaves it in a scenario in which it has a forced outage. That is told from a planned
+    one in that the unit has mean times, and is available then in some other scenario.
+    """
+    shared = _flags(map(shared_units, instances))
+    if not (fails := _can_fail(instances)).any():
+        return shared
+    available = _flags(ds["available"] for ds in instances)
+    return shared & ~(fails & (available.any("scenario") & ~available).any("time"))
+
+
+def _can_fail(instances: Sequence[xr.Dataset]) -> xr.DataArray:
+    means = ((ds["mean_time_to_failure"], ds["mean_time_to_repair"]) for ds in instances)
+    return _flags((up < math.inf) & (down > 0) for up, down in means).any("scenario")
+
+
+def _flags(arrays: Iterable[xr.DataArray]) -> xr.DataArray:
+    plain = [array.reset_coords(drop=True) for array in arrays]
+    return xr.concat(plain, "scenario", join="outer", fill_value=False).astype(bool)
 
 
 def with_shared_outages(instances: Sequence[xr.Dataset]) -> list[xr.Dataset]:
-    """Complete instances that share a commitment: a unit that is out in one is out in all.
+    """Complete instances that share a commitment: a planned outage in one holds in all.
 
-    That frees it from their rules too, unless one of them has fixed it on.
+    That frees the unit from their rules too, unless one of them has fixed it on.
     """
     parts = [ds[["available", "fixed_commitment"]] for ds in instances]
     labels = all_labels(parts)
@@ -134,9 +157,10 @@ def with_shared_outages(instances: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     out &= ~(stacked(parts, "fixed_commitment", labels) == 1).any("scenario")
     if not out.any():
         return list(instances)
-    anywhere, shared = xr.DataArray(out, labels), []
+    anywhere, shared, fails = xr.DataArray(out, labels), [], _can_fail(instances)
     for ds in instances:
-        own = anywhere.reindex_like(available := ds["available"]).values & shared_units(ds)[:, None]
+        planned = shared_units(ds).values & ~fails.reindex_like(available := ds["available"]).values
+        own = anywhere.reindex_like(available).values & planned[:, None]
         shared.append(ds.assign(available=available.copy(data=available.values & ~own)))
     return shared
 

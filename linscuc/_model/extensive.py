@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import xarray as xr
 from scipy import sparse
 
 from linscuc._model.matrix import Grid, Matrix, Units
-from linscuc._model.terms import ABSENT
+from linscuc._model.terms import ABSENT, Role, Span
 
 
 class Place(NamedTuple):
@@ -28,9 +29,12 @@ def period_name(time: Any, scenario: Any) -> str:
 
 
 def extensive_form(
-    matrices: Sequence[Matrix], names: Sequence[Any], probability: np.ndarray, shared: np.ndarray
+    matrices: Sequence[Matrix], names: Sequence[Any], probability: np.ndarray, follows: np.ndarray
 ) -> tuple[Matrix, list[Place]]:
-    """Its cost is the expected cost. The `shared` units have one commitment for all scenarios."""
+    """Its cost is the expected cost. A unit has one commitment in all the scenarios that it
+    `follows` (by scenario and unit): one set of columns if those are all, else rows that tie them.
+    """
+    shared = follows.all(axis=0)
     columns, count = _number_columns(matrices, shared)
     rows = _number_rows(matrices, columns, shared, count)
     places = [Place(*place) for place in zip(columns, rows, strict=True)]
@@ -75,7 +79,29 @@ def extensive_form(
         probability=tuple(probability.tolist()),
         **_families(parts, names),
     )
-    return extensive, places
+    return _tied(extensive, follows & ~shared), places
+
+
+def _tied(matrix: Matrix, tied: np.ndarray) -> Matrix:
+    """shared_commitment: x[scenario] = x[the first scenario in which the unit is tied]"""
+    on, first = matrix.units.on.reshape(tied.shape[1], len(tied), -1), tied.argmax(axis=0)
+    scenario, unit = np.nonzero(tied & (np.arange(len(tied))[:, None] != first))
+    if not len(unit):
+        return matrix
+    columns = np.stack([on[unit, first[unit]], on[unit, scenario]], axis=-1).ravel()
+    count = len(columns) // 2
+    entries = np.tile([1.0, -1.0], count), columns, 2 * np.arange(count + 1)
+    rows = sparse.csr_array(entries, shape=(count, len(matrix.cost)))
+    numbers = xr.DataArray(len(matrix.role) + np.arange(count), dims="tie")
+    return replace(
+        matrix,
+        rows=sparse.vstack([matrix.rows, rows], format="csr"),
+        row_lower=np.pad(matrix.row_lower, (0, count)),
+        row_upper=np.pad(matrix.row_upper, (0, count)),
+        role=np.pad(matrix.role, (0, count), constant_values=Role.DUALISED),
+        span=np.pad(matrix.span, (0, count), constant_values=Span.SUM),
+        rows_of=matrix.rows_of | {"shared_commitment": numbers},
+    )
 
 
 def _first_stage(matrix: Matrix, shared: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ import xarray as xr
 from linscuc._api import Progress, open_context, run
 from linscuc._check.scenarios import check_agreement
 from linscuc._errors import InputError, SolverError
-from linscuc._instance.scenarios import shared_units, with_shared_outages
+from linscuc._instance.scenarios import following, with_shared_outages
 from linscuc._model.extension import Extension
 from linscuc._model.extensive import extensive_form
 from linscuc._options import Options, available_cores
@@ -102,7 +102,7 @@ def solve_stochastic(
             memory = pool.memories[-1]
             with open_context(instances[0], settings, progress=progress, memory=memory) as context:
                 whole, solutions = _solve(context, names, instances, probability, pool)
-        result = _result(whole, solutions, names, probability, shared_units(instances[0]))
+        result = _result(whole, solutions, names, probability, following(instances))
         try:
             if vss and solutions and result.attrs["stopped"] != "interrupt":
                 result = values.of_stochastic_solution(result, instances, pool)
@@ -123,7 +123,8 @@ def _solve(
     """The outcome of the whole, and each scenario's solution if there is a schedule."""
     with context.trace.timing("build"):
         matrices = pool.map(build, instances)
-        matrix, places = extensive_form(matrices, names, probability, shared_units(instances[0]))
+        follows = following(instances).values
+        matrix, places = extensive_form(matrices, names, probability, follows)
         ds = end_to_end(instances, names)
     problem = Problem(context, ds, matrix)
     # The problem holds a scaled copy.
@@ -135,7 +136,9 @@ def _solve(
     solutions = pool.map([part.solution for part in split(best, matrices, places)], instances)
     if not context.clock.stopped:
         rare = np.flatnonzero(probability < _RARE / len(names))
-        fixed = [committed(instances[i], solutions[i]["commitment"].values) for i in rare]
+        fixed = [
+            committed(instances[i], solutions[i]["commitment"].values, follows[i]) for i in rare
+        ]
         for i, own in zip(rare, pool.map(solve_alone, fixed), strict=True):
             cost = solutions[i].attrs["objective"]
             if own.attrs["objective"] <= cost + 1e-9 * abs(cost):
@@ -153,7 +156,7 @@ def _result(
     solutions: list[xr.Dataset],
     names: pd.Index,
     probability: np.ndarray,
-    shared: np.ndarray,
+    follows: xr.DataArray,
 ) -> xr.Dataset:
     """A study, with the trace and the conflicts of the whole."""
     of_whole = [name for name in whole.data_vars if str(name).startswith(("trace_", "conflict_"))]
@@ -161,8 +164,8 @@ def _result(
     each = [solution.drop_dims("step") for solution in solutions] or [none] * len(names)
     result = stack(each, names, probability).assign({n: whole.variables[n] for n in of_whole})
     if solutions:
-        words = {"long_name": "The commitment is the same in all scenarios"}
-        result["shared_commitment"] = xr.Variable("generator", shared, words)
-        if faults := check_agreement(result, result.indexes["generator"][shared]):
+        words = {"long_name": "One commitment for all scenarios without a forced outage of it"}
+        result["shared_commitment"] = xr.Variable("generator", follows.values.any(0), words)
+        if faults := check_agreement(result, follows):
             raise SolverError(f"the schedule that was found fails the check: {faults[0]}")
     return result.assign_attrs({name: whole.attrs[name] for name in _OUTCOME}, stochastic=1)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from linscuc._errors import InputError
 from linscuc._instance.labels import show
-from linscuc._instance.scenarios import all_labels, of_one_system, shared_units, stacked
+from linscuc._instance.scenarios import all_labels, following, of_one_system, stacked
 from linscuc._instance.schema import SCHEMA
 from linscuc._instance.weights import stated_shares
 from linscuc._model.extensive import period_name
@@ -38,10 +38,10 @@ def load_scenarios(sources: Sources, weights: Any) -> tuple[pd.Index, list[xr.Da
     return names, instances, stated_shares(stated, len(names))
 
 
-def committed(ds: xr.Dataset, commitment: np.ndarray) -> xr.Dataset:
-    """The instance with the commitments of the shared units fixed."""
+def committed(ds: xr.Dataset, commitment: np.ndarray, follows: np.ndarray) -> xr.Dataset:
+    """The instance with the commitments fixed of the units that follow the shared one."""
     fixed = ds["fixed_commitment"]
-    values = np.where(shared_units(ds)[:, None], commitment, fixed.values)
+    values = np.where(follows[:, None], commitment, fixed.values)
     return ds.assign(fixed_commitment=fixed.copy(data=values))
 
 
@@ -65,7 +65,7 @@ def mean_instance(instances: Sequence[xr.Dataset], probability: np.ndarray) -> x
     What any scenario demands of a shared commitment is kept, so that all can follow it.
     """
     likeliest, counts = instances[int(probability.argmax())], probability > 0
-    shared, means = shared_units(likeliest)[:, None], {}
+    follows, means = following(instances).values[..., None], {}
     same_points = all(ds.variables["curve_mw"].equals(likeliest["curve_mw"]) for ds in instances)
     for name, field in SCHEMA.items():
         own = likeliest.variables[name]
@@ -75,8 +75,10 @@ def mean_instance(instances: Sequence[xr.Dataset], probability: np.ndarray) -> x
             continue
         arrays = stacked(instances, name, all_labels(instances)).values
         if name in ("available", "must_run", "fixed_commitment"):
-            strictest = arrays.all(axis=0) if name == "available" else np.fmax.reduce(arrays)
-            means[name] = own.copy(data=np.where(shared, strictest, own.values))
+            strictest = np.fmax.reduce(arrays)
+            if name == "available":
+                strictest = arrays.all(axis=0, where=follows)
+            means[name] = own.copy(data=np.where(follows.any(axis=0), strictest, own.values))
         elif field.dtype is float and arrays.shape[1:] == own.shape:
             means[name] = own.copy(data=np.average(arrays[counts], 0, probability[counts]))
     return likeliest.assign(means)

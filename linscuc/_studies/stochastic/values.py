@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from linscuc._instance.scenarios import following
 from linscuc._results.verdict import expected, has_schedule
 from linscuc._studies.executor import Executor
 from linscuc._studies.stochastic.instances import committed, mean_instance
@@ -21,7 +22,8 @@ def of_stochastic_solution(
     probability, costs = result["weight"].values, np.full(len(instances), math.nan)
     [plan] = executor.map(solve_alone, [mean_instance(instances, probability)])
     if has_schedule(plan):
-        tried = [committed(ds, plan["commitment"].values) for ds in instances]
+        parts = zip(instances, following(instances).values, strict=True)
+        tried = [committed(ds, plan["commitment"].values, follows) for ds, follows in parts]
         costs = np.array([_cost(solution) for solution in executor.map(solve_alone, tried)])
     # Even a scenario without weight must have a schedule.
     cost = math.inf if np.isinf(costs).any() else expected(costs, probability)
