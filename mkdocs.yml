@@ -19,6 +19,7 @@ nav:
       - how-to/scenarios.md
       - how-to/market-year.md
       - how-to/redispatch.md
+      - how-to/adequacy.md
       - how-to/infeasible.md
   - Reference:
       - dataset.md
@@ -34,6 +35,7 @@ nav:
       - studies.md
       - stochastic.md
       - markets.md
+      - adequacy.md
       - bench.md
   - Explanation:
       - formulation.md

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from linscuc._results.components import price_components
     from linscuc._security.outages import n_minus_1
     from linscuc._security.sensitivities import outage_flows, shift_factors
+    from linscuc._studies.adequacy import adequacy, sample_outages
     from linscuc._studies.bench import bench
     from linscuc._studies.markets.redispatch import redispatch
     from linscuc._studies.scenarios import solve_study
@@ -56,6 +57,8 @@ _LAZY = {
     "solve_study": "linscuc._studies.scenarios",
     "simulate": "linscuc._studies.simulation",
     "redispatch": "linscuc._studies.markets.redispatch",
+    "adequacy": "linscuc._studies.adequacy",
+    "sample_outages": "linscuc._studies.adequacy",
     "bench": "linscuc._studies.bench",
     "price_components": "linscuc._results.components",
     "report": "linscuc._report",
@@ -66,6 +69,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "SolverError",
+    "adequacy",
     "bench",
     "build",
     "check",
@@ -83,6 +87,7 @@ __all__ = [
     "redispatch",
     "refine",
     "report",
+    "sample_outages",
     "shift_factors",
     "simulate",
     "solve",

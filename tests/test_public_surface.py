@@ -13,6 +13,9 @@ from linscuc._cli.main import cli
 from linscuc._options import Options
 
 FUNCTIONS = {
+    "adequacy": "(ds, *, samples=2000, seed=0, relative_error=None, weights=None, client=None, "
+    "workers=None, progress=None)",
+    "sample_outages": "(ds, *, samples=100, seed=0)",
     "bench": "(instances, folder, *, methods=None, solvers='highs', threads=1, time_limit=600.0, "
     "memory_limit=None, cap_factor=None, reference=None, progress=False)",
     "build": "(ds)",
