@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from linscuc._search.master.restriction import Restriction
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds, Problem, widen
 from linscuc._search.tolerances import INTEGRALITY
+from linscuc._solvers.interface import Status
+from linscuc._solvers.rows import with_slack
 
 # A rounding is on where the LP is above each of these in turn: to the nearest, up, and down.
 _THRESHOLDS = (0.5, 1e-3, 1 - 1e-3)
@@ -186,8 +189,13 @@ def _round_other_integers(best: Incumbent, root: Node, node: Node, gap: float) -
         program = restriction.program(restriction.model_rows(), node.flow_rows)
     start = np.where(program.integer, node.values[restriction.columns], np.nan)
     start[np.abs(start - np.round(start)) > INTEGRALITY] = np.nan
-    seconds = context.clock.remaining
-    outcome = context.solver.mip(program, gap=gap / 2, seconds=seconds, nodes=_NODES, start=start)
+    solve = partial(context.solver.mip, gap=gap / 2, nodes=_NODES)
+    outcome = solve(program, seconds=context.clock.remaining, start=start)
+    if outcome.status is Status.INFEASIBLE:
+        # Slack stands for the segments outside the working set, which the dispatch prices in.
+        rows = np.arange(len(restriction.unit_rows), len(program.rows.lower))
+        elastic, _ = with_slack(program, rows, problem.slack_cost)
+        outcome = solve(elastic, seconds=context.clock.remaining)
     problem.work += _MILP_WORK
     if outcome.values is None:
         return None

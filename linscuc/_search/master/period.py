@@ -51,7 +51,12 @@ class PeriodRows:
 
 
 class Period(PeriodRows):
-    """With a node's duals. The `variables` are the units' segments, then the other columns."""
+    """With a node's duals. The `variables` are the units' segments, then the other columns.
+
+    By unit: its column `on`, that column's `level` in the node, its `minimum` output, and the k of
+    the LP, `switch_cost`. By variable: its `unit` or -1, its `column` in `matrix`, its `lower`
+    bound and `width`, and the r of the LP, `reduced_cost`.
+    """
 
     def __init__(
         self, problem: Problem, node: Node, t: int, slack: np.ndarray, switching_cost: np.ndarray
@@ -148,7 +153,7 @@ class PeriodLP:
         state = np.full(self._units + 1, np.nan)
         state[units] = 0.0 if on is None else on
         state = state[self._owner]
-        columns = np.flatnonzero(state == state)
+        columns = np.flatnonzero(~np.isnan(state))
         bounds = self._first[:, columns]
         if on is not None:
             bounds = self._fixed[:, columns] * state[columns] - self._offset[columns]

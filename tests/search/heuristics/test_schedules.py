@@ -80,6 +80,7 @@ def test_a_dive_rounds_the_mode_of_a_store():
     ds = linscuc.make_instance(
         p_max=[50, 100],
         marginal_cost=[10, 50],
+        must_run=True,
         load=[60.0, 60.0],
         storage=["store"],
         level_max=20,
