@@ -18,18 +18,21 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 Reading: TypeAlias = Callable[[str], "InstanceFile"]
 
 
-def _native_options(
-    _context: click.Context, _parameter: click.Parameter, pairs: tuple[str, ...]
-) -> dict[str, Any] | None:
-    options = {}
-    for pair in pairs:
-        key, _, value = (part.strip() for part in pair.partition("="))
-        if not key or not value:
-            raise click.BadParameter(f"{pair!r} is not of the form KEY=VALUE")
-        if key in options:
+def _pairs(texts: tuple[str, ...], form: str) -> dict[str, str]:
+    """A column's old name may hold `=`, and its new one be empty; neither goes for an option."""
+    pairs, renames = {}, form == "OLD=NEW"
+    for text in texts:
+        key, _, value = map(str.strip, text.rpartition("=") if renames else text.partition("="))
+        if not key or not (value or renames):
+            raise click.BadParameter(f"{text!r} is not of the form {form}")
+        if key in pairs:
             raise click.BadParameter(f"{key!r} is given twice")
-        options[key] = native_value(value)
-    return options or None
+        pairs[key] = value
+    return pairs
+
+
+def _native_options(_context: object, _flag: object, texts: tuple[str, ...]) -> Any:
+    return {key: native_value(text) for key, text in _pairs(texts, "KEY=VALUE").items()} or None
 
 
 def _count(flag: str, help: str) -> Callable[[Command], Command]:
@@ -51,20 +54,6 @@ def solve_options(command: Command) -> Command:
     return command
 
 
-def _renamings(
-    _context: click.Context, _parameter: click.Parameter, pairs: tuple[str, ...]
-) -> dict[str, str] | None:
-    columns = {}
-    for pair in pairs:
-        old, _, new = (part.strip() for part in pair.rpartition("="))
-        if not old:
-            raise click.BadParameter(f"{pair!r} is not of the form OLD=NEW")
-        if old in columns:
-            raise click.BadParameter(f"{old!r} is given twice")
-        columns[old] = new
-    return columns or None
-
-
 # By the keyword of `linscuc.read` that each sets.
 _READING_OPTIONS = {
     "start": click.option("--start", metavar="TIME", help="The first period to read."),
@@ -74,7 +63,7 @@ _READING_OPTIONS = {
         "columns",
         multiple=True,
         metavar="OLD=NEW",
-        callback=_renamings,
+        callback=lambda _context, _flag, texts: _pairs(texts, "OLD=NEW") or None,
         help="Read a column or table under another name; OLD= leaves it out. May be repeated.",
     ),
     "dayfirst": click.option(

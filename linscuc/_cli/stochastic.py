@@ -11,22 +11,15 @@ import click
 from linscuc._cli.options import Reading, json_option, quiet_option, reading_options, solve_options
 from linscuc._cli.progress import show_progress
 from linscuc._cli.solve import deaf_to_ctrl_c
-from linscuc._cli.study import prepare_result, weights_option
+from linscuc._cli.study import prepare_result, scenario_options, sources
 
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="OUT", help="Write the result: .nc, .xlsx, or FOLDER/.")
-@weights_option
 @click.option("--vss", is_flag=True, help="Also give the value of the stochastic solution.")
 @click.option("--evpi", is_flag=True, help="Also give the expected value of perfect information.")
-@click.option("--scheduler", metavar="ADDRESS", help="Work by scenario on this dask cluster.")
-@click.option(
-    "--workers",
-    type=int,
-    metavar="N",
-    help="Local worker processes; 0 for none.  [default: some, if there are many scenarios]",
-)
+@scenario_options(workers="some, if there are many scenarios")
 @json_option
 @quiet_option
 @reading_options
@@ -34,7 +27,6 @@ from linscuc._cli.study import prepare_result, weights_option
 def stochastic(
     inputs: tuple[str, ...],
     output: str | None,
-    scheduler: str | None,
     as_json: bool,
     quiet: bool,
     reading: Reading,
@@ -55,11 +47,6 @@ def stochastic(
         redirect_stdout(sys.stderr),
         show_progress("Solving the scenarios", quiet=quiet) as progress,
     ):
-        result = linscuc.solve_stochastic(
-            reading(inputs[0]) if len(inputs) == 1 else [reading(path) for path in inputs],
-            client=scheduler,
-            progress=progress,
-            **keywords,
-        )
+        result = linscuc.solve_stochastic(sources(reading, inputs), progress=progress, **keywords)
     with deaf_to_ctrl_c():
         conclude(result, stochastic_summary(result), output, as_json=as_json, quiet=quiet)

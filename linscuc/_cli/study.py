@@ -37,26 +37,31 @@ def _numbers(_context: click.Context, _option: click.Parameter, text: str | None
         raise click.BadParameter(f"{text!r} is not a list of numbers such as 1,3") from None
 
 
-weights_option = click.option(
-    "--weights",
-    metavar="W1,W2,...",
-    callback=_numbers,
-    help="One weight for each scenario.  [default: those of the input, else equal]",
-)
+def scenario_options(workers: str) -> Callable[[Command], Command]:
+    """Add the flags that are passed as `weights`, `client` and `workers`, with that default."""
+    weights = click.option(
+        "--weights",
+        metavar="W1,W2,...",
+        callback=_numbers,
+        help="One weight for each scenario.  [default: those of the input, else equal]",
+    )
+    client = click.option(
+        "--scheduler", "client", metavar="ADDRESS", help="Work on this dask cluster."
+    )
+    help = f"Local worker processes; with 0, all is done in this one.  [default: {workers}]"
+    local = click.option("--workers", type=int, metavar="N", help=help)
+    return lambda command: weights(client(local(command)))
+
+
+def sources(reading: Reading, inputs: Sequence[str]) -> Any:
+    return reading(inputs[0]) if len(inputs) == 1 else [reading(path) for path in inputs]
 
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @_output_option
 @_directory_option("scenarios")
-@weights_option
-@click.option("--scheduler", metavar="ADDRESS", help="Solve on this dask.distributed cluster.")
-@click.option(
-    "--workers",
-    type=int,
-    metavar="N",
-    help="Local worker processes; 0 solves in this one.  [default: one for each core]",
-)
+@scenario_options(workers="one for each core")
 @json_option
 @quiet_option
 @reading_options
@@ -65,7 +70,6 @@ def study(
     inputs: tuple[str, ...],
     output: str,
     directory: str | None,
-    scheduler: str | None,
     as_json: bool,
     quiet: bool,
     reading: Reading,
@@ -83,9 +87,8 @@ def study(
     stem = prepare_result(output, inputs)
     with redirect_stdout(sys.stderr):
         result = linscuc.solve_study(
-            reading(inputs[0]) if len(inputs) == 1 else [reading(path) for path in inputs],
+            sources(reading, inputs),
             directory=directory or f"{stem}.scenarios",
-            client=scheduler,
             progress=not quiet,
             **keywords,
         )

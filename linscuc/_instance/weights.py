@@ -19,10 +19,6 @@ from linscuc._instance.labels import show
 WEIGHT = "scenario_weight"
 
 
-def given_shares(weights: Any, names: pd.Index) -> np.ndarray | None:
-    return None if weights is None else shares(weights, names)
-
-
 def shares(weights: Any, names: pd.Index) -> np.ndarray:
     """Shares that sum to 1, from weights in order or by name."""
     if isinstance(weights, xr.DataArray) and weights.ndim == 1 and weights.indexes:
@@ -54,13 +50,15 @@ def stated_weight(ds: xr.Dataset, source: str | None) -> float:
     return float(weight)
 
 
-def stated_shares(stated: Mapping[int, float], scenarios: int) -> np.ndarray:
+def stated_shares(stated: Mapping[int, float], scenarios: int, required: bool) -> np.ndarray:
     """Shares from the weights of the scenarios that could be read, by number."""
     # If the others have weights of their own, that of an unread one cannot be guessed.
     unread = 1.0 if set(stated.values()) <= {1.0} else math.nan
     weights = [stated.get(number, unread) for number in range(scenarios)]
     if any(weights):
         return _scaled(weights)
+    if required:
+        raise InputError(f"every {WEIGHT} is 0; expected at least one above 0")
     warn(f"every {WEIGHT} is 0, so the study has no expected values")
     return np.full(scenarios, np.nan)
 

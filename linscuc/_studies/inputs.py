@@ -19,7 +19,7 @@ from linscuc._errors import InputError
 from linscuc._instance.labels import plain_index, show
 from linscuc._instance.structure import kind_of, require_instance
 from linscuc._instance.validate import heed_fixed, validate
-from linscuc._instance.weights import WEIGHT, given_shares, stated_weight
+from linscuc._instance.weights import WEIGHT, shares, stated_shares, stated_weight
 from linscuc._io.files import as_path, reading
 from linscuc._io.formats import has_option, read
 from linscuc._io.netcdf import is_pypsa
@@ -39,10 +39,22 @@ class Scenario(NamedTuple):
     weight: float
 
 
-class Scenarios(NamedTuple):
-    names: pd.Index
-    load: Callable[[int], Scenario]
-    weights: np.ndarray | None
+class Scenarios:
+    def __init__(self, names: pd.Index, load: Callable[[int], Scenario], weights: Any) -> None:
+        self.names, self._load = names, load
+        self._given = None if weights is None else shares(weights, names)
+        self._stated: dict[int, float] = {}
+
+    def load(self, number: int) -> Scenario:
+        scenario = self._load(number)
+        self._stated[number] = scenario.weight
+        return scenario
+
+    def shares(self, required: bool = True) -> np.ndarray:
+        """By the caller's weights, else by those that the scenarios stated as they were loaded."""
+        if self._given is not None:
+            return self._given
+        return stated_shares(self._stated, len(self.names), required)
 
 
 @dataclass(frozen=True)
@@ -107,7 +119,7 @@ def open_scenarios(sources: Sources, weights: Any) -> Scenarios:
         if "scenario" in ds.dims:
             return _stacked(ds, name, weights)
         names = _index(_default_names([sources]))
-        return Scenarios(names, lambda _: _load_single(ds, name), given_shares(weights, names))
+        return Scenarios(names, lambda _: _load_single(ds, name), weights)
     if isinstance(sources, Mapping):
         return _separate(list(sources), list(sources.values()), weights)
     if not isinstance(sources, Iterable):
@@ -127,7 +139,7 @@ def _stacked(ds: xr.Dataset, name: str | None, weights: Any) -> Scenarios:
         instance = load(ds.isel(scenario=number, drop=True))
         return Scenario(instance, validate(instance, source=name), 1.0)
 
-    return Scenarios(names, load_one, given_shares(weights, names))
+    return Scenarios(names, load_one, weights)
 
 
 def _separate(labels: list[Any], sources: list[Any], weights: Any) -> Scenarios:
@@ -138,7 +150,7 @@ def _separate(labels: list[Any], sources: list[Any], weights: Any) -> Scenarios:
     def load_one(number: int) -> Scenario:
         return _load_single(open_instance(sources[number]), source_name(sources[number]))
 
-    return Scenarios(names, load_one, given_shares(weights, names))
+    return Scenarios(names, load_one, weights)
 
 
 def _absent(source: Any) -> str | None:

@@ -12,7 +12,6 @@ from typing import Any
 import xarray as xr
 
 from linscuc._errors import InputError
-from linscuc._instance.weights import stated_shares
 from linscuc._options import Options
 from linscuc._studies.cluster import ClusterLost, Failure, Job
 from linscuc._studies.executor import Executor
@@ -93,7 +92,6 @@ class _Ledger:
     def __init__(self, source: Scenarios, store: Store, tell: Callable[[object, str], None]):
         self.source, self.store, self.tell = source, store, tell
         self.solutions: dict[int, xr.Dataset] = {}
-        self.stated_weights: dict[int, float] = {}
         self.paths: dict[int, Path] = {}
         self.refusals: list[str] = []
         self.bytes_seen = 0
@@ -102,7 +100,7 @@ class _Ledger:
         """Load one scenario at a time, and yield it unless its result is already saved."""
         for number, name in enumerate(self.source.names):
             try:
-                instance, _, self.stated_weights[number] = self.source.load(number)
+                instance = self.source.load(number).instance
             except Exception as error:
                 self._fail(number, Failure.of(error))
                 continue
@@ -135,9 +133,7 @@ class _Ledger:
             raise InputError(dict.fromkeys(self.refusals))
         unsolved = xr.Dataset(attrs={"status": "no_solution", "message": "interrupted"})
         solutions = [self.solutions.get(number, unsolved) for number in range(len(names))]
-        if (weights := self.source.weights) is None:
-            weights = stated_shares(self.stated_weights, len(names))
-        return stack(solutions, names, weights)
+        return stack(solutions, names, self.source.shares(required=False))
 
     def _fail(self, number: int, failure: Failure) -> None:
         if failure.bad_input:

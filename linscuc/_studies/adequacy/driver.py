@@ -17,7 +17,6 @@ from linscuc._errors import InputError, SolverError, warn
 from linscuc._instance.labels import as_text, show
 from linscuc._instance.schema import FORMAT_VERSION
 from linscuc._instance.scope import count
-from linscuc._instance.weights import stated_shares
 from linscuc._options import Options
 from linscuc._studies.adequacy.outages import require_counts
 from linscuc._studies.adequacy.system import System, summing
@@ -167,9 +166,9 @@ def _load_years(
 ) -> tuple[pd.Index, pd.Index, list[Year], dict[str, str]]:
     """The years' names, the zones, the years, and the attribute that names the instance."""
     scenarios = open_scenarios(sources, weights)
-    systems, zones, stated = [], [], {}
+    systems, zones = [], []
     for number, name in enumerate(scenarios.names):
-        _, ds, stated[number] = scenarios.load(number)
+        ds = scenarios.load(number).complete
         systems.append(System(ds, seed))
         zones.append([as_text(zone) or "(none)" for zone in ds["zone"].values])
         if not np.array_equal(systems[-1].hours, systems[0].hours):
@@ -177,13 +176,10 @@ def _load_years(
                 f"scenario {show(name)} differs from {show(scenarios.names[0])} "
                 "in the number or the length of its periods"
             )
-    if not any(stated.values()):
-        raise InputError("every scenario_weight is 0; expected at least one above 0")
-    shares = stated_shares(stated, len(stated)) if scenarios.weights is None else scenarios.weights
     labels = pd.Index(np.concatenate(zones), dtype=object).unique()
     years = [
         Year(system, summing(labels.get_indexer(zone), len(labels)), share)
-        for system, zone, share in zip(systems, zones, shares, strict=True)
+        for system, zone, share in zip(systems, zones, scenarios.shares(), strict=True)
     ]
     return scenarios.names, labels, years, {k: v for k, v in ds.attrs.items() if k == "name"}
 

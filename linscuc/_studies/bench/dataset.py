@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
 from math import nan
 from typing import Any
 
@@ -17,24 +18,6 @@ from linscuc._studies.bench.records import Run
 
 # Not "method", which is a keyword of `Dataset.sel`.
 DIMS = ("instance", "algorithm", "solver", "threads")
-# For each: its value where there is no run, its unit, and its meaning.
-MEASURES: dict[str, tuple[Any, str, str]] = {
-    "status": ("", "", "How the run ended; '' if there is none"),
-    "message": ("", "", "Why it failed"),
-    "capped": (False, "", "The time cap ended it"),
-    "time_cap": (nan, "s", "Time that the solve was given"),
-    "wall_seconds": (nan, "s", "Whole process"),
-    "solve_seconds": (nan, "s", "Solve alone"),
-    "build_seconds": (nan, "s", "Building models"),
-    "solver_seconds": (nan, "s", "Solver and single-unit subproblems"),
-    "screen_seconds": (nan, "s", "Factors and screening"),
-    "rows_added": (nan, "", "Flow rows added"),
-    "peak_mb": (nan, "MB", "Peak resident memory"),
-    "objective": (nan, "$", "Cost of the schedule, by the check"),
-    "bound": (nan, "$", "Proven lower bound"),
-    "gap": (nan, "", "Proven gap"),
-    "secure": (False, "", "The schedule overloads no line"),
-}
 
 
 def to_dataset(runs: Sequence[Run], reference: Mapping[str, tuple[float, float]]) -> xr.Dataset:
@@ -48,10 +31,11 @@ def to_dataset(runs: Sequence[Run], reference: Mapping[str, tuple[float, float]]
 
     coords = {dim: np.array(axis, dtype=object) for dim, axis in zip(DIMS, labels, strict=True)}
     ds = xr.Dataset(coords=coords | {"threads": labels[3]})
-    for name, (absent, unit, meaning) in MEASURES.items():
+    for measure in (measure for measure in fields(Run) if measure.metadata):
+        absent = measure.default
         values = np.full(list(map(len, labels)), absent, object if absent == "" else type(absent))
-        values[index] = [getattr(run, name) for run in runs]
-        ds[name] = DIMS, values, {"units": unit, "long_name": meaning}
+        values[index] = [getattr(run, measure.name) for run in runs]
+        ds[measure.name] = DIMS, values, dict(measure.metadata)
     known = np.array([reference.get(name, (nan, nan)) for name in labels[0]])
     return _with_best(ds, *known.T).assign_attrs(_attributes(runs))
 

@@ -13,9 +13,14 @@ from linscuc._errors import InputError
 from linscuc._io.files import atomic_path, ensure_writable, read_text
 
 
+def _measure(absent: Any, unit: str, meaning: str) -> Any:
+    """A figure that is a variable of the results. `absent` is its value where there is no run."""
+    return field(default=absent, metadata={"units": unit, "long_name": meaning})
+
+
 @dataclass
 class Run:
-    """What was asked, and then what came of it. `dataset.MEASURES` describes the figures."""
+    """What was asked, and then what came of it."""
 
     path: str
     digest: str
@@ -23,23 +28,23 @@ class Run:
     options: dict[str, Any]
     solver: str
     threads: int
-    time_cap: float
-    memory_cap: float
+    time_cap: float = _measure(math.nan, "s", "Time that the solve was given")
+    memory_cap: float = math.nan
 
-    status: str = ""
-    message: str = ""
-    capped: bool = False
-    secure: bool = False
-    wall_seconds: float = math.nan
-    solve_seconds: float = math.nan
-    build_seconds: float = math.nan
-    solver_seconds: float = math.nan
-    screen_seconds: float = math.nan
-    rows_added: float = math.nan
-    peak_mb: float = math.nan
-    objective: float = math.nan
-    bound: float = math.nan
-    gap: float = math.nan
+    status: str = _measure("", "", "How the run ended; '' if there is none")
+    message: str = _measure("", "", "Why it failed")
+    capped: bool = _measure(False, "", "The time cap ended it")
+    wall_seconds: float = _measure(math.nan, "s", "Whole process")
+    solve_seconds: float = _measure(math.nan, "s", "Solve alone")
+    build_seconds: float = _measure(math.nan, "s", "Building models")
+    solver_seconds: float = _measure(math.nan, "s", "Solver and single-unit subproblems")
+    screen_seconds: float = _measure(math.nan, "s", "Factors and screening")
+    rows_added: float = _measure(math.nan, "", "Flow rows added")
+    peak_mb: float = _measure(math.nan, "MB", "Peak resident memory")
+    objective: float = _measure(math.nan, "$", "Cost of the schedule, by the check")
+    bound: float = _measure(math.nan, "$", "Proven lower bound")
+    gap: float = _measure(math.nan, "", "Proven gap")
+    secure: bool = _measure(False, "", "The schedule overloads no line")
     began: float = math.nan
     setting: dict[str, str] = field(default_factory=dict)
 

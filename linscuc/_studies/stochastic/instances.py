@@ -13,29 +13,22 @@ from linscuc._errors import InputError
 from linscuc._instance.labels import show
 from linscuc._instance.scenarios import all_labels, following, of_one_system, stacked
 from linscuc._instance.schema import SCHEMA
-from linscuc._instance.weights import stated_shares
 from linscuc._model.extensive import period_name
 from linscuc._studies.inputs import Sources, open_scenarios
 
 
 def load_scenarios(sources: Sources, weights: Any) -> tuple[pd.Index, list[xr.Dataset], np.ndarray]:
     """Names, instances with their items in the order of the first, and probabilities."""
-    scenarios, stated = open_scenarios(sources, weights), {}
+    scenarios = open_scenarios(sources, weights)
 
     def load(number: int) -> xr.Dataset:
         try:
-            _, ds, stated[number] = scenarios.load(number)
+            return scenarios.load(number).complete
         except InputError as error:
             raise InputError(str(error), f"scenario {show(scenarios.names[number])}") from error
-        return ds
 
     names = scenarios.names
-    instances = of_one_system(map(load, range(len(names))), names)
-    if scenarios.weights is not None:
-        return names, instances, scenarios.weights
-    if not any(stated.values()):
-        raise InputError("every scenario_weight is 0; expected at least one above 0")
-    return names, instances, stated_shares(stated, len(names))
+    return names, of_one_system(map(load, range(len(names))), names), scenarios.shares()
 
 
 def committed(ds: xr.Dataset, commitment: np.ndarray, follows: np.ndarray) -> xr.Dataset:
