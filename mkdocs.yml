@@ -13,6 +13,7 @@ nav:
   - How to:
       - how-to/pypsa.md
       - how-to/rts-gmlc.md
+      - how-to/add.md
       - how-to/emission-cap.md
       - how-to/maintenance.md
       - how-to/own-constraint.md

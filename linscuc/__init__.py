@@ -9,6 +9,7 @@ from linscuc import _accessor  # noqa: F401  (registers `Dataset.scuc`)
 from linscuc._errors import InputError, InputWarning, SolverError
 
 if TYPE_CHECKING:
+    from linscuc._add import add
     from linscuc._api import build, refine, solve
     from linscuc._check import CheckReport, check
     from linscuc._instance.construct import make_instance
@@ -35,6 +36,7 @@ __version__ = "0.2.0"
 # Imported on first use: reading a file should not wait for linopy, numba or PyPSA.
 _LAZY = {
     "make_instance": "linscuc._instance.construct",
+    "add": "linscuc._add",
     "validate": "linscuc._instance.validate",
     "read": "linscuc._io.formats",
     "write": "linscuc._io.formats",
@@ -69,6 +71,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "SolverError",
+    "add",
     "adequacy",
     "bench",
     "build",

@@ -13,6 +13,7 @@ from linscuc._cli.main import cli
 from linscuc._options import Options
 
 FUNCTIONS = {
+    "add": "(ds, /, **variables)",
     "adequacy": "(ds, *, samples=2000, seed=0, relative_error=None, weights=None, client=None, "
     "workers=None, progress=None)",
     "sample_outages": "(ds, *, samples=100, seed=0)",

@@ -37,20 +37,22 @@ def _numbers(_context: click.Context, _option: click.Parameter, text: str | None
         raise click.BadParameter(f"{text!r} is not a list of numbers such as 1,3") from None
 
 
+weights_option = click.option(
+    "--weights",
+    metavar="W1,W2,...",
+    callback=_numbers,
+    help="One weight for each scenario.  [default: those of the input, else equal]",
+)
+
+
 def scenario_options(workers: str) -> Callable[[Command], Command]:
     """Add the flags that are passed as `weights`, `client` and `workers`, with that default."""
-    weights = click.option(
-        "--weights",
-        metavar="W1,W2,...",
-        callback=_numbers,
-        help="One weight for each scenario.  [default: those of the input, else equal]",
-    )
     client = click.option(
         "--scheduler", "client", metavar="ADDRESS", help="Work on this dask cluster."
     )
     help = f"Local worker processes; with 0, all is done in this one.  [default: {workers}]"
     local = click.option("--workers", type=int, metavar="N", help=help)
-    return lambda command: weights(client(local(command)))
+    return lambda command: weights_option(client(local(command)))
 
 
 def sources(reading: Reading, inputs: Sequence[str]) -> Any:

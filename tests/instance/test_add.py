@@ -6,8 +6,7 @@ import pytest
 import xarray as xr
 
 import linscuc
-from linscuc import InputError, InputWarning
-from linscuc._add import add
+from linscuc import InputError, InputWarning, add
 from linscuc._instance.schema import SCHEMA
 from tests.instance.samples import every_feature, minimal
 from tests.tiny import FEATURES, tiny
