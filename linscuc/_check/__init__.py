@@ -62,7 +62,9 @@ def check(
     if several and "scenario" in solution.dims:
         return _check_scenarios(ds, solution, threads)
     if "scenario" not in solution.dims and {"scenario", "status"} & solution.variables.keys():
-        solution = without_blanks(solution)  # it was selected from a study
+        # It was selected from a study. Even a NaN of its outcome overrides the study's attribute.
+        outcome = {name: v for name, v in solution.data_vars.variables.items() if not v.ndim}
+        solution = without_blanks(solution).assign(outcome)
     return check_complete(validate(cast(xr.Dataset, ds)), solution, threads)
 
 
