@@ -5,7 +5,7 @@ Each is a part of the RINS neighbourhood of the best schedule. More `effort` mak
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -24,9 +24,12 @@ _WORK = 0.7
 # Share of the gap asked for. A smaller gain is not searched for.
 _LEAST_GAIN = 1 / 300
 
+# From the root, the neighbourhood and the effort: masks by unit and period, one for each tree.
+Parts = Callable[[Problem, Node, Node, int, np.random.Generator], Iterator[np.ndarray]]
+
 
 def local_search(
-    best: Incumbent, root: Node, latest: Node, *, by_units: bool, gap: float, effort: int, seed: int
+    best: Incumbent, root: Node, latest: Node, parts: Parts, gap: float, effort: int, seed: int
 ) -> Node | None:
     """`latest` gives the basis. Returns the dispatch of a better schedule, if it finds one."""
     problem, values, random = best.problem, best.values, np.random.default_rng(seed)
@@ -35,11 +38,7 @@ def local_search(
     before, until = best.cost, problem.work + effort * _WORK
     node = neighbourhood(problem, root, latest, values, effort * EXTRA_CELLS)
     trees, free = SmallTrees(best, node), node.working.commitment
-    if by_units:
-        parts = _groups(problem, root, values, free, effort, random)
-    else:
-        parts = _windows(problem, effort, random)
-    for part in parts:
+    for part in parts(problem, root, node, effort, random):
         if problem.work < until:
             trees.search(problem.mirrored(free & part), least_gain, effort * _NODES, until)
     if best.values is None or best.cost >= before:
@@ -48,15 +47,11 @@ def local_search(
     return redispatch(best, latest, best.values)
 
 
-def _groups(
-    problem: Problem,
-    root: Node,
-    values: np.ndarray,
-    free: np.ndarray,
-    effort: int,
-    random: np.random.Generator,
+def groups(
+    problem: Problem, root: Node, node: Node, effort: int, random: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """A unit that is far from the LP, and those that could replace it as they see alike prices."""
+    values, free = node.values, node.working.commitment
     units = np.flatnonzero(free.any(axis=1))
     on, price = problem.units.on[units], root.reduced_cost[problem.units.output[units]]
     deviation = (np.abs(values[on] - root.values[on]) * problem.capacity[units]).sum(axis=1)
@@ -74,7 +69,9 @@ def _groups(
         yield np.isin(np.arange(len(free)), units[group])[:, None]
 
 
-def _windows(problem: Problem, effort: int, random: np.random.Generator) -> Iterator[np.ndarray]:
+def windows(
+    problem: Problem, root: Node, node: Node, effort: int, random: np.random.Generator
+) -> Iterator[np.ndarray]:
     """Of one random width, overlapping by a third, in random order."""
     periods, width = problem.matrix.horizon, int(random.integers(*_WINDOW_WIDTHS)) + 2 * effort - 2
     firsts = np.arange(-int(random.integers(width // 2)), periods, width * 2 // 3)

@@ -111,7 +111,7 @@ def proven(best: Incumbent) -> dict[str, Any]:
     problem, options, cost = best.problem, best.problem.context.options, best.cost
     scale, flows = problem.scale, problem.flows
     # A schedule that a user brought may undercut the bound by using the check's tolerance.
-    if best.bound > cost + 1e-6 * abs(cost) + TOLERANCE_MW * problem.dearest_mw * flows.periods:
+    if best.bound > cost + 1e-6 * abs(cost) + TOLERANCE_MW * problem.highest_price * flows.periods:
         raise SolverError("the bound exceeds the cost of a schedule")
     attrs = outcome_attrs(options, "optimal" if best.within(options.target_gap) else "feasible")
     if math.isfinite(best.bound):

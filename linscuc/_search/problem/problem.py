@@ -84,12 +84,12 @@ class Problem:
             self.owner, self.unowned = owner[:-1], np.flatnonzero(owner[:-1] < 0)
             self.capacity = np.abs(self.units.edges[..., -1]) + 1e-3
             per_mw = np.append(self.unowned, self.units.segment[self.units.segment >= 0])
-            self.dearest_mw = float(np.abs(self.cost[per_mw]).max(initial=1e-3))
+            self.highest_price = float(np.abs(self.cost[per_mw]).max(initial=1e-3))
             # Congestion can lift a multiplier far above the cost of any unit.
             highest_slope = np.abs(self.cost[self.units.segment]).max(
                 initial=0, where=self.units.segment >= 0
             )
-            self.slack_cost = max(2 * self.dearest_mw, 100 * float(highest_slope))
+            self.slack_cost = max(2 * self.highest_price, 100 * float(highest_slope))
 
     def relaxed_from(self, period: int) -> Problem:
         """The same problem with the built-in binaries continuous from this period on."""

@@ -16,7 +16,7 @@ from linscuc._search.cuts.lift_and_project import lift_and_project_cuts
 from linscuc._search.cuts.rounding import rounding_cuts
 from linscuc._search.heuristics.coordinate_descent import descend
 from linscuc._search.heuristics.dive import dive, round_without_pricing
-from linscuc._search.heuristics.local_search import local_search
+from linscuc._search.heuristics.local_search import Parts, groups, local_search, windows
 from linscuc._search.master.lp import Master
 from linscuc._search.master.node import COMMITMENT_MARGIN, Node, extended, narrowed
 from linscuc._search.master.relaxation import first_node, pricing_rounds
@@ -173,24 +173,17 @@ class Search:
     def descend_from_schedule(self) -> None:
         self.descend(self._dispatch)
 
-    def improve_groups(self, by_units: bool = True) -> None:
-        self._seed += 1
-        best, root, before = self.best, self.root, self.best.cost
-        self._keep(
-            local_search(
-                best,
-                root,
-                self._dispatch or root,
-                by_units=by_units,
-                gap=self.gap,
-                effort=self.effort,
-                seed=self._seed,
-            ),
-            before,
-        )
+    def improve_groups(self) -> None:
+        self._improve(groups)
 
     def improve_windows(self) -> None:
-        self.improve_groups(by_units=False)
+        self._improve(windows)
+
+    def _improve(self, parts: Parts) -> None:
+        self._seed += 1
+        best, before, latest = self.best, self.best.cost, self._dispatch or self.root
+        found = local_search(best, self.root, latest, parts, self.gap, self.effort, self._seed)
+        self._keep(found, before)
 
     def branch(self) -> None:
         self._tree = tree = self._tree or Tree(self.problem, self.root, self._tolerance)

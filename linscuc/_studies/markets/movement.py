@@ -80,7 +80,7 @@ def _tied(best: Incumbent) -> np.ndarray:
     problem, units = best.problem, best.problem.units
     assert best.values is not None and best.duals is not None
     reduced = np.append(reduced_costs(problem, best.duals, problem.cost)[0], np.inf)
-    none = DUAL_TOLERANCE + _ROUNDING * problem.dearest_mw
+    none = DUAL_TOLERANCE + _ROUNDING * problem.highest_price
     marginal = np.abs(reduced[units.segment] + reduced[units.output][..., None]) <= none
     # The duals of a unit's own rows are not known, and its headroom may hold a tie.
     marginal |= (reduced[units.spinning] < -none).any(axis=2, keepdims=True)
