@@ -197,7 +197,10 @@ def _caveat(total: Tally, is_random: bool, relative_error: float | None) -> str:
             "size is unknown"
         )
     if total.losses < _ENOUGH_LOSSES:
-        return f"load was lost in only {total.losses} of {samples}, so the errors are unreliable"
+        return (
+            f"load was lost in {total.losses} of {samples}; "
+            f"the errors are unreliable until {_ENOUGH_LOSSES} have lost load"
+        )
     if relative_error and (reached := (errors / mean).max()) > relative_error:
         return f"the relative error is {reached:.2g} after {samples}, not {relative_error:g}"
     return ""
