@@ -95,11 +95,13 @@ def read_start_costs(units: Section, status: np.ndarray) -> None:
     for cost, fuel, burn in zip(costs, fuels, burns, strict=True):
         given = (fuel if burn else cost) or 0.0
         pairs = given if isinstance(given, list) else [(0.0, given)]
-        categories.append({max(round(off / hours), 1) * hours: amount for off, amount in pairs})
+        categories.append({max(round(lag / hours), 1) * hours: amount for lag, amount in pairs})
+    off = np.maximum(-status, 0) / hours
+    # At no whole period, Egret finds no stop before the start and charges the coldest.
+    colder = (off.round() > off + 1e-9) | ((off > 0) & (off.round() == 0))
     units.warn(
-        (np.round(-status / hours) > np.maximum(-status / hours, 0) + 1e-9)
-        & np.array([len(each) > 1 for each in categories], bool),
-        "Egret rounds the time off in 'initial_status' up, and may so charge a colder start",
+        colder & np.array([len(each) > 1 for each in categories], bool),
+        "Egret rounds the time off in 'initial_status', and may so charge a colder start",
     )
     amounts = padded([list(each.values()) for each in categories])
     fixed = units.number("non_fuel_startup_cost", 0.0)[:, None]
