@@ -32,7 +32,7 @@ FUNCTIONS = {
     "n_minus_1": "(ds, *, generators=False)",
     "outage_flows": "(ds, solution, *, contingency=None, line=None, time=None)",
     "price_components": "(ds, solution, *, bus=None, time=None)",
-    "read": "(path, *, start=None, periods=None, **format_options)",
+    "read": "(path, *, start=None, periods=None, format=None, **format_options)",
     "redispatch": "(ds, *, capacities=None, hold_commitments=False, extend=None, progress=None, "
     "**options)",
     "refine": "(ds, solution, *, extend=None, progress=None, **options)",
@@ -80,7 +80,7 @@ SOLVE_FLAGS = (
     "-o --output --json --quiet"
 )
 READING_FLAGS = "--n-1 --start --periods --column --dayfirst --decimal --tz --simulation --encoding"
-READING_FLAGS += " --optimal-capacities"
+READING_FLAGS += " --optimal-capacities --format --cost-segments"
 COMMANDS = {
     "solve": f"instance {READING_FLAGS} {SOLVE_FLAGS}",
     "example": f"--buses --periods --seed --save-instance {SOLVE_FLAGS}",

@@ -56,6 +56,12 @@ def solve_options(command: Command) -> Command:
 
 # By the keyword of `linscuc.read` that each sets.
 _READING_OPTIONS = {
+    "format": click.option(
+        "--format",
+        metavar="NAME",
+        help="Where the content misleads: netcdf, tables, pypsa, matpower, rts-gmlc, pglib, ucjl "
+        "or egret.",
+    ),
     "start": click.option("--start", metavar="TIME", help="The first period to read."),
     "periods": _count("--periods", "Periods to read.  [default: all]"),
     "columns": click.option(
@@ -79,6 +85,9 @@ _READING_OPTIONS = {
         is_flag=True,
         default=None,
         help="Take a PyPSA network's extendable components at their optimised sizes.",
+    ),
+    "cost_segments": _count(
+        "--cost-segments", "Equal pieces of a polynomial cost.  [default: 8, or more if needed]"
     ),
     "encoding": click.option(
         "--encoding", metavar="NAME", help="Of text that is neither Unicode nor Windows-1252."

@@ -1,16 +1,19 @@
 """Reading any supported format by its content, and writing by suffix.
 
-Each format's module is imported when a file needs it, since some bring heavy dependencies.
+Each format's module is imported when a file needs it, since some bring heavy dependencies. A
+format's options are the keywords of its reader: `read` finds them in the signature.
 """
 
 from __future__ import annotations
 
 import gzip
+import importlib
 import inspect
 import json
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +22,7 @@ import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean, require
 from linscuc._instance.horizon import cut
+from linscuc._instance.labels import letters
 from linscuc._instance.structure import kind_of, require_instance
 from linscuc._io.files import (
     PathLike,
@@ -32,9 +36,23 @@ from linscuc._io.files import (
 )
 from linscuc._io.json_text import parse_json
 
+# By the name that `format` takes: the module in this package, and its reader.
+READERS = {
+    "netcdf": ("netcdf", "read_netcdf"),
+    "tables": ("tables", "from_tables"),
+    "pypsa": ("pypsa", "from_pypsa"),
+    "matpower": ("matpower", "from_matpower"),
+    "rts-gmlc": ("rts_gmlc", "from_rts_gmlc"),
+    "pglib": ("pglib", "read_instance"),
+    "ucjl": ("ucjl", "read_instance"),
+    "egret": ("egret", "read_instance"),
+}
+_JSON = ("pglib", "ucjl", "egret")  # Their readers take the parsed data and its source.
 _NETCDF = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _MATPOWER = re.compile(r"^ *(function +\w+ *=|\w+\.(bus|gen|branch) *=)", re.MULTILINE)
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_MATLAB = (".m", ".mat")
+_CHOOSE = "format (--format) chooses a reader"
 _PROBE_BYTES = 2**16
 _SUFFIXES = (".nc", ".json", ".json.gz", ".xlsx")
 FOLDER = "/"
@@ -45,7 +63,12 @@ _FORMATS = (
 
 
 def read(
-    path: PathLike, *, start: Any = None, periods: int | None = None, **format_options: Any
+    path: PathLike,
+    *,
+    start: Any = None,
+    periods: int | None = None,
+    format: str | None = None,
+    **format_options: Any,
 ) -> xr.Dataset:
     """Read an instance, a solution or a study, in a format that is told by its content.
 
@@ -58,6 +81,8 @@ def read(
         start: The label of the first period to keep, such as "2030-01-31 06:00". The initial
             state then holds before that period.
         periods: The number of periods to keep; by default all from `start`.
+        format: The format, where the content misleads: "netcdf", "tables", "pypsa", "matpower",
+            "rts-gmlc", "pglib", "ucjl" or "egret".
         format_options: `encoding` for JSON, `lazy` for linscuc's netCDF, or the keywords of
             `from_pypsa`, `from_matpower`, `from_rts_gmlc` or `from_tables`, such as `columns`,
             `dayfirst`, `decimal` and `tz`.
@@ -66,16 +91,13 @@ def read(
         InputError: If the file cannot be read, with every fault found.
     """
     path = as_path(path)
-    reader = _reader_for(path)
+    reader = _reader_for(path, format)
     accepted = inspect.signature(reader).parameters
     dayfirst = format_options.get("dayfirst")
     if start is not None and "dayfirst" not in accepted:
         format_options.pop("dayfirst", None)  # It was given for `start`.
     if not any(p.kind is p.VAR_KEYWORD for p in accepted.values()):
-        options = list(accepted)[1:]
-        if unknown := [name for name in format_options if name not in options]:
-            faults = (f"this format has no option {n!r}{did_you_mean(n, options)}" for n in unknown)
-            raise InputError(faults, str(path))
+        _check_options(format_options, list(accepted)[1:], str(path))
     if start is None and periods is None:
         return reader(path, **format_options)
     with blamed_on(str(path)):
@@ -88,9 +110,15 @@ def read(
         return cut(ds, _moment(start, dayfirst) if is_dated else start, periods)
 
 
-def has_option(path: PathLike, name: str) -> bool:
+def has_option(path: PathLike, name: str, format: str | None = None) -> bool:
     """Whether the format of this file or folder takes that keyword of `read`."""
-    return name in inspect.signature(_reader_for(as_path(path))).parameters
+    return name in inspect.signature(_reader_for(as_path(path), format)).parameters
+
+
+def _check_options(given: Iterable[str], options: Sequence[str], source: str) -> None:
+    if unknown := [name for name in given if name not in options]:
+        faults = (f"this format has no option {n!r}{did_you_mean(n, options)}" for n in unknown)
+        raise InputError(faults, source)
 
 
 def _moment(start: Any, dayfirst: bool | None) -> Any:
@@ -168,101 +196,90 @@ def _to_json(ds: xr.Dataset, target: str) -> dict[str, Any]:
     return ucjl.instance_to_json(ds) if kind == "instance" else ucjl.solution_to_json(ds)
 
 
-def _reader_for(path: Path) -> Callable[..., xr.Dataset]:
+def _reader_for(path: Path, format: str | None) -> Callable[..., xr.Dataset]:
     with reading(path):
-        if path.is_dir():
-            return _folder_reader(path)
-        if path.exists() and not path.is_file():
-            return _read_json  # a pipe can be read only once, so it is not probed
-        with path.open("rb") as file:
-            start = file.read(_PROBE_BYTES)
-        if start.startswith(b"\x1f\x8b"):
-            with gzip.open(path) as unpacked:
-                start = unpacked.read(_PROBE_BYTES)
-            if start.startswith(_NETCDF):
-                raise InputError("a gzipped netCDF file; decompress it first", str(path))
-    if start.startswith(b"MATLAB "):
-        return _matpower_reader()
+        path.stat()
+        name = _guess(path) if format is None else _format_name(format)
+    return partial(_read_json, name) if name in (None, *_JSON) else _reader(str(name))
+
+
+def _format_name(format: object) -> str:
+    for name in READERS:
+        if letters(name) == letters(str(format)):
+            return name
+    hint = did_you_mean(format, READERS)
+    raise InputError(f"format is {format!r}; expected one of {', '.join(READERS)}{hint}")
+
+
+def _reader(name: str) -> Callable[..., xr.Dataset]:
+    module, function = READERS[name]
+    return getattr(importlib.import_module(f"linscuc._io.{module}"), function)
+
+
+def _guess(path: Path) -> str | None:
+    """The format's name, or None for JSON, whose formats only their keys tell apart."""
+    if path.is_dir():
+        return _guess_tables(path)
+    if not path.is_file():
+        return None  # a pipe can be read only once, so it is not probed
+    with path.open("rb") as file:
+        start = file.read(_PROBE_BYTES)
+    if start.startswith(b"\x1f\x8b"):
+        with gzip.open(path) as unpacked:
+            start = unpacked.read(_PROBE_BYTES)
+        if start.startswith(_NETCDF):
+            raise InputError("a gzipped netCDF file; decompress it first", str(path))
     if start.startswith(_OLD_EXCEL):
         fault = "an .xls workbook, or one with a password; save it as .xlsx with none"
         raise InputError(fault, str(path))
     if start.startswith(_ZIP):
-        return _pypsa_reader() if _holds_network(path) else _tables_reader()
-    return _netcdf_reader(path) if start.startswith(_NETCDF) else _text_reader(path, start)
+        return _guess_tables(path)
+    if start.startswith(_NETCDF):
+        from linscuc._io.netcdf import is_pypsa
 
-
-def _folder_reader(path: Path) -> Callable[..., xr.Dataset]:
-    from linscuc._io.rts_gmlc import from_rts_gmlc, is_rts_gmlc
-
-    if _holds_network(path):
-        return _pypsa_reader()
-    return from_rts_gmlc if is_rts_gmlc(path) else _tables_reader()
-
-
-def _holds_network(path: Path) -> bool:
-    from linscuc._io.pypsa.sheets import holds_network
-
-    return holds_network(path)
-
-
-def _netcdf_reader(path: Path) -> Callable[..., xr.Dataset]:
-    from linscuc._io.netcdf import is_pypsa, read_netcdf
-
-    return _pypsa_reader() if is_pypsa(path) else read_netcdf
-
-
-def _text_reader(path: Path, start: bytes) -> Callable[..., xr.Dataset]:
+        return "pypsa" if is_pypsa(path) else "netcdf"
     # Dropping zero bytes and marks leaves the ASCII of any encoding that is read.
     text = start.replace(b"\0", b"").decode("ascii", errors="ignore")
     text = text.replace("\r", "\n").replace("\t", " ").lstrip()
     if text[:1] in ("{", "[", ""):
-        return _read_json
-    if _MATPOWER.search(text) or path.suffix.lower() in (".m", ".mat"):
-        return _matpower_reader()
+        return None
+    if text.startswith("MATLAB ") or _MATPOWER.search(text) or path.suffix.lower() in _MATLAB:
+        return "matpower"
     if ".json" in path.suffixes:
-        return _read_json  # for its message on what is wrong
-    hint = "; for tables, give their folder" if path.suffix.lower() == ".csv" else ""
-    raise InputError(f"unknown format; expected {_FORMATS}{hint}", str(path))
+        return None  # for its message on what is wrong
+    hint = "for tables, give their folder" if path.suffix.lower() == ".csv" else _CHOOSE
+    raise InputError(f"unknown format; expected {_FORMATS}; {hint}", str(path))
 
 
-def _matpower_reader() -> Callable[..., xr.Dataset]:
-    from linscuc._io.matpower import from_matpower
+def _guess_tables(path: Path) -> str:
+    from linscuc._io.pypsa.sheets import holds_network
+    from linscuc._io.rts_gmlc import is_rts_gmlc
 
-    return from_matpower
-
-
-def _pypsa_reader() -> Callable[..., xr.Dataset]:
-    from linscuc._io.pypsa import from_pypsa
-
-    return from_pypsa
+    return "pypsa" if holds_network(path) else "rts-gmlc" if is_rts_gmlc(path) else "tables"
 
 
-def _tables_reader() -> Callable[..., xr.Dataset]:
-    from linscuc._io.tables import from_tables
+def _read_json(
+    name: str | None, path: Path, encoding: str | None = None, **options: Any
+) -> xr.Dataset:
+    from linscuc._io import egret, pglib, ucjl
 
-    return from_tables
-
-
-def _read_json(path: Path, encoding: str | None = None) -> xr.Dataset:
     source = str(path)
     data = parse_json(read_text(path, encoding), source)
     if not isinstance(data, dict):
         raise InputError("expected a JSON object, with sections such as 'Generators'", source)
-
-    from linscuc._io import egret, pglib, ucjl
-
+    modules = {"pglib": pglib, "ucjl": ucjl, "egret": egret}
+    found = name or next((each for each in _JSON if modules[each].is_instance(data)), None)
+    if found in (None, "ucjl") and not ucjl.is_instance(data) and ucjl.is_solution(data):
+        reader: Callable[..., xr.Dataset] = ucjl.read_solution
+    elif found:
+        reader = _reader(found)
+    else:
+        raise InputError(
+            "this JSON is no UnitCommitment.jl instance (with 'Parameters', 'Buses' and "
+            "'Generators') or solution (with 'Is on'), no PGLib-UC instance (with "
+            "'thermal_generators'), and no Egret model (with 'elements')",
+            source,
+        )
+    _check_options(options, ["encoding", *list(inspect.signature(reader).parameters)[2:]], source)
     with blamed_on(source):
-        if pglib.is_instance(data):
-            return pglib.read_instance(data, source)
-        if ucjl.is_instance(data):
-            return ucjl.read_instance(data, source)
-        if egret.is_instance(data):
-            return egret.read_instance(data, source)
-        if ucjl.is_solution(data):
-            return ucjl.read_solution(data, source)
-    raise InputError(
-        "this JSON is no UnitCommitment.jl instance (with 'Parameters', 'Buses' and 'Generators') "
-        "or solution (with 'Is on'), no PGLib-UC instance (with 'thermal_generators'), "
-        "and no Egret model (with 'elements')",
-        source,
-    )
+        return reader(data, source, **options)

@@ -20,12 +20,9 @@ from linscuc._instance.labels import plain_index, show
 from linscuc._instance.structure import kind_of, require_instance
 from linscuc._instance.validate import heed_fixed, validate
 from linscuc._instance.weights import WEIGHT, shares, stated_shares, stated_weight
-from linscuc._io.files import as_path, reading
+from linscuc._io.files import as_path
 from linscuc._io.formats import has_option, read
-from linscuc._io.netcdf import is_pypsa
 from linscuc._security.outages import with_line_outages
-
-_NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 Source = xr.Dataset | str | os.PathLike[str]
 Sources = Source | Sequence[Source] | Mapping[Any, Source]
@@ -70,9 +67,12 @@ class InstanceFile:
 
     __str__ = __fspath__
 
+    def takes(self, option: str) -> bool:
+        return has_option(self.path, option, self.options.get("format"))
+
     def actual(self) -> InstanceFile:
         """The same path for what came to pass: of an RTS-GMLC folder, its real-time series."""
-        if not has_option(self.path, "simulation"):
+        if not self.takes("simulation"):
             return self
         return replace(self, options={**self.options, "simulation": "REAL_TIME"})
 
@@ -93,7 +93,7 @@ def open_instance(source: Source) -> xr.Dataset:
         return heed_fixed(source)
     path = as_path(source)
     file = source if isinstance(source, InstanceFile) else InstanceFile(str(path))
-    ds = file.read(lazy=True) if _is_own_netcdf(path) else file.read()
+    ds = file.read(lazy=True) if file.takes("lazy") else file.read()
     require_instance(ds, str(path))
     return heed_fixed(ds, str(path))
 
@@ -192,11 +192,3 @@ def _index(labels: Any) -> pd.Index:
     if twice := [name for name, count in Counter(names.tolist()).items() if count > 1]:
         raise InputError(f"scenario {show(name)} is given more than once" for name in twice)
     return names.rename("scenario")
-
-
-def _is_own_netcdf(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with reading(path), path.open("rb") as file:
-        start = file.read(4)
-    return start in _NETCDF and not is_pypsa(path)

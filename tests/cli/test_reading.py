@@ -29,6 +29,16 @@ def test_solve_writes_a_workbook_that_passes_the_check(run):
     assert run(f"check own out.xlsx {FLAGS}").exit_code == 0
 
 
+def test_the_format_and_the_cost_segments_reach_the_reader(run, folder):
+    (folder / "case.json").write_text(
+        "[PQ, PV] = idx_bus; mpc.baseMVA = 100; mpc.bus = [1 3 50 0 0]; mpc.branch = [];"
+        "mpc.gen = [1 0 0 0 0 1 100 1 100 0]; mpc.gencost = [2 0 0 3 1 0 0];"
+    )
+    assert run("convert case.json out.nc").exit_code == 2
+    assert run("convert case.json out.nc --format matpower --cost-segments 2").exit_code == 0
+    assert linscuc.read("out.nc").curve_mw.values.tolist() == [[0, 50, 100]]
+
+
 def test_n_minus_1_adds_to_the_contingencies_that_are_there(run, folder):
     (folder / "own" / "contingencies.csv").write_text("name,line,unit\nfirst,l1,\nl2,,A\n")
     assert run(f"convert own tables/ {FLAGS}").exit_code == 0

@@ -211,6 +211,7 @@ def test_other_overloads_after_outages_give_a_warning(tmp_path):
         (BATTERY, {"discharge_efficiency": 0.5}, "Egret reads only 'discharge_efficienty'"),
         (COAL, {"initial_shutdown_capacity": 90}, "'coal': 'initial_shutdown_capacity' is ign"),
         (COAL, {"initial_status": -1.4}, "'coal': Egret rounds the time off"),
+        (["system"], {"time_keys": ["1/2/30 0:00", "1/2/30 0:30"]}, "'time_keys' is ignored"),
         (COAL, {"fuel_supply": "pipe"}, "'coal': 'fuel_supply' is ignored"),
         (COAL, {"p_max_2": 90}, "'coal': unknown key 'p_max_2' is ignored"),
     ],

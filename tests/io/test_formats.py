@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import linscuc
+from linscuc._io.formats import READERS
 from tests.instance.samples import minimal
 
 CASE = {
@@ -63,6 +64,34 @@ def test_matpower_is_known_by_content_and_takes_its_options(file, encoding):
     assert total_load(linscuc.read(file, load_profile=[1, 0.5])) == 90
     with pytest.raises(linscuc.InputError, match="did you mean 'load_profile'"):
         linscuc.read(file, loadprofile=[1])
+
+
+def test_format_chooses_the_reader(file):
+    file.write_text(json.dumps(CASE | {"time_periods": 2}))
+    with pytest.raises(linscuc.InputError, match="'thermal_generators' is missing"):
+        linscuc.read(file)
+    with pytest.warns(linscuc.InputWarning, match="'time_periods' is ignored"):
+        assert total_load(linscuc.read(file, format="UCJL", periods=1)) == 40
+    file.write_text("% A long licence.\n" * 5000 + MATPOWER)
+    with pytest.raises(linscuc.InputError, match="--format"):
+        linscuc.read(file)
+    assert total_load(linscuc.read(file, format="matpower")) == 60
+    with pytest.raises(linscuc.InputError, match="did you mean 'matpower'"):
+        linscuc.read(file, format="matpowr")
+
+
+@pytest.mark.parametrize("format", READERS)
+def test_the_wrong_format_is_refused(file, tmp_path, format):
+    file.write_text("neither fish nor fowl")
+    for path in (file, tmp_path, tmp_path / "absent"):
+        with pytest.raises(linscuc.InputError):
+            linscuc.read(path, format=format)
+
+
+def test_json_takes_no_option_of_another_format(file):
+    file.write_text(json.dumps(CASE))
+    with pytest.raises(linscuc.InputError, match="no option 'cost_segments'"):
+        linscuc.read(file, cost_segments=2)
 
 
 def test_a_folder_holds_tables(tmp_path):

@@ -32,7 +32,7 @@ _HARMLESS = """
     q_load_mismatch_cost transmission_flow_violation_cost interface_flow_violation_cost
     regulation_penalty_price spinning_reserve_penalty_price non_spinning_reserve_penalty_price
     supplemental_reserve_penalty_price flexible_ramp_penalty_price reserve_shortfall reserve_price
-    p_balance_violation p_price
+    p_balance_violation p_price total_cost
 """
 _WORDS = {
     "load": "p_load",
@@ -73,6 +73,8 @@ def read_instance(data: Json, source: str | None = None) -> xr.Dataset:
     mismatch = system.number("load_mismatch_cost", 1e6).item()
     _read_elements(system, elements, buses, mismatch)
     time = _clock(keys, assembly.hours)
+    is_lost = time is None and not all(str(key).isdigit() for key in keys)
+    system.ignore(np.array([is_lost]), "time_keys", "as it holds no ISO dates a period apart")
     return assembly.instance(time, shed_penalty=mismatch, surplus_penalty=mismatch)
 
 

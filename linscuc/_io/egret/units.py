@@ -24,7 +24,7 @@ _HARMLESS = """
     spinning_cost non_spinning_capacity non_spinning_cost supplemental_start supplemental_cost
     supplemental_spinning_capacity supplemental_non_spinning_capacity aux_fuel_cost
     aux_fuel_supply aux_fuel_blending aux_fuel_online_switching aux_fuel_supply_initial
-    fixed_regulation reserve_supplied fuel_consumed
+    fixed_regulation reserve_supplied fuel_consumed aux_fuel_status aux_fuel_consumed
 """
 
 

@@ -44,7 +44,7 @@ def _refuse_other_models(elements: Section) -> None:
             elements.fault(
                 0,
                 f"{key!r} is not supported in a solved model; to read this as an instance, "
-                "remove 'total_cost' from 'system'",
+                "pass format='egret' (--format egret), or remove 'total_cost' from 'system'",
             )
 
 

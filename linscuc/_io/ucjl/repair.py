@@ -13,23 +13,18 @@ _SLOPE_TOLERANCE = 1e-5
 _ROUNDING = 1e-9
 
 
-def slope_deficit(mw: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    """By how much each segment's slope lies below the steepest before it."""
+def convex_costs(units: Section, mw: np.ndarray, cost: np.ndarray) -> np.ndarray:
+    """The curves' costs with each falling slope raised to the one before."""
     width = np.diff(mw, axis=1)
     real = width > 0
     slope = np.divide(np.diff(cost, axis=1), width, out=np.full(width.shape, -inf), where=real)
     steepest = np.fmax.accumulate(slope, axis=1)
-    return np.subtract(steepest, slope, out=np.zeros(width.shape), where=real)
-
-
-def convex_costs(units: Section, mw: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    """The curves' costs with each falling slope raised to the one before."""
-    deficit = slope_deficit(mw, cost)
+    deficit = np.subtract(steepest, slope, out=np.zeros(width.shape), where=real)
     units.warn(
         deficit > _SLOPE_TOLERANCE,
         f"{keys.CURVE_COST!r} is not convex; each falling slope was raised to the one before",
     )
-    added = np.where(deficit > _ROUNDING, deficit * np.diff(mw, axis=1), 0.0)
+    added = np.where(deficit > _ROUNDING, deficit * width, 0.0)
     return np.concatenate([cost[:, :1], cost[:, 1:] + added.cumsum(axis=1)], axis=1)
 
 

@@ -14,7 +14,6 @@ from linscuc._errors import InputError
 from linscuc._instance.labels import as_text, show
 from linscuc._instance.periods import is_clock
 from linscuc._instance.state import value_of
-from linscuc._io.formats import has_option
 from linscuc._model.commitment import EPSILON_HOURS
 from linscuc._model.window import assign, window
 from linscuc._studies.inputs import InstanceFile, Source, load, open_instance
@@ -65,7 +64,7 @@ def open_actual(source: Source, forecast: xr.Dataset) -> xr.Dataset:
         return open_instance(source)
     file = (source if isinstance(source, InstanceFile) else InstanceFile(str(source))).actual()
     options, span = dict(file.options), _edges(forecast)[-1]
-    if has_option(file.path, "simulation"):
+    if file.takes("simulation"):
         options |= {"start": forecast.get_index("time")[0], "periods": 1}
         step = _edges(open_instance(replace(file, options=options)))[-1]
         return open_instance(replace(file, options=options | {"periods": round(span / step)}))
