@@ -13,6 +13,7 @@ from linscuc._model.budgets import Use, packed, use_terms
 
 # The name of its constraint, which a user is unlikely to take.
 PLAN = "plan of the horizon"
+_DIMS = ("plan_item", "plan_step")
 
 
 class Guide(NamedTuple):
@@ -42,6 +43,7 @@ class Guide(NamedTuple):
 
     def priced(self, solution: xr.Dataset) -> xr.Dataset:
         """The solution, with what the plan charged as part of each budget's price."""
+        solution = solution.drop_dims(_DIMS, errors="ignore")
         if f"dual_{PLAN}" not in solution:
             return solution
         if len(self.budgets):
@@ -60,11 +62,10 @@ class Guide(NamedTuple):
             for store in self.stores
         ]
         weights, columns, given = packed(uses)
-        dims = ("plan_item", "plan_step")
-        coords = {dim: np.arange(size) for dim, size in zip(dims, self.widths.shape, strict=True)}
+        coords = {dim: np.arange(size) for dim, size in zip(_DIMS, self.widths.shape, strict=True)}
 
         def by_step(values: np.ndarray) -> xr.DataArray:
-            return xr.DataArray(np.broadcast_to(values, self.widths.shape), coords, dims)
+            return xr.DataArray(np.broadcast_to(values, self.widths.shape), coords, _DIMS)
 
         sign = np.repeat([1.0, -1.0], self.widths.shape[1] // 2)
         steps = model.add_variables(0.0, by_step(self.widths), name="plan_stray")

@@ -10,7 +10,6 @@ from linscuc._instance.units import terminals
 from linscuc._model.commitment import EPSILON_HOURS
 from linscuc._model.terms import Span
 from linscuc._search import VIOLATION, Problem
-from linscuc._solvers.rows import by_period
 
 
 class Switch:
@@ -32,21 +31,21 @@ class Switch:
         grows = (matrix.span[rows] == Span.SUM) & (spanning.min(axis=1).toarray() >= 0)
         last = np.where(matrix.span[rows] == Span.STATE, matrix.reach(rows)[1], -1)
         judged = (last[added.row] == when) | grows[added.row]
-        when = np.where(judged & (added.data > 0), when, -1)
-        self._steps = [
-            (
-                matrix.rows[row := rows[added.row[at]]],
-                matrix.row_upper[row] - added.data[at],
-                unit[at],
-            )
-            for at in by_period(when, periods)
-        ]
-        self._units = len(switch)
+        kept = np.flatnonzero(judged & (added.data > 0))
+        kept = kept[np.argsort(when[kept], kind="stable")]
+        self._first = np.searchsorted(when[kept], np.arange(periods + 1))
+        self._rows, self._unit, self._units = spanning[added.row[kept]], unit[kept], len(switch)
+        self._most = matrix.row_upper[rows[added.row[kept]]] - added.data[kept] + VIOLATION
 
     def allowed(self, t: int, values: np.ndarray) -> np.ndarray:
         """By unit. In `values`, no unit switches in this step."""
-        rows, most, unit = self._steps[t]
-        return np.bincount(unit, rows @ values > most + VIOLATION, self._units) == 0
+        first, last = self._first[t : t + 2]
+        # Slicing the sparse matrix would take longer than all the rest.
+        starts = self._rows.indptr[first : last + 1]
+        entries = slice(starts[0], starts[-1])
+        terms = self._rows.data[entries] * values[self._rows.indices[entries]]
+        broken = np.add.reduceat(terms, starts[:-1] - starts[0]) > self._most[first:last]
+        return np.bincount(self._unit[first:last], broken, self._units) == 0
 
 
 class Commitments:

@@ -27,6 +27,7 @@ from linscuc._solvers.rows import slack
 from linscuc._studies.markets.commitments import Commitments
 from linscuc._studies.markets.look_ahead import LookAhead
 from linscuc._studies.markets.points import constraint_names, is_switching
+from linscuc._studies.markets.realised import Realised
 from linscuc._studies.markets.step import StepLP
 
 _STAND_IN = "stand_in"
@@ -83,7 +84,8 @@ class _Day:
     ) -> None:
         self._problem, units, matrix = problem, problem.units, problem.matrix
         self._commitments = Commitments(problem, forecast.problem.ds, ahead, period)
-        self._look_ahead = LookAhead(forecast, problem, period)
+        self._realised = Realised(forecast, problem, period)
+        self._look_ahead = LookAhead(forecast.problem, self._realised, problem, period)
         self._limits = FlowIndex.of(problem.flows.memory.binding, np.array(0))
         self._limits |= self._look_ahead.nearly_binding()
         self._values = np.zeros(len(problem.cost))
@@ -167,8 +169,8 @@ class _Day:
             effect = sparse.vstack([rows, sparse.csr_array(self._load_cost.reshape(1, -1))], "csr")
             problem.matrix = replace(problem.matrix, load_effect=effect)
         solution = to_solution(best).drop_vars(_STAND_IN, errors="ignore")
-        own = user_variables(problem.ds, solution, self._look_ahead.users_variables())
-        return solution.assign(own).assign_attrs(unkept="\n".join(self._look_ahead.unkept()))
+        own = user_variables(problem.ds, solution, self._realised.users_variables())
+        return solution.assign(own).assign_attrs(unkept="\n".join(self._realised.unkept()))
 
     def dead_end(self, t: int) -> xr.Dataset:
         """Name what is in conflict, by a solve of that step alone."""
