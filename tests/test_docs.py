@@ -72,6 +72,15 @@ def test_page(page, tmp_path, monkeypatch, capsys, request):
         assert not missing, printed
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+def test_the_check_of_a_pypsa_plan():
+    script = runpy.run_path(str(ROOT / "examples" / "pypsa_check.py"))
+    planned, committed, secured, daily = (r.attrs["objective"] for r in script["results"].values())
+    assert planned < committed < secured <= daily * (1 + 1e-3)
+    assert script["results"]["day by day"]["shed"].sel(bus="heat").max() < 1e-6
+    assert script["plan"]["initial_level"].item() > 0
+
+
 def test_the_example_script(capsys):
     runpy.run_path(str(ROOT / "examples" / "from_arrays.py"), run_name="__main__")
     printed = capsys.readouterr().out

@@ -262,7 +262,8 @@ class Textbook:
         d, level = self.data, self.v["level"][s]
         for t in self.periods:
             worth = d["end_level_value"][s] if t == self.periods[-1] else 0
-            level[t] = self.var(d["level_min"][s, t], d["level_max"][s, t], -worth)
+            cost = d["level_cost"][s, t] * self.hours[t] - worth
+            level[t] = self.var(d["level_min"][s, t], d["level_max"][s, t], cost)
         self.row([(1, level[-1])], d["end_level_min"][s], d["end_level_max"][s])
         for t, hours in enumerate(self.hours):
             active = []
@@ -275,7 +276,10 @@ class Textbook:
             if d["one_way"][s, t]:
                 self.row(active, high=1)
             charge, discharge = self.v["charge"][s, t], self.v["discharge"][s, t]
-            spill = self.v["spill"][s, t] = self.var(0, d["inflow"][s, t])
+            spill = self.v["spill"][s, t] = self.var(
+                0, d["inflow"][s, t], d["spill_cost"][s, t] * hours
+            )
+            hours = hours * d["storage_time_scale"][s, t]
             change = [
                 (1, level[t]),
                 (-((1 - d["standing_loss"][s, t]) ** hours), self.level_before(s, t)),

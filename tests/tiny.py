@@ -575,3 +575,12 @@ def budgets(draft):
             budget_active=active,
             **on_level,
         )
+
+
+@feature
+def weighted_stores(draft):
+    if "storage" not in draft.items:
+        storage(draft)
+    for store in draft.items["storage"].values():
+        store["inflow"], store["storage_time_scale"] = draft.series(0, 60), draft.series(0.2, 1)
+        store["spill_cost"], store["level_cost"] = draft.number(1, 9), draft.number(0, 2)
