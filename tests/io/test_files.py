@@ -7,6 +7,7 @@ import tracemalloc
 
 import pytest
 
+import linscuc
 from linscuc import InputError, InputWarning
 from linscuc._instance.limits import MAX_FILE_BYTES
 from linscuc._io.files import atomic_path, ensure_writable, read_bytes, read_text
@@ -178,3 +179,16 @@ def test_what_is_no_encoding_is_refused(file, encoding):
     file.write_text(TEXT, "utf-8")
     with pytest.raises(InputError, match="unknown encoding"):
         read_text(file, encoding)
+
+
+def test_a_workbook_that_does_not_fit_is_refused(tmp_path):
+    resource = pytest.importorskip("resource")
+    ds = linscuc.make_instance(p_max=[[100 + t / 7 for t in range(600)]], load=[50] * 600)
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (8000, usual[1]))  # Python ignores the signal
+    try:
+        with pytest.raises(InputError, match="cannot be written"):
+            linscuc.write(ds, tmp_path / "out.xlsx")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert not list(tmp_path.iterdir())

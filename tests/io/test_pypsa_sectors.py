@@ -90,6 +90,8 @@ def test_optimum_and_prices_equal_pypsas_which_passes_over_unknown_limits(n):
 def test_every_export_gives_the_instance_of_the_network(n, tmp_path, export, name):
     n.storage_units_t.state_of_charge["dam"] = 40.0
     n.generators["p_nom_opt"] = 1.0
+    n.generators.loc["well", "carrier"] = "co2"
+    n.add("GlobalConstraint", "exact", sense="==", constant=-5.0)
     getattr(n, f"export_to_{export}")(tmp_path / name)
     ds = linscuc.from_pypsa(n, optimal_capacities=True)
     assert ds.initial_level.sel(storage="dam") == 40

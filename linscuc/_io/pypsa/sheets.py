@@ -129,6 +129,7 @@ class _Reader(Stored):
             lines = read_text(source, self.dialect.encoding).splitlines()
             mark = max(",;\t", key="".join(lines[:2]).count)
             rows = pd.DataFrame(csv.reader(lines, delimiter=mark)).iloc[:, 1:].map(text)
+            rows = rows.loc[:, (rows != "").any()]
             sheet = Sheet(source.name, rows[2:].rename(lambda row: row + 1), self.dialect, mark)
             curves = numbers(sheet, dict.fromkeys(rows.columns, "")).dropna(how="all")
             if curves.empty:

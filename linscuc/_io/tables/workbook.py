@@ -86,7 +86,7 @@ class Worksheet:
         width = 0
         with self.book.undamaged():
             for cells in self._cells(self.book.formulas):
-                if found := [at for at, cell in enumerate(cells) if cell.data_type == "f"]:
+                if found := [at for at, cell in enumerate(cells) if _is_formula(cell)]:
                     formulas[len(rows)] = found
                 rows.append(row := [_value(cell) for cell in cells])
                 while row and row[-1] == "":
@@ -139,6 +139,11 @@ class Worksheet:
             left, top, _, bottom = range_boundaries(span.decode())
             for row in rows[top:bottom]:
                 row[left - 1 : left] = rows[top - 1][left - 1 : left]
+
+
+def _is_formula(cell: Any) -> bool:
+    """pandas stores the sense `==` of a PyPSA constraint as if it were one."""
+    return cell.data_type == "f" and cell.value != "=="
 
 
 def _value(cell: Any) -> str | float:
