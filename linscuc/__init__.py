@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from linscuc._add import add
     from linscuc._api import build, refine, solve
     from linscuc._check import CheckReport, check
+    from linscuc._foreign.api import screen, secure
     from linscuc._instance.construct import make_instance
     from linscuc._instance.validate import validate
     from linscuc._io.formats import read, write
@@ -64,6 +65,8 @@ _LAZY = {
     "bench": "linscuc._studies.bench",
     "price_components": "linscuc._results.components",
     "report": "linscuc._report",
+    "secure": "linscuc._foreign.api",
+    "screen": "linscuc._foreign.api",
 }
 
 __all__ = [
@@ -91,6 +94,8 @@ __all__ = [
     "refine",
     "report",
     "sample_outages",
+    "screen",
+    "secure",
     "shift_factors",
     "simulate",
     "solve",

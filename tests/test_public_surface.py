@@ -37,6 +37,10 @@ FUNCTIONS = {
     "**options)",
     "refine": "(ds, solution, *, extend=None, progress=None, **options)",
     "report": "(solution, path)",
+    "screen": "(n, branch_outages=None, emergency_pu=None, *, one_circuit=False, snapshots=None)",
+    "secure": "(n, branch_outages=None, emergency_pu=None, overflow_penalty=None, *, "
+    "one_circuit=False, impedance_updates=0, network=None, flow=None, time_limit=None, "
+    "progress=None, **options)",
     "shift_factors": "(ds, *, line=None, time=None)",
     "simulate": "(instance, *, actual=None, day_length=24, look_ahead=12, plan_storage=False, "
     "directory=None, progress=None, extend=None, **options)",
@@ -87,6 +91,9 @@ COMMANDS = {
     "check": f"instance solution --json {READING_FLAGS}",
     "convert": f"source target {READING_FLAGS}",
     "template": "target",
+    "secure": "network -o --output --verdict --outage --emergency-pu --one-circuit --json --quiet "
+    "--overflow-penalty --impedance-updates --time-limit --solver --solver-option",
+    "screen": "network -o --output --outage --emergency-pu --one-circuit --json --quiet",
     "report": "solution -o --output",
     "stochastic": "inputs --weights --vss --evpi --scheduler --workers "
     f"{READING_FLAGS} {SOLVE_FLAGS}",

@@ -15,6 +15,7 @@ _KINDS = {
     "solution": "a solution",
     "study": "a study",
     "bench": "a benchmark",
+    "verdict": "a verdict",
 }
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from linscuc._cli.bench import bench
+from linscuc._cli.foreign import screen, secure
 from linscuc._cli.output import printable, say
 from linscuc._cli.redispatch import redispatch
 from linscuc._cli.solve import example, solve
@@ -60,7 +61,7 @@ def _show_warning(shown: list[str], message: Warning | str, *_where: Any, **_nam
     cls=_Commands,
     commands=[
         *(solve, example, template, check, convert, report),
-        *(study, stochastic, simulate, redispatch, bench),
+        *(study, stochastic, simulate, redispatch, secure, screen, bench),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -1,0 +1,161 @@
+"""`linscuc secure` and `linscuc screen`, for PyPSA's files."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from linscuc._cli.files import prepare_output
+from linscuc._cli.options import json_option, quiet_option
+from linscuc._cli.output import print_json, printable, say
+from linscuc._cli.progress import show_progress
+from linscuc._cli.solve import deaf_to_ctrl_c, solve
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FIELDS = ("status", "objective", "overflow_mw", "outages_studied", "outages_skipped")
+_NAMED = 10
+
+
+def _shared_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    options = [
+        click.argument("network"),
+        click.option(
+            "--outage",
+            "branch_outages",
+            multiple=True,
+            metavar="NAME",
+            callback=lambda _context, _option, names: names or None,
+            help="A branch that may fail. May be repeated.  [default: all]",
+        ),
+        click.option(
+            "--emergency-pu",
+            type=float,
+            metavar="SHARE",
+            help="The limit after an outage, per unit of capacity.  [default: s_max_pu]",
+        ),
+        click.option("--one-circuit", is_flag=True, help="Lose one of num_parallel circuits."),
+        json_option,
+        quiet_option,
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+@click.command(params=[flag for flag in solve.params if flag.name == "solver_options"])
+@click.option("-o", "--output", metavar="OUT.nc", help="Write the solved PyPSA network.")
+@click.option("--verdict", "target", metavar="FILE.nc", help="Write the verdict.")
+@_shared_options
+@click.option("--overflow-penalty", type=float, metavar="PRICE", help="Allow overloads, per MWh.")
+@click.option(
+    "--impedance-updates", default=0, metavar="N", help="Let impedances follow expansion."
+)
+@click.option("--time-limit", type=float, metavar="SECONDS", help="Keep the last solution by then.")
+@click.option("--solver", "solver_name", metavar="NAME", help="Any of linopy's.  [default: highs]")
+def secure(
+    network: str, output: str | None, target: str | None, as_json: bool, quiet: bool, **options: Any
+) -> None:
+    """Optimise a PyPSA network under N-1 security.
+
+    NETWORK is a netCDF file or a CSV folder. Ctrl-C ends with the last solution.
+    """
+    import linscuc
+    from linscuc._io.files import atomic_path
+
+    _prepare(output, [network])
+    _prepare(target, [network, *[output] * (output is not None)])
+    n = _load(network)
+    options |= {"multi_investment_periods": n.has_periods, "include_objective_constant": True}
+    title = f"Securing {Path(network).name}"
+    with redirect_stdout(sys.stderr), show_progress(title, quiet=quiet) as progress:
+        verdict = linscuc.secure(n, progress=progress, log_to_console=False, **options)
+    solved = "flow" in verdict
+    with deaf_to_ctrl_c():
+        try:
+            if output is not None and solved:
+                with atomic_path(output) as temporary:
+                    n.export_to_netcdf(temporary)
+            elif output is not None:
+                say(f"warning: no solution, so {printable(output)} was not written", err=True)
+        finally:
+            _tell(verdict, target, as_json, quiet)
+    paid_for = solved and options["overflow_penalty"] is not None and not verdict.attrs["stopped"]
+    sys.exit(0 if verdict.attrs["secure"] or paid_for else 1)
+
+
+@click.command()
+@click.option("-o", "--output", metavar="OUT.nc", help="Write the verdict.")
+@_shared_options
+def screen(network: str, output: str | None, as_json: bool, quiet: bool, **options: Any) -> None:
+    """Judge whether a solved PyPSA network is N-1 secure."""
+    import linscuc
+    from linscuc._io.files import blamed_on
+
+    _prepare(output, [network])
+    with blamed_on(network):
+        verdict = linscuc.screen(_load(network), **options)
+    _tell(verdict, output, as_json, quiet)
+    sys.exit(0 if verdict.attrs["secure"] else 1)
+
+
+def _load(source: str) -> Any:
+    """With PyPSA offline, and quiet but for its warnings."""
+    from linscuc._errors import InputError, require
+    from linscuc._io.files import as_path, reading
+
+    with reading(path := as_path(source)):
+        path.stat()
+    # PyPSA would otherwise have the root logger print every step.
+    logging.basicConfig(level=logging.WARNING, format="%(name)s: %(message)s")
+    pypsa = require("pypsa", "pypsa")
+    offline = "general.allow_network_requests", False, "api.legacy_string_dtype", True
+    click.get_current_context().with_resource(pypsa.option_context(*offline))
+    try:
+        n = pypsa.Network(path.resolve())
+    except Exception as error:  # PyPSA lets through whatever pandas or netCDF raise.
+        raise InputError(f"PyPSA cannot read it: {error}", source) from error
+    if n.buses.empty:
+        raise InputError("has no bus; expected a PyPSA network", source)
+    return n
+
+
+def _prepare(path: str | None, inputs: list[Any]) -> None:
+    from linscuc import InputError
+
+    if path is not None:
+        if not path.lower().endswith(".nc"):
+            raise InputError("expected a name that ends in .nc", path)
+        prepare_output(path, inputs)
+
+
+def _tell(verdict: xr.Dataset, path: str | None, as_json: bool, quiet: bool) -> None:
+    import linscuc
+    from linscuc._foreign.words import statement, worst_lines
+
+    attrs, worst = verdict.attrs, worst_lines(verdict).head(_NAMED)
+    headline, remarks = statement(verdict)
+    lines = [headline, *remarks]
+    if "solver" in attrs and "flow" in verdict:
+        lines.append(f"Status {attrs['status']}, cost {attrs['objective']:,.2f}.")
+    if len(over := worst[worst["overflow_mw"] > 0].map(_cell)):
+        lines += ["", over.to_string(index=False)]
+    if as_json:
+        fields = {name: attrs[name] for name in _FIELDS} | {"secure": bool(attrs["secure"])}
+        fields |= {name: attrs.get(name) or None for name in ("seconds", "stopped", "message")}
+        print_json(fields | {"worst": worst.to_dict("records")})
+    if not (as_json or quiet) or "flow" not in verdict:
+        say("\n".join(lines), err=as_json or quiet)
+    if path is not None:
+        linscuc.write(verdict, path)
+
+
+def _cell(value: Any) -> str:
+    return f"{value:,.3f}" if isinstance(value, float) else printable(value)

@@ -1,0 +1,102 @@
+"""The network of a model that we did not build, as the security layer takes it.
+
+A *case* is a period in a scenario. Arrays are line by case, with the scenarios one after another.
+"""
+
+from __future__ import annotations
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from linscuc._errors import InputWarning
+from linscuc._instance.labels import positions
+from linscuc._instance.validate import validate
+from linscuc._options import available_cores
+from linscuc._parallel import in_chunks
+from linscuc._security.memory import NetworkMemory
+from linscuc._security.security import Security
+
+_NETWORK = ["line_from", "line_to", "susceptance", "outage_line"]
+_SHARED_BY_CIRCUITS = ("susceptance", "flow", "normal_limit", "emergency_limit")
+# Cases that are screened together, so that what the outages transfer fits the processor's cache.
+_CHUNK_CASES = 128
+
+
+class Flows(NamedTuple):
+    """Flows with nothing out, and their limits, in MW."""
+
+    flow: np.ndarray
+    normal: np.ndarray
+    emergency: np.ndarray
+
+
+class Grid:
+    """`ds` has the lines, the outages and `circuits`, and labels `time` and any `scenario`."""
+
+    def __init__(self, ds: xr.Dataset, active: np.ndarray) -> None:
+        self.ds, self.active = ds, active
+        self.dims = [dim for dim in ("scenario", "time") if dim in ds.dims]
+        self.shape = tuple(ds.sizes[dim] for dim in self.dims)
+        split, line, share = split_circuits(ds[[*_NETWORK, "circuits"]])
+        self.share = share[: len(active)]
+        self.to_circuits = sparse.csr_array(
+            (share, line, np.arange(len(line) + 1)), shape=(len(line), len(active))
+        )
+        # Ratings may be variables, so they are compared here. With limits of zero, the overload
+        # that screening finds is the highest flow.
+        instance = split[_NETWORK].assign_coords(bus=ds.indexes["bus"]).assign(emergency_limit=0.0)
+        self._instance = complete(instance.assign(line_active=(("line", "time"), active[line])))
+        self._memory = NetworkMemory().move_to(self._instance)
+        self.plan = self._memory.plan(self._instance)
+
+    def security(self, cases: slice = slice(None)) -> Security:
+        return Security(self._instance.isel(time=cases), self._memory)
+
+    def worst(self, flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The flow of the highest size after any outage, and that outage; else 0 and -1."""
+        after, outage = np.empty(flow.shape), np.empty(flow.shape, np.int32)
+        lines = len(flow)
+
+        def screen(cases: slice) -> None:
+            found = self.security(cases).screen(self.to_circuits @ flow[:, cases])
+            after[:, cases] = (found.mw * found.direction)[:lines] / self.share[:, None]
+            outage[:, cases] = found.outage[:lines]
+
+        in_chunks(screen, flow.shape[1], _CHUNK_CASES, available_cores())
+        return after, outage
+
+
+def complete(ds: xr.Dataset) -> xr.Dataset:
+    """A validated instance from one that may be a network alone."""
+    if "load" not in ds:
+        ds = ds.assign(load=0.0)
+    if "generator" not in ds.dims:
+        ds = ds.assign(p_max=("generator", []), generator_bus=("generator", np.zeros(0, object)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # of units and load, which do not matter
+        return validate(ds)
+
+
+def split_circuits(ds: xr.Dataset) -> tuple[xr.Dataset, np.ndarray, np.ndarray]:
+    """Make a line of k > 1 `circuits` two: 1/k of it, which its outage loses, and the rest.
+
+    The rest keeps the line's place and label. Also returns each part's line, and its share.
+    """
+    count, labels = ds["circuits"].values, ds.indexes["line"]
+    several = np.flatnonzero(count > 1)
+    line = np.append(np.arange(len(count)), several)
+    share = np.append(np.where(count > 1, 1 - 1 / count.clip(1), 1), 1 / count[several])
+    if not len(several):
+        return ds, line, share
+    parts = np.array([*labels, *(f"{label}, one circuit" for label in labels[several])], object)
+    lost = np.append(labels.to_numpy(object), "")
+    lost[several] = parts[len(count) :]
+    split = ds.isel(line=line).assign_coords(line=parts)
+    split["outage_line"] = ds["outage_line"].copy(data=lost[positions(ds, "outage_line")])
+    for name in set(_SHARED_BY_CIRCUITS) & set(ds.data_vars):
+        split[name] = split[name] * xr.Variable("line", share)
+    return split, line, share
