@@ -12,6 +12,7 @@ nav:
       - Tutorial: tutorial.md
   - How to:
       - how-to/pypsa.md
+      - how-to/secure-plan.md
       - how-to/rts-gmlc.md
       - how-to/add.md
       - how-to/emission-cap.md
@@ -27,6 +28,7 @@ nav:
       - input.md
       - tables.md
       - pypsa.md
+      - secure.md
       - formats.md
       - cli.md
       - api.md
