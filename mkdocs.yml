@@ -19,6 +19,7 @@ nav:
       - how-to/maintenance.md
       - how-to/own-constraint.md
       - how-to/scenarios.md
+      - how-to/daily-loop.md
       - how-to/market-year.md
       - how-to/redispatch.md
       - how-to/adequacy.md

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from linscuc._security.outages import n_minus_1
     from linscuc._security.sensitivities import outage_flows, shift_factors
     from linscuc._studies.adequacy import adequacy, sample_outages
+    from linscuc._studies.advance import advance
     from linscuc._studies.bench import bench
     from linscuc._studies.markets.redispatch import redispatch
     from linscuc._studies.scenarios import solve_study
@@ -58,6 +59,7 @@ _LAZY = {
     "shift_factors": "linscuc._security.sensitivities",
     "solve_stochastic": "linscuc._studies.stochastic",
     "solve_study": "linscuc._studies.scenarios",
+    "advance": "linscuc._studies.advance",
     "simulate": "linscuc._studies.simulation",
     "redispatch": "linscuc._studies.markets.redispatch",
     "adequacy": "linscuc._studies.adequacy",
@@ -76,6 +78,7 @@ __all__ = [
     "SolverError",
     "add",
     "adequacy",
+    "advance",
     "bench",
     "build",
     "check",

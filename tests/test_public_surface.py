@@ -17,6 +17,7 @@ FUNCTIONS = {
     "adequacy": "(ds, *, samples=2000, seed=0, relative_error=None, weights=None, client=None, "
     "workers=None, progress=None)",
     "sample_outages": "(ds, *, samples=100, seed=0)",
+    "advance": "(ds, solution)",
     "bench": "(instances, folder, *, methods=None, solvers='highs', threads=1, time_limit=600.0, "
     "memory_limit=None, cap_factor=None, reference=None, progress=False)",
     "build": "(ds)",
