@@ -71,9 +71,9 @@ class Timeline:
             values = np.array([facts[fact] for facts in self.facts])
             values = values.astype(object) if values.dtype.kind == "U" else values
             variables[name] = xr.Variable("day", values, {"units": unit, "long_name": description})
-        for name, each in self._by_day.items():
+        for own, each in self._by_day.items():
             if len(each) == len(self.facts):
-                variables[name] = xr.Variable.concat(each, "day")
+                variables[own] = xr.Variable.concat(each, "day")
         labels = self._labels | {"time": time.variable[: self.periods]}
         days = np.arange(1, len(self.facts) + 1)
         return xr.Dataset(variables | self._summaries, coords=labels | {"day": days})
