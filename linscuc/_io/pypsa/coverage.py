@@ -87,7 +87,7 @@ def _refuse_attributes(items: Assets, attributes: pd.DataFrame) -> None:
 def _refuse_curves(items: Assets, curves: dict[str, pd.DataFrame]) -> None:
     harmless = ["capital_cost", *["marginal_cost", "efficiency"] * (items.kind == "Generator")]
     for attribute in curves.keys() - harmless:
-        for position in items.curved(curves[attribute]).nonzero()[0]:
+        for position in items.curved(curves[attribute]).nonzero()[0].tolist():
             items.table.fault(position, f"{attribute} is piecewise; only a Generator's cost may be")
 
 
