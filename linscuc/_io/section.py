@@ -27,7 +27,9 @@ def is_number(value: Any) -> bool:
 
 
 def is_numbers(value: Any) -> bool:
-    return isinstance(value, list) and all(map(is_number, value))
+    """As `is_number` for each entry of a list, with no call for each: most of a file is these."""
+    is_plain = isinstance(value, list) and set(map(type, value)) <= {int, float}
+    return is_plain and max(map(abs, value), default=0) < _LARGEST
 
 
 def _number_test(default: float | None) -> Callable[[Any], bool]:
@@ -176,7 +178,7 @@ class Section(Items):
     def series(
         self, key: str, default: float | None = None, low: float = -inf, high: float = inf
     ) -> np.ndarray:
-        values = self.over_time(key, default, _number_test(default), "a number")
+        values = self._over_time(key, default, _number_test(default), "a number")
         return self.within(key, values, low, high)
 
     def within(self, key: str, values: np.ndarray, low: float, high: float = inf) -> np.ndarray:
@@ -194,20 +196,23 @@ class Section(Items):
         return np.array(self.column(key, default, is_flag, "true or false", bool(default)), bool)
 
     def flags(self, key: str, default: bool | None) -> np.ndarray:
-        return self.over_time(key, default, is_flag, "true or false") == 1
+        return self._over_time(key, default, is_flag, "true or false") == 1
 
     def commitments(self, key: str) -> np.ndarray:
         """1 or 0 where the commitment is fixed, and NaN elsewhere."""
-        return self.over_time(key, nan, lambda on: on is None or is_flag(on), "true, false or null")
+        return self._over_time(
+            key, nan, lambda on: on is None or is_flag(on), "true, false or null"
+        )
 
-    def over_time(
+    def _over_time(
         self, key: str, default: Any, accepts: Callable[[Any], bool], expected: str
     ) -> np.ndarray:
-        periods = self.assembly.periods
+        periods, numeric = self.assembly.periods, accepts(0.5)
 
         def fits(value: Any) -> bool:
             if isinstance(value, list):
-                return len(value) == periods and all(map(accepts, value))
+                valid = (numeric and is_numbers(value)) or all(map(accepts, value))
+                return valid and len(value) == periods
             return accepts(value)
 
         expected = f"{expected}, or a list of {periods} such, one for each time step"

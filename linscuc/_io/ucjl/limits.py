@@ -15,8 +15,8 @@ from linscuc._io.ucjl import keys
 from linscuc._io.ucjl.daily import daily_limits
 
 # Of the variables that came after format 1, these change no schedule, or only beside one refused.
-_LEFT_OUT = ("zone", "bus_x", "bus_y", "carrier", "fast_start", "reserve_duration", "port_factor")
-_LEFT_OUT += ("bus_carrier", "mean_time_to_failure", "mean_time_to_repair")
+_LEFT_OUT = ["zone", "bus_x", "bus_y", "carrier", "fast_start", "reserve_duration", "port_factor"]
+_LEFT_OUT += ["bus_carrier", "mean_time_to_failure", "mean_time_to_repair"]
 
 
 def refusal(found: xr.DataArray, dim: str, what: str) -> Iterator[str]:
