@@ -67,17 +67,17 @@ class Assembly:
     def dataset(self, time: Any = None, kept: Container[str] = ALWAYS_KEPT) -> xr.Dataset:
         """All that was put, not yet validated. Of the variables at their default, only `kept`."""
         attrs = self.conclude()
-        numbers = defaultdict(list)
+        members: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(self.names), bool))
         for variable, blocks in self.blocks.items():
-            numbers[SCHEMA[variable].dims[0]] += [number for number, _ in blocks]
-        items = {dim: np.unique(np.concatenate(each)) for dim, each in numbers.items()}
+            for numbers, _ in blocks:
+                members[SCHEMA[variable].dims[0]][numbers] = True
         names = np.fromiter(self.names, object)
-        coords = {"generator": names[:0]} | {dim: names[each] for dim, each in items.items()}
+        coords = {"generator": names[:0]} | {dim: names[each] for dim, each in members.items()}
         coords["time"] = np.arange(self.periods) if time is None else time
         variables = {}
         for variable, blocks in self.blocks.items():
             field = SCHEMA[variable]
-            values = _joined(variable, blocks, items[field.dims[0]], coords)
+            values = _joined(variable, blocks, members[field.dims[0]], coords)
             is_default = np.isnan(values) if field.default is nan else values == field.default
             if values.size and (variable in kept or not is_default.all()):
                 variables[variable] = _compact(variable, values, len(coords["time"]))
@@ -204,14 +204,15 @@ def padded(rows: Sequence[Sequence[Any]], filler: Any = nan, dtype: type = float
 
 
 def _joined(
-    variable: str, blocks: list[tuple[np.ndarray, Any]], items: np.ndarray, coords: dict[str, Any]
+    variable: str, blocks: list[tuple[np.ndarray, Any]], members: np.ndarray, coords: dict[str, Any]
 ) -> np.ndarray:
     """A variable over all items, at the schema's default for those that were given none."""
     field = SCHEMA[variable]
     arrays = [_as_array(variable, values, coords) for _, values in blocks]
     axes = max(array.ndim for array in arrays)
     arrays = [array.reshape(array.shape + (1,) * (axes - array.ndim)) for array in arrays]
-    shape = (len(items), *np.max([array.shape for array in arrays], axis=0)[1:].tolist())
+    position = members.cumsum() - 1
+    shape = (int(members.sum()), *np.max([array.shape for array in arrays], axis=0)[1:].tolist())
     require_values(*shape)
     blank = "" if field.dtype is object else nan
     column = np.full(shape, blank if field.default is None else field.default, field.dtype)
@@ -219,7 +220,7 @@ def _joined(
     if is_ragged:
         column[:, 1:] = blank
     for (numbers, _), array in zip(blocks, arrays, strict=True):
-        rows = np.searchsorted(items, numbers)
+        rows = position[numbers]
         if is_ragged:
             column[rows] = blank
             column[rows, : array.shape[1]] = array

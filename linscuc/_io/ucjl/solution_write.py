@@ -22,7 +22,8 @@ from linscuc._io.ucjl.solution_keys import (
 )
 
 _COSTS = ("switching_cost", "charging_cost", "discharging_cost")
-_NEWER = ("surplus", "storage_reserve", "storage_reserve_down")  # written only where they apply
+# Written only where they apply.
+_NEWER = ("surplus", "extension_injection", "storage_reserve", "storage_reserve_down")
 
 
 def solution_to_json(solution: xr.Dataset) -> Json:
