@@ -78,8 +78,7 @@ class Assembly:
         for variable, blocks in self.blocks.items():
             field = SCHEMA[variable]
             values = _joined(variable, blocks, members[field.dims[0]], coords)
-            is_default = np.isnan(values) if field.default is nan else values == field.default
-            if values.size and (variable in kept or not is_default.all()):
+            if values.size and (variable in kept or not _is_default(values, field.default)):
                 variables[variable] = _compact(variable, values, len(coords["time"]))
         return xr.Dataset(variables, coords, attrs)
 
@@ -235,10 +234,14 @@ def _as_array(variable: str, values: Any, coords: dict[str, Any]) -> np.ndarray:
         return np.atleast_1d(np.asarray(values, field.dtype))
     labels = pd.Index(coords.get(field.dims[1], []))
     require_values(len(values), len(labels))
-    table = np.zeros((len(values), len(labels)), field.dtype)
+    table: np.ndarray = np.zeros((len(values), len(labels)), field.dtype)
     for row, by_label in zip(table, values, strict=True):
         row[:] = pd.Series(by_label, dtype=float).reindex(labels, fill_value=0.0)
     return table
+
+
+def _is_default(values: np.ndarray, default: Any) -> bool:
+    return default is not None and (np.isnan(values) if default is nan else values == default).all()
 
 
 def _compact(variable: str, values: np.ndarray, periods: int) -> xr.Variable:
@@ -251,4 +254,4 @@ def _compact(variable: str, values: np.ndarray, periods: int) -> xr.Variable:
         first = values[..., :1]
         if ((values == first) | (np.isnan(values) & np.isnan(first))).all():
             return xr.Variable(dims[:-1], values[..., 0].copy())
-    return xr.Variable(dims, values)
+    return xr.Variable(dims, values, fastpath=True)  # Else pandas would look through all text.
