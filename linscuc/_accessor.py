@@ -47,15 +47,29 @@ class Accessor:
 
         return validate(self._ds)
 
-    def statistics(self, by: str = "carrier") -> pd.DataFrame:
-        """Totals of a solution's units, one row for each "carrier" or each "unit".
+    def statistics(
+        self,
+        by: str = "carrier",
+        *,
+        storage: bool = False,
+        budgets: bool = False,
+        bus_carrier: str | None = None,
+    ) -> pd.DataFrame:
+        """Totals of a solution's units, one row for each "carrier", "zone" or "unit".
 
         The columns are `capacity` (MW), `energy` (MWh), `capacity_factor`, `curtailment` (MWh),
         `starts`, `cost` and `revenue`. A study has these rows for each scenario with a schedule.
+
+        Args:
+            by: What a row is. A zone also has its `load`, `shed` and `price`.
+            storage: Count the stores too, and give what they `charge` in a column of its own.
+            budgets: Add a column for each budget, with what the units take from it.
+            bus_carrier: Where buses carry several things, the one that power and energy are of;
+                by default electricity.
         """
         from linscuc._results.statistics import statistics
 
-        return statistics(self._ds, by)
+        return statistics(self._ds, by, storage=storage, budgets=budgets, bus_carrier=bus_carrier)
 
     @property
     def plot(self) -> Plots:

@@ -56,7 +56,7 @@ def _page(result: xr.Dataset) -> Page:
         return security_page(result)
     if "scenario" in result.dims:
         return stochastic_page(result) if result.attrs.get("stochastic") else study_page(result)
-    if "day" in result.dims:
+    if "day" in result.dims or "periods_solved" in result.attrs:
         return simulation_page(result)
     if "redispatch" in result:
         return redispatch_page(result)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Sequence
-from datetime import timezone
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,9 @@ import xarray as xr
 
 from linscuc._report.blocks import Chart
 from linscuc._report.layers import BLUE, INK, PALE
-from linscuc._results.verdict import hours, short
+from linscuc._results.verdict import hours, label, short, short_names
 
-# A trace of plotly, with its `y` still an array.
+# A trace of plotly, with its `y` still an array and its name plain. `drawing.py` draws them too.
 Trace = dict[str, Any]
 
 _MOST_POINTS = 9000
@@ -24,7 +23,7 @@ _MOST_COLUMNS = 800
 _NAMED_BARS, _NAMED_ROWS = 15, 24
 
 
-def text(name: Any, longest: int = 80) -> str:
+def text(name: Any, longest: int = 200) -> str:
     """A name for plotly, which would read tags in it."""
     return html.escape(short(name, longest), quote=False)
 
@@ -39,7 +38,7 @@ def numbers(values: Any) -> list[Any]:
 
 
 def line(name: Any, y: Any, colour: str = INK, dash: str = "solid") -> Trace:
-    return {"name": text(name, 30), "y": y, "line": {"color": colour, "width": 1.6, "dash": dash}}
+    return {"name": name, "y": y, "line": {"color": colour, "width": 1.6, "dash": dash}}
 
 
 def areas(name: Any, y: np.ndarray, colour: str) -> list[Trace]:
@@ -47,7 +46,7 @@ def areas(name: Any, y: np.ndarray, colour: str) -> list[Trace]:
     sides = {
         side: part for side, part in (("up", y.clip(min=0)), ("down", y.clip(max=0))) if part.any()
     }
-    style = {"name": text(name, 30), "legendgroup": text(name), "fillcolor": colour}
+    style = {"name": name, "legendgroup": label(name), "fillcolor": colour}
     style_of_line = {"width": 0, "color": colour}
     return [
         {**style, "y": part, "stackgroup": side, "line": style_of_line, "showlegend": not number}
@@ -59,11 +58,9 @@ def band(names: tuple[str, str, str], low: Any, high: Any, colour: str) -> list[
     """The area between two series. `names` are its own, then those of its edges."""
     whole, lower, upper = names
     style = {"legendgroup": whole, "line": {"width": 0, "color": colour}}
-    hover = "%{{y:,.2f}}<extra>{}</extra>".format
     return [
-        {**style, "y": low, "showlegend": False, "hovertemplate": hover(lower)},
-        {**style, "y": high, "name": whole, "hovertemplate": hover(upper)}
-        | {"fill": "tonexty", "fillcolor": colour},
+        {**style, "y": low, "name": lower, "showlegend": False},
+        {**style, "y": high, "name": whole, "meta": upper, "fill": "tonexty", "fillcolor": colour},
     ]
 
 
@@ -91,11 +88,11 @@ def time_chart(
     """Series that hold their value through each period. `axis` is more of plotly's `yaxis`."""
     if not traces:
         return None
-    x, xaxis, every = _time_axis(result, _MOST_POINTS)
-    data = [_stepped(trace, _means(trace["y"], every)) | {"mode": "lines"} for trace in traces]
+    steps, xaxis, every = _time_axis(result, _MOST_POINTS)
+    data = [_stepped(each, _means(each["y"], every)) | {"mode": "lines"} for each in _named(traces)]
     layout = {"xaxis": xaxis, "yaxis": _value_axis(unit) | axis, "hovermode": "x unified"}
     per_day = max(1, round(24 / every / float(np.nanmedian(hours(result)))))
-    steps = {"x": x, "periodsPerStep": every, "stepsPerDay": per_day}
+    steps |= {"periodsPerStep": every, "stepsPerDay": per_day}
     return Chart(title, note, {"data": data, "layout": layout} | steps)
 
 
@@ -103,23 +100,22 @@ def heat_map(
     title: str, result: xr.Dataset, names: Sequence[Any], shares: np.ndarray, note: str
 ) -> Chart:
     """Shares from 0 to 1, by name and period."""
-    x, xaxis, every = _time_axis(result, _MOST_COLUMNS)
+    steps, xaxis, every = _time_axis(result, _MOST_COLUMNS)
     note += f" Each column is the mean of {every} periods." * (every > 1)
-    x = x[:-1] if xaxis.get("type") == "category" else x
     rows, yaxis = _category_axis(names, _NAMED_ROWS)
     trace = {
         **{"type": "heatmap", "y": rows, "z": numbers(_means(shares, every).round(2))},
         **{"zmin": 0, "zmax": 1, "colorscale": [[0, PALE], [1, BLUE]], "showscale": False},
         "ygap": int(len(rows) <= 2 * _NAMED_ROWS),
-        "hovertemplate": "%{y}<br>%{x}: %{z:.0%} on<extra></extra>",
+        "hovertemplate": "%{y}<br>%{text}: %{z:.0%} on<extra></extra>",
     }
     yaxis |= {"autorange": "reversed", "tickfont": {"size": 10}}
     layout = {"xaxis": xaxis, "yaxis": yaxis, "showlegend": False}
-    return Chart(title, note, {"data": [trace], "layout": layout, "x": x})
+    return Chart(title, note, {"data": [trace], "layout": layout} | steps)
 
 
 def bars(name: Any, y: Any, colour: str = BLUE) -> Trace:
-    return {"name": text(name, 30), "y": y, "type": "bar", "marker": {"color": colour}}
+    return {"name": name, "y": y, "type": "bar", "marker": {"color": colour}}
 
 
 def bar_chart(
@@ -131,7 +127,7 @@ def bar_chart(
     x, xaxis = _category_axis(names, _NAMED_BARS)
     layout: dict[str, Any] = {"xaxis": xaxis, "yaxis": _value_axis(unit), "hovermode": "x unified"}
     layout |= {"barmode": "relative", "showlegend": len(traces) > 1}
-    data = [trace | {"y": numbers(trace["y"])} for trace in traces]
+    data = [trace | {"y": numbers(trace["y"])} for trace in _named(traces)]
     data = [trace | {"mode": "lines"} if "line" in trace else trace for trace in data]
     return Chart(title, note, {"data": data, "layout": layout, "x": x})
 
@@ -139,9 +135,15 @@ def bar_chart(
 def point_chart(title: str, x: Any, x_unit: str, traces: Sequence[Trace], unit: str) -> Chart:
     """Steps with a marker at each known value."""
     style = {"mode": "lines+markers", "connectgaps": True}
-    data = [_stepped(trace, trace["y"]) | style for trace in traces]
+    data = [_stepped(trace, trace["y"]) | style for trace in _named(traces)]
     layout = {"xaxis": _value_axis(x_unit) | {"rangemode": "tozero"}, "yaxis": _value_axis(unit)}
     return Chart(title, "", {"data": data, "layout": layout, "x": numbers(x)})
+
+
+def _named(traces: Sequence[Trace]) -> list[Trace]:
+    """With a name for the legend, and in `meta` one for hover."""
+    names = map(text, short_names([trace["name"] for trace in traces], 30))
+    return [{"meta": n} | trace | {"name": n} for trace, n in zip(traces, names, strict=True)]
 
 
 def _value_axis(unit: str) -> dict[str, Any]:
@@ -158,30 +160,42 @@ def _means(values: Any, every: int) -> np.ndarray:
     return np.add.reduceat(values, starts, axis=-1) / np.diff(starts, append=values.shape[-1])
 
 
-def _time_axis(result: xr.Dataset, most: int) -> tuple[list[Any], dict[str, Any], int]:
-    """The edges of the steps, the axis, and the number of periods in a step."""
+def _time_axis(result: xr.Dataset, most: int) -> tuple[dict[str, Any], dict[str, Any], int]:
+    """The steps' edges `x` and their `titles`, the axis, and the number of periods in a step."""
     times = result.get_index("time")
     every = math.ceil(len(times) / most)
     starts = np.arange(0, len(times), every)
+    steps: dict[str, Any] = {"titles": list(map(text, short_names(times[starts], 40)))}
     if isinstance(times, pd.DatetimeIndex) and times.is_monotonic_increasing:
-        axis: dict[str, Any] = {"type": "date"}
-        if times.tz is not None:
-            # plotly knows no zones, and a clock that turns back would fold the chart.
-            times = times.tz_convert(timezone(times[0].utcoffset()))
-            axis["title"] = {"text": str(times.tz)}
         last = pd.Timedelta(hours=float(np.nanmax(hours(result).isel(time=-1))))
-        edges = times[starts].append(times[-1:] + last)
-        return edges.strftime("%Y-%m-%d %H:%M:%S").tolist(), axis, every
-    axis = {"title": {"text": "Period"}}
+        edges = _wall_clock(times[starts].append(times[-1:] + last))
+        axis: dict[str, Any] = {"type": "date", "nticks": 7, "tickangle": 0}
+        axis |= {"title": {"text": str(times.tz)}} if times.tz else {}
+        return steps | {"x": edges.strftime("%Y-%m-%dT%H:%M:%S").tolist()}, axis, every
+    axis, first = {"title": {"text": "Period"}}, 0
     if times.dtype.kind in "iu" and (np.diff(times) == 1).all():
-        axis |= {"dtick": 1} if len(times) < 8 else {}
-        return (np.append(starts, len(times)) + int(times[0])).tolist(), axis, every
-    names, named = _category_axis(list(times[starts]), 6)
-    return [*names, "end"], axis | named, every
+        axis, first = axis | ({"dtick": 1} if len(times) < 8 else {}), int(times[0])
+    else:
+        named = np.arange(0, len(times), math.ceil(len(times) / 6))
+        axis |= {"tickvals": named.tolist(), "ticktext": _ticks(times[named])}
+    return steps | {"x": (np.append(starts, len(times)) + first).tolist()}, axis, every
+
+
+def _wall_clock(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """plotly knows no zones. An hour that the clock repeats is squeezed in before the next."""
+    clock, elapsed = times.tz_localize(None).as_unit("s").asi8, times.as_unit("s").asi8
+    latest = np.append(clock[0] - 1, np.maximum.accumulate(clock)[:-1])
+    clock = np.append(clock[:-1], max(clock[-1], latest[-1] + 1800 * (clock[-1] <= latest[-1])))
+    ahead = clock > latest
+    return pd.to_datetime(np.interp(elapsed, elapsed[ahead], clock[ahead]).round(), unit="s")
 
 
 def _category_axis(names: Sequence[Any], ticks: int) -> tuple[list[str], dict[str, Any]]:
-    """The names in full, for hover, and an axis that gives a few of them in short."""
-    full, every = [text(name, 200) for name in names], math.ceil(len(names) / ticks)
-    shown = [text(name, 16) for name in names[::every]]
-    return full, {"type": "category", "tickvals": full[::every], "ticktext": shown}
+    """The names for hover, and an axis that gives a few of them in short."""
+    full = [html.escape(name, quote=False) for name in short_names(names, 40)]
+    every = math.ceil(len(names) / ticks)
+    return full, {"type": "category", "tickvals": full[::every], "ticktext": _ticks(names)[::every]}
+
+
+def _ticks(names: Iterable[Any]) -> list[str]:
+    return list(map(text, short_names(names, 16)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from linscuc._results.verdict import hours, short
+from linscuc._report.charts import Trace
+from linscuc._results.verdict import hours, short, short_names
 
 # Small enough that the type stays legible when a phone shows the whole figure.
 SIZE = (5.4, 3.7)
+_DASHES = {"solid": "-", "dash": "--", "dot": ":", "dashdot": "-."}
+
+# Those of a legend: what was drawn, and its name.
+Entries = list[tuple[Artist, Any]]
 
 
 class NotebookFigure(Figure):
@@ -46,21 +51,28 @@ def figure_of(ax: Axes) -> Figure:
     return ax.figure.figure
 
 
-def plain(name: Any) -> str:
+def plain(name: Any, longest: int = 22) -> str:
     """A name for a figure: short, on one line, and never read as a formula."""
-    return short(name).replace("$", r"\$")
+    return short(name, longest).replace("$", r"\$")
 
 
-def legend_below(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
+def plain_names(names: Iterable[Any]) -> list[str]:
+    """The same for names that must differ."""
+    return [name.replace("$", r"\$") for name in short_names(names)]
+
+
+def legend_below(ax: Axes, entries: Entries, points: float = 28) -> None:
+    if not entries:
+        return
     # matplotlib may hide an entry that starts with an underscore.
-    names = [f" {name}" if name.startswith("_") else name for _, name in entries]
+    names = [" " * name.startswith("_") + name for name in plain_names(n for _, n in entries)]
     widest = max(map(len, names))
     ax.legend(
         [artist for artist, _ in entries],
         names,
         loc="upper center",
         bbox_to_anchor=(0.45, 0),
-        bbox_transform=offset_copy(ax.transAxes, figure_of(ax), y=-28, units="points"),
+        bbox_transform=offset_copy(ax.transAxes, figure_of(ax), y=-points, units="points"),
         ncols=4 if widest <= 9 else 3 if widest <= 16 else 2,
         frameon=False,
         fontsize="small",
@@ -69,7 +81,8 @@ def legend_below(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
     )
 
 
-def group_thousands(ax: Axes) -> None:
+def value_axis(ax: Axes, unit: str) -> None:
+    ax.set_ylabel(plain(unit))
     ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
 
 
@@ -78,7 +91,7 @@ def time_axis(ax: Axes, solution: xr.Dataset) -> np.ndarray:
     times = solution["time"].to_index()
     if isinstance(times, pd.DatetimeIndex):
         starts = dates.date2num(times.to_numpy("datetime64[us]"))
-        edges = np.append(starts, starts[-1] + float(hours(solution)[-1]) / 24)
+        edges = np.append(starts, starts[-1] + float(hours(solution).isel(time=-1).max()) / 24)
         if (np.diff(edges) > 0).all():
             locator = dates.AutoDateLocator(times.tz, minticks=3, maxticks=7)
             ax.xaxis.set_major_locator(locator)
@@ -91,19 +104,41 @@ def time_axis(ax: Axes, solution: xr.Dataset) -> np.ndarray:
             6 if times.dtype.kind in "iu" else 3, integer=True, steps=[1, 2, 3, 6, 10]
         )
     )
-    ax.xaxis.set_major_formatter(lambda x, _: plain(times[int(x)]) if 0 <= x < len(times) else "")
+    names = plain_names(times)
+    ax.xaxis.set_major_formatter(lambda x, _: names[int(x)] if 0 <= x < len(times) else "")
     ax.set(xlabel="Period", xlim=(0, len(times)))
     return np.arange(len(times) + 1.0)
 
 
-def band(ax: Axes, edges: np.ndarray, low: np.ndarray, high: np.ndarray, **style: Any) -> Artist:
-    """Fill between two series that hold their value through each period."""
-    return ax.fill_between(edges, _held(low), _held(high), step="post", linewidth=0, **style)
+def draw(ax: Axes, edges: np.ndarray, traces: Sequence[Trace]) -> Entries:
+    """Stacked areas, bands and lines, each holding its value through a period; or bars."""
+    tops: dict[str, np.ndarray] = {side: np.zeros(len(edges)) for side in ("up", "down")}
+    entries, before = [], tops["up"]
+    for trace in traces:
+        y = np.asarray(trace["y"], float)
+        y, style = np.append(y, y[-1]), trace.get("line") or trace["marker"]
+        area: dict[str, Any] = {"color": style["color"], "linewidth": 0}
+        artist: Any = None
+        if trace.get("type") == "bar":
+            y = np.nan_to_num(y)
+            base = np.where(y < 0, tops["down"], tops["up"])
+            tops = {"up": tops["up"] + y.clip(min=0), "down": tops["down"] + y.clip(max=0)}
+            artist = ax.bar(edges[:-1] + 0.5, y[:-1], bottom=base[:-1], **area)
+        elif side := trace.get("stackgroup"):
+            artist = ax.fill_between(edges, tops[side], tops[side] + y, step="post", **area)
+            tops[side] = tops[side] + y
+        elif "fill" in trace:
+            artist = ax.fill_between(edges, before, y, step="post", **area)
+        elif style["width"]:
+            dashes = _DASHES[style["dash"]]
+            (artist,) = ax.step(edges, y, where="post", color=style["color"], linestyle=dashes)
+        before = y
+        if trace.get("showlegend", True):
+            entries.append((artist, trace["name"]))
+    return entries
 
 
-def steps(ax: Axes, edges: np.ndarray, values: np.ndarray, **style: Any) -> Artist:
-    return ax.step(edges, _held(values), where="post", **style)[0]
-
-
-def _held(values: np.ndarray) -> np.ndarray:
-    return np.append(values, values[-1])
+def over_periods(ax: Axes, solution: xr.Dataset, traces: Sequence[Trace], unit: str) -> Entries:
+    entries = draw(ax, time_axis(ax, solution), traces)
+    value_axis(ax, unit)
+    return entries

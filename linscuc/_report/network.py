@@ -16,10 +16,12 @@ from linscuc._report.blocks import Map
 from linscuc._report.charts import numbers
 from linscuc._report.layers import over_time
 from linscuc._report.layout import places
+from linscuc._report.prices import binding_limits, colour_range, limit_parts, price_step
 from linscuc._report.tables import texts
+from linscuc._results.carriers import bus_carriers, buses_of, carrying
 from linscuc._results.describe import network_of
 from linscuc._results.selection import holds
-from linscuc._results.verdict import currency, noise_mw
+from linscuc._results.verdict import currency, noise_mw, short_names
 from linscuc._security.sensitivities import outage_flows, worst_loading
 
 # What a browser redraws as the slider moves, and what keeps the page under 15 MB.
@@ -28,10 +30,21 @@ _MOST_PERIODS, _LINE_PERIODS = 400, 75_000
 _OUTAGE_VALUES, _OUTAGE_BYTES = 12_000_000, 4_000_000
 # With more flows than this, an outage changes them by tenths of a MW, not hundredths.
 _FINE_VALUES = 10_000
+# Loadings that differ by less look the same on the page.
+_TIE = 1e-4
 _NO_NETWORK = (
     "There is no map, as this result does not hold its whole network: "
     "it is a selection, or comes from another format or an earlier version."
 )
+# What the answer about a bus or a line tells beside prices and flows: title, unit, decimals.
+_AMOUNTS = {
+    "bus": {
+        "bus_load": ("Load", "MW", 1),
+        "shed": ("Shed", "MW", 2),
+        "extension_injection": ("Injected by your own rules", "MW", 2),
+    },
+    "line": {"line_loss": ("Losses", "MW", 2), "shifter_angle": ("Phase shift", "rad", 4)},
+}
 
 
 def network_map(solution: xr.Dataset, title: str = "Network") -> Map | None:
@@ -40,10 +53,9 @@ def network_map(solution: xr.Dataset, title: str = "Network") -> Map | None:
     if not holds(solution, "susceptance", "loading"):
         return Map(title, _NO_NETWORK, {})
     periods = _periods(solution)
-    names = [name for name in solution.data_vars if "time" not in solution[name].dims]
-    names += ["flow", "production", "price", "normal_limit", "emergency_limit", "line_out"]
-    shown = solution[[name for name in names if name in solution]].isel(time=periods).compute()
-    if (ds := network_of(shown.assign_coords(bus=solution["bus"]))) is None:
+    unused = [name for name, array in solution.items() if {"product", "storage"} & {*array.dims}]
+    shown = solution.drop_vars(unused).isel(time=periods).compute()
+    if (ds := network_of(shown)) is None:
         return Map(title, _NO_NETWORK, {})
 
     flow, step = over_time(shown["flow"]), 100 * noise_mw(solution)
@@ -52,26 +64,47 @@ def network_map(solution: xr.Dataset, title: str = "Network") -> Map | None:
     outages = _outages(ds, shown, ranked)[:most]
     lost = positions(ds, "outage_line")[outages]
     lines = np.sort(pd.unique(np.append(lost[lost >= 0], ranked))[:_MOST_LINES])
+    geometry, notes = _geometry(ds, shown, lines)
+    buses = np.array(geometry["buses"])
+    priced, price_arrays, price_notes = _prices(ds, shown, lines, buses)
 
-    loading, worst = worst_loading(ds, shown, lines)
+    after = np.zeros((0, len(lines), len(periods)))
+    if len(outages):
+        chosen = {"contingency": ds["contingency"][outages], "line": ds["line"][lines]}
+        after = outage_flows(ds, shown, **chosen).to_numpy()
+    loading, worst = _worst(ds, shown, lines, outages, after)
     named = np.union1d(worst, -1)  # so that the base case is number 0
     strain = (np.nan_to_num(loading).clip(max=2) ** 4).sum(axis=0)
-    data: dict[str, Any] = {
-        "times": texts(shown["time"]),
-        "start": int(np.lexsort((np.abs(flow).sum(axis=0), strain))[-1]),
-        "monitored": bool(len(outages) and np.isfinite(ds["emergency_limit"].values).any()),
-        "priceUnit": f"{currency(solution)}/MWh",
-        "lines": texts(shown["line"][lines]),
-        "flow": _packed(flow[lines], step),
+    link_flow = [over_time(shown["link_flow"])] if _has_links(shown) else []
+    arrays = {
+        "flow": _packed(np.vstack([flow[lines], *link_flow]), step),
         "normal": _packed(ds["normal_limit"].values[lines], step),
         "emergency": _packed(ds["emergency_limit"].values[lines], step),
         "active": _packed(ds["line_active"].values[lines], 1),
-        "loading": _packed(loading, 1e-4),
+        "loading": _packed(loading, _TIE),
         "worst": _packed(np.searchsorted(named, worst), 1),
-        "worstNames": np.array([*texts(ds["contingency"]), "none"], object)[named].tolist(),
-        "outages": _after_outages(ds, shown, outages, lines, step),
     }
-    geometry, notes = _geometry(ds, shown, lines)
+    amounts: dict[str, list[Any]] = {"bus": [], "line": []}
+    for dim, rows in (("bus", buses), ("line", lines)):
+        for name, (words, unit, digits) in _AMOUNTS[dim].items():
+            if name in shown:
+                arrays[name] = _packed(over_time(shown[name])[rows], 10.0**-digits)
+                amounts[dim].append({"name": name, "title": words, "unit": unit, "digits": digits})
+    # The worst of all periods, where those on the slider miss it.
+    overall, outage = shown["loading"].to_numpy()[lines], texts(shown["worst_outage"][lines])
+    missed = np.flatnonzero(np.isfinite(overall) & (overall > loading.max(axis=1) + 5 * _TIE))
+    data: dict[str, Any] = {
+        "times": texts(shown.indexes["time"]),
+        "start": int(np.lexsort((np.abs(flow).sum(axis=0), strain))[-1]),
+        "monitored": bool(len(outages) and np.isfinite(ds["emergency_limit"].values).any()),
+        "lines": len(lines),
+        "branches": texts(shown["line"][lines]) + (texts(shown["link"]) if link_flow else []),
+        "arrays": arrays | price_arrays,
+        "amounts": amounts,
+        "highest": {str(i): {"loading": overall[i], "outage": outage[i] or "none"} for i in missed},
+        "worstNames": np.array([*texts(ds["contingency"]), "none"], object)[named].tolist(),
+        "outages": _changes(ds, outages, lines, after - flow[lines], step),
+    }
     if len(lines) < len(ranked):
         notes.append(
             f"The {len(lines):,} most loaded of {len(ranked):,} lines show their flows; "
@@ -88,7 +121,11 @@ def network_map(solution: xr.Dataset, title: str = "Network") -> Map | None:
             + "; each line's worst is that of all that were studied" * data["monitored"]
             + "."
         )
-    return Map(title, " ".join(notes), data | geometry)
+    return Map(title, " ".join(notes + price_notes), data | geometry | priced)
+
+
+def _has_links(solution: xr.Dataset) -> bool:
+    return holds(solution, "link_from", "link_to", "link_flow")
 
 
 def _periods(solution: xr.Dataset) -> np.ndarray:
@@ -118,100 +155,144 @@ def _outages(ds: xr.Dataset, solution: xr.Dataset, ranked: np.ndarray) -> np.nda
     lost_mw = flow[positions(ds, "outage_line")].sum(axis=1)
     output = np.append(over_time(solution["production"]).max(axis=1), 0)
     lost_mw += output[positions(ds, "outage_generator")].sum(axis=1)
-    order = np.append(locate(names, ds.indexes["contingency"]), np.argsort(-lost_mw, kind="stable"))
+    order = np.append(
+        locate(names, ds.indexes["contingency"].map(str)), np.argsort(-lost_mw, kind="stable")
+    )
     return pd.unique(order[order >= 0])
 
 
-def _after_outages(
-    ds: xr.Dataset, solution: xr.Dataset, outages: np.ndarray, lines: np.ndarray, step: float
+def _worst(
+    ds: xr.Dataset, solution: xr.Dataset, lines: np.ndarray, outages: np.ndarray, after: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Line by period: the highest loading and its outage. Of two that tie, the solution's own."""
+    loading, worst = worst_loading(ds, solution, lines)
+    own = locate(solution["worst_outage"].to_numpy()[lines], ds.indexes["contingency"].map(str))
+    # The loading after the solution's outage where the page has those flows, else at its highest.
+    under_own = np.repeat(solution["loading"].to_numpy()[lines, None], loading.shape[1], axis=1)
+    place = pd.Index(outages).get_indexer(own)
+    at = np.flatnonzero(place >= 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        under_own[at] = np.abs(after[place[at], at]) / ds["emergency_limit"].values[lines[at]]
+    ties = np.isclose(under_own, loading, rtol=0, atol=_TIE) & (loading > _TIE)
+    return loading, np.where(ties, own[:, None], worst)
+
+
+def _changes(
+    ds: xr.Dataset, outages: np.ndarray, lines: np.ndarray, changes: np.ndarray, step: float
 ) -> list[dict[str, Any]]:
     """Each outage as its change to the flows, which is mostly 0 and so takes little room."""
-    if not len(outages):
-        return []
-    chosen = {"contingency": ds["contingency"][outages], "line": ds["line"][lines]}
-    flows = outage_flows(ds, solution, **chosen).to_numpy()
-    before, lost = over_time(solution["flow"])[lines], positions(ds, "outage_line")
-    step *= 10 if before.size > _FINE_VALUES else 1
+    names, lost = texts(ds["contingency"]), positions(ds, "outage_line")
+    step *= 10 if math.prod(changes.shape[1:]) > _FINE_VALUES else 1
     found, room = {}, _OUTAGE_BYTES
-    for outage, name, after in zip(outages, texts(chosen["contingency"]), flows, strict=True):
-        change = _packed(after - before, step)
+    for outage, mw in zip(outages, changes, strict=True):
+        change = _packed(mw, step)
         if (room := room - len(change["data"])) < 0:
             break
         its_lines = np.flatnonzero(np.isin(lines, lost[outage])).tolist()
-        found[outage] = {"name": name, "lost": its_lines, "change": change}
+        found[outage] = {"name": names[outage], "lost": its_lines, "change": change}
     return [found[outage] for outage in sorted(found)]
 
 
 def _geometry(
     ds: xr.Dataset, solution: xr.Dataset, lines: np.ndarray
 ) -> tuple[dict[str, Any], list[str]]:
-    """The places of buses and lines, the prices of the buses shown, and notes on both."""
+    """Which buses are shown, the places of buses and branches, and notes on both."""
     ends = np.array([positions(ds, "line_from"), positions(ds, "line_to")])
     links = np.zeros((2, 0), int)
-    if holds(solution, "link_from", "link_to"):
-        links = np.array(
-            [locate(solution[n].values, ds.indexes["bus"]) for n in ("link_from", "link_to")]
-        )
+    if _has_links(solution):
+        links = np.array([buses_of(solution, name, "link") for name in ("link_from", "link_to")])
     given = np.full(ds.sizes["bus"], np.nan, complex)
     if holds(solution, "bus_x", "bus_y"):
         given = solution["bus_x"].to_numpy() + 1j * solution["bus_y"].to_numpy()
     place, computed = places(given, *np.hstack([ends, links]))
     notes = ["The layout is computed, as the buses have no coordinates."] * computed
+    branches = np.hstack([ends[:, lines], links])
 
-    price = np.full((len(place), ds.sizes["time"]), np.nan)
-    if "price" in solution:
-        price = over_time(solution["price"])
-    # Extreme prices first, then the ends of the lines shown, in an order that spreads them.
-    filled = np.nan_to_num(price)
-    extreme = np.abs(filled - np.median(filled, axis=0)).max(axis=1).round(2)
+    # Extreme prices first, then the ends of the branches shown, in an order that spreads them.
+    price = np.nan_to_num(_by_bus(solution, "price"))
+    extreme = np.abs(price - np.median(price, axis=0)).max(axis=1).round(2)
     first = np.argsort(-extreme, kind="stable")[: min(_MOST_BUSES // 4, np.count_nonzero(extreme))]
     rng = np.random.default_rng(0)
-    order = [first, rng.permutation(ends[:, lines].ravel()), rng.permutation(len(place))]
+    order = [first, rng.permutation(branches.ravel()), rng.permutation(len(place))]
     buses = np.sort(pd.unique(np.concatenate(order))[:_MOST_BUSES])
     if len(buses) < len(place):
         notes.append(
             f"{len(buses):,} of {len(place):,} buses are shown, those of extreme price among them."
         )
 
-    # Lines between the same buses bow apart.
-    low, high = np.sort(ends[:, lines], axis=0)
+    # Branches between the same buses bow apart.
+    low, high = np.sort(branches, axis=0)
     same = pd.Series(low * len(place) + high).pipe(lambda key: key.groupby(key))
     bow = (same.cumcount() - (same.transform("size") - 1) / 2).to_numpy()
     middle = (place[low] + place[high]) / 2 + 0.14j * bow * (place[high] - place[low])
-    corner = place.real.min() + 1j * place.imag.min()
-    span = max(np.ptp(place.real), np.ptp(place.imag)) or 1.0
+    every = np.append(place, middle)
+    corner = every.real.min() + 1j * every.imag.min()
+    extent = np.array([np.ptp(every.real), np.ptp(every.imag)])
+    scale = 1000 / (extent.max() or 1.0)
 
     def points(at: np.ndarray) -> dict[str, list[Any]]:
-        at = (1000 * (at - corner) / span).round(2)
+        at = (scale * (at - corner)).round(2)
         return {"x": numbers(at.real), "y": numbers(at.imag)}
 
-    names = texts(ds["bus"])
-    wanted = {*buses, *ends[:, lines].ravel()}
+    names, labels = texts(ds["bus"]), short_names(ds["bus"].to_numpy()[buses], 16)
     geometry = {
         "places": points(place),
         "middles": points(middle),
-        "busNames": {str(bus): names[bus] for bus in wanted},
+        "extent": numbers(scale * extent),
+        "busNames": {str(bus): names[bus] for bus in {*buses, *branches.ravel()}},
+        "busLabels": dict(zip(map(str, buses), labels, strict=True)),
         "buses": buses.tolist(),
-        "price": _packed(price[buses], _price_step(price)),
-        "priceRange": numbers(_price_range(filled[buses])),
-        "ends": ends[:, lines].T.tolist(),
+        "ends": branches.T.tolist(),
         "others": np.delete(ends, lines, axis=1).T.tolist(),
-        "links": links.T.tolist(),
     }
     return geometry, notes
 
 
-def _price_range(price: np.ndarray) -> np.ndarray:
-    """The ends of the colour scale, which a few buses at a penalty price must not stretch."""
-    lowest, low, median, high, highest = np.percentile(price, [1, 10, 50, 90, 99])
-    reach = 3 * max(abs(median), high - low) or np.inf
-    return np.clip([lowest, highest], median - reach, median + reach)
+def _prices(
+    ds: xr.Dataset, solution: xr.Dataset, lines: np.ndarray, buses: np.ndarray
+) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
+    """The limits that bind and the colour scale, the prices and their parts as arrays, notes."""
+    price, limits = _by_bus(solution, "price")[buses], binding_limits(solution)
+    parts, step = limit_parts(ds, solution, limits, buses), price_step(price)
+    names = ["energy_price", *["loss_price"] * ("loss_price" in solution)]
+    arrays = {name: _by_bus(solution, name)[buses] for name in names}
+    rest = price - sum(arrays.values())
+    np.subtract.at(rest.T, limits["period"].to_numpy(int)[: len(parts)], parts)
+    arrays |= {"price": price, "parts": parts, "rest": rest}
+
+    branch = {name: i for i, name in enumerate(ds.indexes["line"][lines].map(str))}
+    by_period: list[list[Any]] = [[] for _ in range(ds.sizes["time"])]
+    for row, (name, outage, period, shadow) in enumerate(limits.itertuples(index=False)):
+        limit = {"name": name, "outage": outage or "none", "price": shadow}
+        place = {"branch": branch.get(name, -1), "row": row if row < len(parts) else -1}
+        by_period[period].append(limit | place)
+
+    electric, unit, notes = carrying(solution), f"{currency(solution)}/MWh", []
+    known = price[electric[buses]][np.isfinite(price[electric[buses]])]
+    ends = colour_range(known) if known.size else np.zeros(2)
+    scale = [f"{end:z,.{-round(math.log10(step))}f}" for end in ends]
+    if known.size:
+        beyond = [known.min() < ends[0] - step, known.max() > ends[1] + step]
+        scale = [sign * bool(cut) + end for sign, cut, end in zip("≤≥", beyond, scale, strict=True)]
+        extremes = f"{known.min():z,.2f} to {known.max():z,.2f} {unit}"
+        notes += [f"The colour scale is capped: prices run from {extremes}."] * any(beyond)
+    notes += ["Buses that carry no electricity are grey."] * (not electric.all())
+    data = {
+        "limits": by_period,
+        "carriers": {
+            str(i): name for i, name in enumerate(bus_carriers(solution)) if not electric[i]
+        },
+        "priceUnit": unit,
+        "priceRange": numbers(ends),
+        "priceScale": scale if known.size else [],
+    }
+    return data, {name: _packed(values, step) for name, values in arrays.items()}, notes
 
 
-def _price_step(price: np.ndarray) -> float:
-    """A cent, or less where prices are in large units of money."""
-    usual = np.median(np.abs(np.nan_to_num(price)))
-    return 0.01 if not 0 < usual < 1 else 10.0 ** (math.floor(math.log10(usual)) - 3)
+def _by_bus(solution: xr.Dataset, name: str) -> np.ndarray:
+    if name in solution:
+        return over_time(solution[name])
+    return np.full((solution.sizes["bus"], solution.sizes["time"]), np.nan)
 
 
 def _packed(values: np.ndarray, step: float) -> dict[str, Any]:

@@ -2,10 +2,10 @@
 "use strict";
 
 const TOUCH = matchMedia("(pointer: coarse)").matches;
-const AXIS = { automargin: true, gridcolor: "#edf0f4", zerolinecolor: "#c8cfd9" };
+const AXIS = { automargin: true, ticklabelstandoff: 5, gridcolor: "#edf0f4", zerolinecolor: "#c8cfd9" };
 const LAYOUT = {
   font: { family: "system-ui, sans-serif", size: 12, color: "#1c2430" },
-  margin: { l: 10, r: 10, t: 24, b: 10 },
+  margin: { l: 10, r: 10, t: 30, b: 10 },
   legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom", traceorder: "normal" },
   hoverlabel: { namelength: -1 },
   hoverdistance: -1,
@@ -25,33 +25,72 @@ const MOST_STEPS = 400;
 // Fewer days than this, of short periods, are not shown as daily means.
 const FEWEST_DAYS = 15;
 
-async function drawChart(section, { data, layout, x, periodsPerStep, stepsPerDay }) {
+const FORMATS = [];
+const fixed = (value, digits) => (
+  FORMATS[digits] ??= new Intl.NumberFormat("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" })
+).format(value);
+const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
+
+// Children that are strings stay text, whatever they hold.
+function element(tag, ...children) {
+  const made = document.createElement(tag);
+  made.append(...children);
+  return made;
+}
+const button = (text, onclick) => Object.assign(element("button", text), { onclick });
+const row = (names, numbers) => element("tr",
+  ...names.map((name) => element("td", name)),
+  ...numbers.map((text) => Object.assign(element("td", text), { className: "number" })),
+);
+
+// plotly's hover names the nearest point, which in the right half of a step is the next one's.
+// So an unseen trace has a point at both ends of each step, with the values of all the others.
+function hoverTrace(traces, edges, titles) {
+  const [number, back] = typeof edges[0] === "string"
+    ? [(edge) => Date.parse(`${edge}Z`), (ms) => new Date(ms).toISOString().slice(0, -1)]
+    : [Number, Number];
+  const text = titles.flatMap((title, i) => {
+    const known = traces.filter(({ y, stackgroup }) => y[i] !== null && (y[i] || !stackgroup));
+    const values = known.map(({ meta, y, line }) => `<span style="color:${line.color}">■</span> ${meta}: ${fixed(y[i], 2)}`);
+    return Array(2).fill([`<b>${title}</b>`, ...values].join("<br>"));
+  });
+  const x = titles.flatMap((_, i) => [edges[i], back(0.005 * number(edges[i]) + 0.995 * number(edges[i + 1]))]);
+  return { x, y: x.map(() => 0), text, yaxis: "y2", mode: "lines", line: { width: 0 }, showlegend: false, hoverinfo: "text" };
+}
+
+async function drawChart(section, { data, layout, x, titles, periodsPerStep, stepsPerDay }) {
   const plot = section.querySelector(".plot");
   const axes = { xaxis: { ...AXIS, ...layout.xaxis }, yaxis: { ...AXIS, ...layout.yaxis } };
   const whole = { ...LAYOUT, ...layout, ...axes };
-  if (!stepsPerDay) return Plotly.newPlot(plot, data.map((trace) => ({ x, ...trace })), whole, CONFIG);
+  if (!stepsPerDay) {
+    // A heat map's columns are named by their periods, not by their middles.
+    const traces = data.map((trace) => ({ x, ...(trace.z && { text: trace.z.map(() => titles) }), ...trace }));
+    return Plotly.newPlot(plot, traces, whole, CONFIG);
+  }
 
   // A chart over time shows means over whole days, until it is zoomed in far enough.
-  const named = layout.xaxis.type === "category";
-  if (named) whole.xaxis.categoryarray = x;
+  whole.yaxis2 = { overlaying: "y", visible: false, fixedrange: true };
+  Object.assign(whole.xaxis, { unifiedhovertitle: { text: " " }, spikesnap: "cursor", spikethickness: 1 });
   let drawn;
   function draw() {
     const [from, to] = drawn ? plot.layout.xaxis.range : [];
-    const visible = drawn ? x.filter((at, i) => (named ? i : at) >= from && (named ? i : at) <= to).length : x.length;
+    const visible = drawn ? x.filter((at) => at >= from && at <= to).length : x.length;
     const unit = visible <= MOST_STEPS || visible < FEWEST_DAYS * stepsPerDay ? 1 : stepsPerDay;
     const size = unit * Math.max(1, Math.ceil(visible / MOST_STEPS / unit));
     if (size === drawn) return;
     drawn = size;
-    const starts = x.slice(1).map((_, i) => i).filter((i) => i % size === 0);
+    const starts = [...titles.keys()].filter((i) => i % size === 0);
     const edges = [...starts.map((i) => x[i]), x.at(-1)];
-    const traces = data.map((trace) => {
+    const traces = data.map((trace, number) => {
       const y = starts.map((i) => mean(trace.y.slice(i, i + size)));
-      return { ...trace, x: edges, y: [...y, y.at(-1)] };
+      // What the reader hid through the legend stays hidden.
+      return { ...trace, x: edges, y: [...y, y.at(-1)], hoverinfo: "skip", visible: plot.data?.[number].visible ?? true };
     });
     const periods = size * periodsPerStep;
     section.querySelector("[role=status]").textContent =
       periods > 1 ? `Each step is the mean of ${periods} periods${size > 1 ? "; zoom in for more" : ""}.` : "";
-    return Plotly.react(plot, traces, plot.layout ?? whole, CONFIG);
+    const named = starts.map((i) => (periods > 1 ? `Mean from ${titles[i]}` : titles[i]));
+    return Plotly.react(plot, [...traces, hoverTrace(traces, edges, named)], plot.layout ?? whole, CONFIG);
   }
   await draw();
   plot.on("plotly_relayout", draw);
@@ -78,8 +117,8 @@ function sortBy(header) {
   body.append(...rows.map(([, row]) => row));
 }
 
-for (const button of document.querySelectorAll("th button")) {
-  button.addEventListener("click", () => sortBy(button.parentNode));
+for (const title of document.querySelectorAll("th button")) {
+  title.addEventListener("click", () => sortBy(title.parentNode));
 }
 for (const button of document.querySelectorAll(".more")) {
   const more = button.textContent;

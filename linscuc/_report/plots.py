@@ -13,8 +13,10 @@ import xarray as xr
 from linscuc._errors import InputError
 from linscuc._instance.scope import count
 from linscuc._report import drawing
-from linscuc._report.drawing import plain
-from linscuc._report.layers import AMBER, BLUE, INK, PALE, RED, dispatch_layers, over_time
+from linscuc._report.comparison import compare
+from linscuc._report.drawing import plain, plain_names
+from linscuc._report.layers import AMBER, BLUE, INK, PALE, RED, dispatch_layers, load_of, over_time
+from linscuc._report.schedule import commitment_rows, dispatch_traces, price_traces, titled
 from linscuc._results.selection import as_solution, holds, require_dims
 from linscuc._results.verdict import currency, noise_mw
 
@@ -39,35 +41,57 @@ class Plots:
         self,
         *,
         by: xr.DataArray | pd.Series | Mapping[Hashable, Any] | None = None,
+        bus_carrier: str | None = None,
         ax: Axes | None = None,
     ) -> Figure:
-        """Output stacked against load, with storage, bids and shed load.
+        """What units inject and draw, stacked against load, with storage, bids and shed load.
 
         Args:
             by: A group for each generator, by default its carrier. Without carriers, a few units
                 are shown one by one, and many in bands of their average cost.
+            bus_carrier: Which buses to show, such as "heat"; by default those of electricity.
             ax: The axes to draw on.
         """
         solution = self._holding("production")
-        layers = dispatch_layers(solution, by)
-        ax = drawing.open_axes(ax, "Dispatch")
-        edges = drawing.time_axis(ax, solution)
-        above, below = np.zeros((2, len(edges) - 1))
-        entries = []
-        for title, mw, colour in layers:
-            base = np.where(mw >= 0, above, below)
-            entries.append((drawing.band(ax, edges, base, base + mw, color=colour), plain(title)))
-            above, below = above + mw.clip(min=0), below + mw.clip(max=0)
-        if "total_load" in solution:
-            load = solution["total_load"].to_numpy()
-            entries.append((drawing.steps(ax, edges, load, color=INK), "Load"))
-        if below.min() > -noise_mw(solution):
+        layers = dispatch_layers(solution, by, bus_carrier)
+        traces = dispatch_traces(layers, load_of(solution, bus_carrier))
+        ax = drawing.open_axes(ax, plain(titled("Dispatch", solution, bus_carrier), 60))
+        drawing.legend_below(ax, drawing.over_periods(ax, solution, traces, "MW"))
+        if all(layer.mw.min() > -noise_mw(solution) for layer in layers):
             ax.set_ylim(bottom=0)
-        ax.set_ylabel("MW")
-        drawing.group_thousands(ax)
-        if entries:
-            drawing.legend_below(ax, entries)
         return drawing.figure_of(ax)
+
+    def scenarios(self, *, bus_carrier: str | None = None) -> Figure:
+        """The scenarios of a study side by side, in one order and one set of colours.
+
+        It has the dispatch of each, up to six, then bars of cost, energy, budgets and penalties.
+        Scenarios without a schedule are left out, and counted.
+        """
+        study = self._solution
+        if "scenario" not in study.dims or not holds(study, "status", "production"):
+            raise InputError("nothing to compare: expected a study with at least one schedule")
+        names, dispatch, totals = compare(study, bus_carrier)
+        columns = min(3, max(len(dispatch), 2))
+        above, below = -(-len(dispatch) // columns), -(-len(totals) // columns)
+        size = 4.2 * columns, 2.6 * above + 3.6 * below
+        figure = drawing.NotebookFigure(figsize=size, layout="constrained")
+        grid, first = figure.add_gridspec(above + below, columns), None
+        for place, (title, unit, traces) in enumerate(dispatch):
+            ax = drawing.open_axes(figure.add_subplot(grid[place], sharey=first), plain(title, 45))
+            drawing.over_periods(ax, study, traces, unit)
+            first = first or ax
+        for place, (title, unit, traces) in enumerate(totals, above * columns):
+            ax = drawing.open_axes(figure.add_subplot(grid[place]), plain(title, 45))
+            entries = drawing.draw(ax, np.arange(len(names) + 1.0), traces)
+            named = np.arange(0, len(names), -(-len(names) // 8))
+            labels = np.array(plain_names(names))[named]
+            slant = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 36 else {}
+            ax.set_xticks(named + 0.5, labels, fontsize="small", **slant)
+            drawing.value_axis(ax, unit)
+            drawing.legend_below(ax, entries * (len(entries) > 1), 28 + 30 * bool(slant))
+        if missing := study.sizes["scenario"] - len(names):
+            figure.suptitle(f"Not shown: {count(missing, 'scenario')} without a schedule")
+        return figure
 
     def commitment(self, *, ax: Axes | None = None) -> Figure:
         """When each unit is on, longest first. Of many units, only those that start or stop."""
@@ -75,15 +99,8 @@ class Plots:
 
         solution = self._holding("commitment")
         on = over_time(solution["commitment"]) > 0.5
-        periods_on = on.sum(axis=1)
-        rows = np.lexsort((on.argmax(axis=1), -periods_on))
-        always, never = periods_on == on.shape[1], periods_on == 0
-        switches = ~(always | never)
-        title = "Commitment"
-        if len(on) > _NAMED_ROWS and switches.any():
-            rows = rows[switches[rows]]
-            title += f" (not shown: {always.sum():,} always on, {never.sum():,} off)"
-
+        rows, steady = commitment_rows(on.astype(int), _NAMED_ROWS)
+        title = "Commitment" + f" (not shown: {steady})" * bool(steady)
         ax = drawing.open_axes(ax, title)
         edges = drawing.time_axis(ax, solution)
         colours = LinearSegmentedColormap.from_list("on", [PALE, BLUE])
@@ -91,7 +108,7 @@ class Plots:
         ax.pcolorfast(edges, heights, on[rows].astype("f4"), cmap=colours, vmin=0, vmax=1)
         ax.set_ylim(len(rows), 0)
         if len(rows) <= _NAMED_ROWS:
-            names = map(plain, solution["generator"].to_numpy()[rows])
+            names = plain_names(solution["generator"].to_numpy()[rows])
             ax.set_yticks(heights[:-1] + 0.5, names, fontsize="small")
             ax.set_ylabel("Blue while on")
             ax.hlines(heights, edges[0], edges[-1], color="white")
@@ -114,40 +131,25 @@ class Plots:
         places = np.arange(len(rows))
         colours = np.where(overloaded, "#f0a3a3", "#b5d0ec")
         ax.barh(places, loading[rows].clip(max=1.05 * reach), height=0.8, color=colours)
-        for place, row in enumerate(rows):
-            outage = plain(solution["worst_outage"].to_numpy()[row])
+        outages = plain_names(solution["worst_outage"].to_numpy()[rows])
+        for place, (row, outage) in enumerate(zip(rows, outages, strict=True)):
             note = f"{loading[row]:.1f}% " + (f"after {outage}" if outage else "with nothing out")
             ax.text(0.015 * reach, place, note, va="center", fontsize="small", color=INK)
         ax.axvline(100, color=RED, linewidth=1, zorder=1.5)
-        ax.set_yticks(places, map(plain, solution["line"].to_numpy()[rows]), fontsize="small")
+        ax.set_yticks(places, plain_names(solution["line"].to_numpy()[rows]), fontsize="small")
         ax.set(xlabel="Highest flow, % of limit", xlim=(0, 1.05 * reach))
         ax.set_ylim(max(len(rows), 5) - 0.5, -0.5)
         return drawing.figure_of(ax)
 
-    def prices(self, *, ax: Axes | None = None) -> Figure:
-        """Bus prices over time: bus by bus if there are few, else their median and spread."""
+    def prices(self, *, bus_carrier: str | None = None, ax: Axes | None = None) -> Figure:
+        """Prices of one carrier's buses: one by one if there are few, else their spread."""
         solution = self._holding("price")
-        price = over_time(solution["price"])
-        ax = drawing.open_axes(ax, "Bus prices")
-        edges = drawing.time_axis(ax, solution)
-        if len(price) <= 4:
-            styles = zip((BLUE, AMBER, INK, "#4fa58b"), ("-", "--", ":", "-."), strict=True)
-            entries = [
-                (drawing.steps(ax, edges, row, color=colour, linestyle=dashes), plain(bus))
-                for bus, row, (colour, dashes) in zip(
-                    solution["bus"].to_numpy(), price, styles, strict=False
-                )
-            ]
-        else:
-            lowest, low, median, high, highest = np.nanpercentile(price, [0, 10, 50, 90, 100], 0)
-            entries = [
-                (drawing.band(ax, edges, lowest, highest, color="#dbe8f6"), "All buses"),
-                (drawing.band(ax, edges, low, high, color="#97bce4"), "Middle 80%"),
-                (drawing.steps(ax, edges, median, color=INK), "Median"),
-            ]
-            _compress_spikes(ax, np.nanmax(np.abs([low, high])), np.nanmax(np.abs(price)))
-        ax.set_ylabel(f"{plain(currency(solution))}/MWh")
-        drawing.group_thousands(ax)
+        traces, usual = price_traces(solution, bus_carrier)
+        ax = drawing.open_axes(ax, plain(titled("Bus prices", solution, bus_carrier), 60))
+        entries = drawing.over_periods(ax, solution, traces, f"{currency(solution)}/MWh")
+        if usual.size:
+            _compress_spikes(ax, np.abs(usual).max())
+            drawing.value_axis(ax, f"{currency(solution)}/MWh")
         drawing.legend_below(ax, entries)
         return drawing.figure_of(ax)
 
@@ -164,16 +166,14 @@ class Plots:
                     seconds[known], values[known], where="post", color=colour, marker=marker
                 )
                 entries.append((drawn[0], name.title()))
-        ax.set(xlabel="Seconds", ylabel=plain(currency(solution)))
-        ax.set_xlim(left=0)
-        drawing.group_thousands(ax)
-        if entries:
-            drawing.legend_below(ax, entries)
+        ax.set(xlabel="Seconds", xlim=(0, None))
+        drawing.value_axis(ax, currency(solution))
+        drawing.legend_below(ax, entries)
         return drawing.figure_of(ax)
 
     def _holding(self, *names: str) -> xr.Dataset:
         if "scenario" in self._solution.dims:
-            raise InputError("a plot shows one scenario; choose it with .sel(scenario=...)")
+            raise InputError("a plot shows one scenario: .sel(scenario=...); or use .scenarios()")
         solution = as_solution(self._solution)
         for name in names:
             if not holds(solution, name):
@@ -182,10 +182,8 @@ class Plots:
         return solution
 
 
-def _compress_spikes(ax: Axes, usual: float, extreme: float) -> None:
+def _compress_spikes(ax: Axes, usual: float) -> None:
     """One bus at a penalty price would flatten all the others."""
-    if not extreme > 10 * usual > 0:
-        return
     linear = 10 ** np.ceil(np.log10(usual))
     ax.set_yscale("symlog", linthresh=linear, linscale=2)
     ax.set_title(f"logarithmic beyond {linear:,g}", loc="right", fontsize="small")

@@ -9,7 +9,8 @@ import xarray as xr
 from linscuc._report.blocks import Block, Card, table
 from linscuc._report.charts import line, time_chart
 from linscuc._report.layers import AMBER, BLUE, INK, over_time
-from linscuc._report.tables import texts
+from linscuc._report.tables import LINE_RENT, texts
+from linscuc._results.carriers import electric_mean
 from linscuc._results.verdict import PAYMENTS, currency, figure, hours, megawatt_hours
 
 
@@ -46,7 +47,7 @@ def _forecasts(result: xr.Dataset) -> Block:
 
 def _prices(result: xr.Dataset) -> Block:
     stages = [("Real time", "price", AMBER), ("Day ahead", "day_ahead_price", BLUE)]
-    means = [(t, result[n].mean("bus").to_numpy(), c) for t, n, c in stages if n in result]
+    means = [(t, electric_mean(result, n).to_numpy(), c) for t, n, c in stages if n in result]
     if not means:
         return None
     values = np.nan_to_num([mean for _, mean, _ in means])
@@ -59,9 +60,14 @@ def _prices(result: xr.Dataset) -> Block:
 
 
 def _payments(result: xr.Dataset) -> Block:
-    amounts = [result.attrs[name] for name in PAYMENTS]
-    frame = pd.DataFrame({"Payment": PAYMENTS.values(), currency(result): amounts}).dropna()
-    note = "The first two add up to the next three. Make-whole payments come on top."
+    amounts = {}
+    for name, words in PAYMENTS.items():
+        amounts[words] = result.attrs[name]
+        if name == "congestion_rent" and "link_rent" in result:
+            links = float(result["link_rent"].sum(skipna=False))
+            amounts |= {LINE_RENT: amounts.pop(words) - links, "Congestion rent of links": links}
+    frame = pd.DataFrame(amounts.items(), columns=["Payment", currency(result)]).dropna()
+    note = "What load pays adds up to the earnings and the rent. Make-whole payments come on top."
     return table("Settlement", frame, note)
 
 

@@ -15,8 +15,8 @@ from linscuc._report.network import network_map
 from linscuc._report.schedule import schedule_charts
 from linscuc._report.solution import verdict_page
 from linscuc._report.tables import schedule_tables, texts
+from linscuc._results.carriers import carriers
 from linscuc._results.selection import holds
-from linscuc._results.statistics import carriers
 from linscuc._results.verdict import currency, figure, hours, label, megawatt_hours
 
 _MOST_BUSES = 30

@@ -11,9 +11,9 @@ import xarray as xr
 from linscuc._instance.scope import count
 from linscuc._report.blocks import Chart, Map, Page, Table
 
+_SCRIPTS = ("view.js", "ask.js", "map.js", "page.js")
 _NOUNS = {
     "scenario": "scenario",
-    "day": "day",
     "generator": "unit",
     "bus": "bus",
     "line": "line",
@@ -28,7 +28,7 @@ def render(page: Page, result: xr.Dataset) -> str:
     maps, charts, tables = (
         [block for block in page.blocks if isinstance(block, kind)] for kind in (Map, Chart, Table)
     )
-    scripts = [get_plotlyjs()] * bool(maps or charts) + [_asset("map.js"), _asset("page.js")]
+    scripts = [get_plotlyjs()] * bool(charts) + list(map(_asset, _SCRIPTS))
     return jinja2.Template(_asset("page.html"), autoescape=True, trim_blocks=True).render(
         page=page,
         name=result.attrs.get("name"),

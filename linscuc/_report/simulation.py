@@ -11,6 +11,8 @@ from linscuc._report.charts import bar_chart, bars
 from linscuc._report.layers import dispatch_layers
 from linscuc._report.real_time import real_time_blocks, real_time_cards
 from linscuc._report.solution import schedule_blocks, verdict_page
+from linscuc._report.tables import LINE_RENT
+from linscuc._results.carriers import electric_mean
 from linscuc._results.statement import PENALTIES
 from linscuc._results.verdict import ENERGIES, currency, figure, hours
 
@@ -20,7 +22,13 @@ _MOST_DAYS = 45
 
 def simulation_page(simulation: xr.Dataset) -> Page:
     """One that was cut short shows the days that it has."""
-    blocks = [*by_month(simulation), *schedule_blocks(simulation), _gaps(simulation)]
+    if "day" not in simulation.dims:
+        return verdict_page("Simulation", simulation, [])
+    # What a simulation calls a day has any length, and the tables go by the calendar.
+    step = (
+        "day" if round(float(hours(simulation).sum()) / 24) == simulation.sizes["day"] else "step"
+    )
+    blocks = [*by_month(simulation), *schedule_blocks(simulation), _gaps(simulation, step)]
     page = verdict_page("Simulation", simulation, blocks)
     if "day_ahead_production" in simulation:
         page = page._replace(
@@ -30,7 +38,7 @@ def simulation_page(simulation: xr.Dataset) -> Page:
         )
     optimal = f"{(simulation['day_status'] == 'optimal').sum():,} of {simulation.sizes['day']:,}"
     worst = figure(simulation["day_gap"].to_numpy().max(), ".3%")
-    gap = Card("Worst gap of a day", worst, f"{optimal} days optimal")
+    gap = Card(f"Worst gap of a {step}", worst, f"{optimal} {step}s optimal")
     return page._replace(cards=[gap if card.title == "Gap" else card for card in page.cards])
 
 
@@ -47,9 +55,9 @@ def by_month(simulation: xr.Dataset) -> list[Block]:
     load = simulation["total_load"] * duration
     totals = {f"Cost, {money}": summed(simulation["period_cost"]), "Load, MWh": summed(load)}
     if "energy_price" in simulation:
-        price = simulation["energy_price"].mean("bus")
+        price = electric_mean(simulation, "energy_price")
         totals[f"Price, {money}/MWh"] = summed(price * load) / summed(load * price.notnull())
-    for title, name in {"Starts": "start", f"Congestion rent, {money}": "congestion_rent"}.items():
+    for title, name in {"Starts": "start", f"{LINE_RENT}, {money}": "congestion_rent"}.items():
         if name in simulation:
             totals[title] = summed(simulation[name]).round(2)
     for title, names in ENERGIES.items():
@@ -79,7 +87,9 @@ def _calendar(simulation: xr.Dataset) -> tuple[str, np.ndarray]:
     return "day" if daily else "month", np.array(names, object)
 
 
-def _gaps(simulation: xr.Dataset) -> Block:
+def _gaps(simulation: xr.Dataset, step: str) -> Block:
     days, gaps = list(simulation["day"].to_numpy()), 100 * simulation["day_gap"].to_numpy()
-    note = "The proven gap of each day's solve, with its look-ahead."
-    return bar_chart("Gap by day", days, [bars("Gap", gaps)], "%", note)
+    if not (gaps >= 0.0005).any():  # all read 0.000%
+        return None
+    note = f"The proven gap of each {step}'s solve, with its look-ahead."
+    return bar_chart(f"Gap by {step}", days, [bars("Gap", gaps)], "%", note)

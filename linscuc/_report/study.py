@@ -10,10 +10,11 @@ from linscuc._errors import InputError
 from linscuc._instance.scope import count
 from linscuc._report import charts, tables
 from linscuc._report.blocks import Block, Card, Page, table
-from linscuc._report.layers import BLUE, INK, PALETTE, RED, colours
+from linscuc._report.comparison import compare
 from linscuc._report.network import network_map
 from linscuc._report.schedule import commitment
 from linscuc._report.solution import scope_remarks
+from linscuc._results.carriers import electric_mean
 from linscuc._results.selection import as_solution, holds
 from linscuc._results.statement import paid, study_statement
 from linscuc._results.verdict import (
@@ -21,7 +22,6 @@ from linscuc._results.verdict import (
     currency,
     expected,
     figure,
-    hours,
     least_scope,
     megawatt_hours,
     scenario_verdicts,
@@ -54,7 +54,7 @@ def study_page(study: xr.Dataset) -> Page:
         scheduled = study.isel(scenario=solved.index)
         blocks += [
             _worst_map(study, solved),
-            *_by_scenario(scenarios, currency(study)),
+            *_side_by_side(study),
             *spread_charts(scheduled, solved.weight.to_numpy()),
             _outcomes(solved, currency(study)),
             _overloads(scheduled),
@@ -68,15 +68,15 @@ def study_page(study: xr.Dataset) -> Page:
 
 
 def spread_charts(study: xr.Dataset, weights: np.ndarray) -> list[Block]:
-    """Energy, load, price and commitment over scenarios that all have a schedule."""
-    blocks = [_energy(study)]
+    """Load, price and commitment over scenarios that all have a schedule."""
+    blocks: list[Block] = []
     series = {
         "total_load": ("Load", "MW"),
         "energy_price": ("Mean price", f"{currency(study)}/MWh"),
     }
     for name, (title, unit) in series.items():
         if name in study and "scenario" in study[name].dims:
-            array = study[name].mean("bus") if "bus" in study[name].dims else study[name]
+            array = electric_mean(study, name) if "bus" in study[name].dims else study[name]
             traces = charts.spread(charts.quantiles(array, "scenario"), "scenarios")
             blocks.append(charts.time_chart(f"{title} over the scenarios", study, traces, unit))
     if holds(study, "commitment") and weights.sum() > 0:
@@ -135,39 +135,18 @@ def _worst_map(study: xr.Dataset, solved: pd.DataFrame) -> Block:
     return network_map(as_solution(study.isel(scenario=worst.index[0])), title)
 
 
-def _by_scenario(scenarios: pd.DataFrame, money: str) -> list[Block]:
-    blocks: list[Block] = []
-    for column, title, unit in [
-        ("objective", "Cost", money),
-        *[("shed_mwh", "Load shed", "MWh")] * bool(scenarios.sheds.any()),
-        *[("overflow_mwh", "Overloads", "MWh")] * bool(scenarios.insecure.any()),
-    ]:
-        ordered = scenarios[scenarios.solved].sort_values(column, ascending=False, kind="stable")
-        troubled = ordered.insecure | ordered.sheds
-        kinds = [("No overload or shed", ~troubled, BLUE), ("Overloaded or shed", troubled, RED)]
-        traces = [charts.bars(n, ordered[column].where(of), c) for n, of, c in kinds if of.any()]
-        if np.isfinite(mean := _expected(scenarios, column)):
-            traces.append(charts.line("Expected", np.full(len(ordered), mean), INK, "dash"))
-        blocks.append(charts.bar_chart(f"{title} by scenario", list(ordered.name), traces, unit))
-    return blocks
-
-
-def _energy(study: xr.Dataset) -> Block:
-    if not holds(study, "production", "carrier"):
-        return None
-    energy = (study["production"] * hours(study)).sum("time")
-    if "consumer" in study:
-        energy = energy.where(study["consumer"] != 1, -energy)
-    frame = xr.Dataset({"energy": energy, "carrier": study["carrier"]}).to_dataframe()
-    totals = frame.groupby(["scenario", "carrier"], sort=False)["energy"].sum().unstack()
-    totals = totals[totals.abs().sum().sort_values(ascending=False).index]
-    if len(rest := totals.columns[len(PALETTE) - 1 :]) > 1:
-        totals = totals.drop(columns=rest).assign(
-            **{f"{len(rest)} others": totals[rest].sum(axis=1)}
-        )
-    names = [name or "other" for name in tables.texts(totals.columns)]
-    traces = list(map(charts.bars, names, totals.to_numpy().T, colours(names)))
-    return charts.bar_chart("Energy by scenario", list(totals.index), traces, "MWh")
+def _side_by_side(study: xr.Dataset) -> list[Block]:
+    names, dispatch, totals = compare(study)
+    stacks = [
+        sum((t["y"] for t in traces if t.get("stackgroup") == side), np.zeros(1))
+        for *_, traces in dispatch
+        for side in ("up", "down")
+    ]
+    shared = [1.05 * float(end(np.concatenate([[0], *stacks]))) for end in (np.min, np.max)]
+    return [
+        *(charts.bar_chart(title, names, traces, unit) for title, unit, traces in totals),
+        *(charts.time_chart(t, study, traces, unit, range=shared) for t, unit, traces in dispatch),
+    ]
 
 
 def _failures(failed: pd.DataFrame) -> Block:

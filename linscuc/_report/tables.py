@@ -7,18 +7,41 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._report.blocks import Block, table
+from linscuc._results.carriers import bus_carriers, carried, carriers
 from linscuc._results.selection import holds
-from linscuc._results.statistics import carriers, statistics
-from linscuc._results.verdict import breaches, conflicts, currency, label, noise_mw, not_studied
+from linscuc._results.statistics import statistics
+from linscuc._results.verdict import (
+    breaches,
+    conflicts,
+    currency,
+    hours,
+    label,
+    noise_mw,
+    not_studied,
+)
+
+LINE_RENT = "Congestion rent of lines"
 
 
 def schedule_tables(solution: xr.Dataset) -> list[Block]:
-    makers = (binding_limits, lines, budgets, duals, by_carrier, by_unit, outages_left_out)
+    makers = (
+        binding_limits,
+        lines,
+        buses,
+        budgets,
+        duals,
+        by_carrier,
+        by_zone,
+        by_unit,
+        outages_left_out,
+    )
     return [*breach_tables(solution), *(make(solution) for make in makers)]
 
 
 def texts(labels: xr.DataArray | pd.Index | pd.Series) -> list[str]:
-    return [label(each) for each in labels.to_numpy()]
+    return [
+        label(each) for each in (labels.to_index() if isinstance(labels, xr.DataArray) else labels)
+    ]
 
 
 def conflict_table(solution: xr.Dataset) -> Block:
@@ -75,6 +98,26 @@ def lines(solution: xr.Dataset) -> Block:
     return table("Most loaded lines", frame[frame["Loading, %"] > 0], note)
 
 
+def buses(solution: xr.Dataset) -> Block:
+    if not holds(solution, "price"):
+        return None
+    price, unit = solution["price"], f"{currency(solution)}/MWh"
+    # Means go by duration, over the periods that have prices.
+    figures = xr.Dataset({"mean": price.weighted(hours(solution)).mean("time")})
+    figures = figures.assign(low=price.min("time"), high=price.max("time"))
+    figures = figures.assign(when=price.fillna(-np.inf).argmax("time")).compute()
+    columns = {
+        "Bus": texts(solution["bus"]),
+        "Carries": bus_carriers(solution) if "bus_carrier" in solution else None,
+        "Dearest at": texts(solution.get_index("time")[figures["when"].to_numpy()]),
+        f"Mean, {unit}": figures["mean"].to_numpy().round(6),
+        f"Lowest, {unit}": figures["low"].to_numpy().round(6),
+        f"Highest, {unit}": figures["high"].to_numpy().round(6),
+    }
+    frame = pd.DataFrame(columns).sort_values(f"Highest, {unit}", ascending=False, kind="stable")
+    return table("Prices by bus", frame, "The highest first. The map tells why.")
+
+
 def budgets(solution: xr.Dataset) -> Block:
     if not holds(solution, "budget_used"):
         return None
@@ -104,24 +147,25 @@ def duals(solution: xr.Dataset) -> Block:
 def by_carrier(solution: xr.Dataset) -> Block:
     if not holds(solution, "production", "carrier"):
         return None
-    frame = _statistics(solution, "carrier")
-    frame.insert(0, "Carrier", texts(frame.index))
-    return table("Carriers", frame.sort_values("Energy, MWh", ascending=False))
+    return table("Carriers", *_statistics(solution, "carrier"))
+
+
+def by_zone(solution: xr.Dataset) -> Block:
+    if not holds(solution, "production", "zone", "generator_bus"):
+        return None
+    return table("Zones", *_statistics(solution, "zone"))
 
 
 def by_unit(solution: xr.Dataset) -> Block:
     if not holds(solution, "production"):
         return None
-    frame = _statistics(solution, "unit")
-    frame.insert(0, "Unit", texts(frame.index))
-    note = "The greatest output first."
-    if "carrier" in solution:
-        frame.insert(1, "Carrier", texts(pd.Index(carriers(solution))))
+    more: dict[str, np.ndarray] = {"Carrier": carriers(solution)} if "carrier" in solution else {}
     if "make_whole" in solution:
         owed = _without_noise(solution, solution["make_whole"].to_numpy())
-        frame[f"Make-whole, {currency(solution)}"] = owed
-        note += " Make-whole is the cost that a unit's revenue does not cover."
-    return table("Units", frame.sort_values("Energy, MWh", ascending=False, kind="stable"), note)
+        more[f"Make-whole, {currency(solution)}"] = owed
+    frame, note = _statistics(solution, "unit", **more)
+    owed_note = " Make-whole is the cost that a unit's revenue does not cover."
+    return table("Units", frame, note + owed_note * ("make_whole" in solution))
 
 
 def outages_left_out(result: xr.Dataset) -> Block:
@@ -131,18 +175,25 @@ def outages_left_out(result: xr.Dataset) -> Block:
     return table("Outages not studied", pd.DataFrame({"Outage": not_studied(result)}), note)
 
 
-def _statistics(solution: xr.Dataset, by: str) -> pd.DataFrame:
-    frame, money = statistics(solution, by), currency(solution)
-    columns = {
-        "Capacity, MW": frame["capacity"],
-        "Energy, MWh": frame["energy"],
-        "Capacity factor, %": 100 * frame["capacity_factor"],
-        "Curtailed, MWh": frame["curtailment"],
-        "Starts": frame["starts"] if frame["starts"].isna().any() else frame["starts"].astype(int),
-        f"Cost, {money}": frame["cost"],
-        f"Revenue, {money}": frame["revenue"],
+def _statistics(solution: xr.Dataset, by: str, **more: np.ndarray) -> tuple[pd.DataFrame, str]:
+    """The rows of a table, and its note."""
+    frame = statistics(solution, by, budgets="budget_use" in solution)
+    money, starts = currency(solution), frame["starts"]
+    titles = {
+        **{"capacity": "Capacity, MW", "energy": "Energy, MWh", "curtailment": "Curtailed, MWh"},
+        **{"capacity_factor": "Capacity factor, %", "starts": "Starts", "load": "Load, MWh"},
+        **{"cost": f"Cost, {money}", "revenue": f"Revenue, {money}", "shed": "Shed, MWh"},
+        "price": f"Price, {money}/MWh",
     }
-    return pd.DataFrame(columns, frame.index)
+    frame["capacity_factor"] *= 100
+    frame["starts"] = starts if starts.isna().any() else starts.astype(int)
+    frame = frame.rename(columns=lambda name: titles.get(name, label(name)))
+    frame.insert(0, by.title(), texts(frame.index))
+    frame = frame.assign(**more)
+    note = "The greatest output first."
+    if "bus_carrier" in solution:
+        note += f" Power and energy are of {carried(solution)[0]} alone; what is drawn is negative."
+    return frame.sort_values("Energy, MWh", ascending=False, kind="stable"), note
 
 
 def _without_noise(solution: xr.Dataset, amounts: np.ndarray) -> np.ndarray:

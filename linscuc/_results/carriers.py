@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +55,14 @@ def carrying(solution: xr.Dataset, bus_carrier: str | None = None) -> np.ndarray
     return bus_carriers(solution) == (bus_carrier or known[0])
 
 
-def buses_of(solution: xr.Dataset, name: str, dim: str) -> np.ndarray:
+def electric_mean(result: xr.Dataset, name: str) -> xr.DataArray:
+    """The mean of a price over the buses that carry electricity."""
+    if "bus_carrier" not in result:
+        return result[name].mean("bus")
+    return result[name].where(result["bus_carrier"].copy(data=carrying(result))).mean("bus")
+
+
+def buses_of(solution: xr.Dataset, name: str, dim: Hashable) -> np.ndarray:
     """The position of each item's bus; -1 if the solution does not tell, or has lost that bus."""
     if name not in solution or "bus" not in solution.indexes:
         return np.full(solution.sizes[dim], -1)
@@ -71,9 +78,9 @@ def stands_at(solution: xr.Dataset, buses: np.ndarray, bus_carrier: str | None) 
 def terminals(solution: xr.Dataset, bus_carrier: str | None = None) -> Iterator[Terminal]:
     """The units' own buses, then each port. The factor is 0 at a bus of another carrier."""
     sign = np.where(solution["consumer"] == 1, -1, 1)[:, None] if "consumer" in solution else 1
-    factor = sign * np.ones((solution.sizes["generator"], 1))
+    factor = sign * np.ones((solution.sizes["generator"], solution.sizes["time"]))
     if "output_factor" in solution:
-        factor = solution["output_factor"].transpose("generator", "time").to_numpy()
+        factor = solution["output_factor"].fillna(1).transpose("generator", "time").to_numpy()
     found = [Terminal(buses_of(solution, "generator_bus", "generator"), factor)]
     for i in range(solution.sizes.get("port", 0) if "port_factor" in solution else 0):
         port = solution.isel(port=i)

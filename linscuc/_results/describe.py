@@ -24,7 +24,7 @@ from linscuc._results.verdict import COUNTS, ENERGIES, TEXTS, energies
 _ALWAYS = (
     *("line_from", "line_to", "susceptance", "normal_limit", "emergency_limit"),
     *("link_from", "link_to", "generator_bus", "reserve_requirement", "budget_min", "budget_max"),
-    *("storage_bus", "discharge_max", "bid_bus", "interface_weight", "port_bus", "port_factor"),
+    *("storage_bus", "discharge_max", "bid_bus", "interface_weight", "link_efficiency"),
 )
 _UNLESS_BLANK = (
     "carrier",
@@ -35,7 +35,7 @@ _UNLESS_BLANK = (
     "outage_generator",
     "bus_carrier",
 )
-REPEATED = (*_ALWAYS, *_UNLESS_BLANK, "participation", "consumer")
+REPEATED = (*_ALWAYS, *_UNLESS_BLANK, "participation", "consumer", "port_bus")
 
 
 def describe(ds: xr.Dataset, solution: xr.Dataset) -> xr.Dataset:
@@ -98,6 +98,7 @@ def _repeated(ds: xr.Dataset) -> dict[Hashable, xr.Variable]:
     given = ds.variables
     names = [name for name in _ALWAYS if given[name].size]
     names += [name for name in _UNLESS_BLANK if _any_given(given[name].values)]
+    names += ["port_bus", "port_factor"] * _any_given(given["port_bus"].values)
     names += ["output_factor"] * bool((given["output_factor"].values != 1).any())
     names += ["participation"] * ("outage_generator" in names)
     variables: dict[Hashable, xr.Variable] = {name: given[name] for name in names}

@@ -1,5 +1,6 @@
+import base64
 import re
-import shutil
+import zlib
 
 import numpy as np
 import pandas as pd
@@ -7,65 +8,70 @@ import pytest
 import xarray as xr
 
 import linscuc
-from linscuc._cli.summary import solution_summary
+from linscuc._cli.summary import simulation_summary, solution_summary, study_summary
+from linscuc._io.tables.template import template_instance
+from linscuc._report import _page
+from linscuc._report.blocks import Map, Table
 from linscuc._report.layout import places
+from linscuc._report.network import network_map
+from linscuc._results.selection import as_solution
 from linscuc._studies.stack import stack
-from tests.results.systems import ODD_LINE, enlarged, infeasible, solved, strained
+from tests.results import browsers
+from tests.results.systems import ODD_BUS, ODD_LINE, enlarged, infeasible, solved, strained
 
-PHONE = {"width": 360, "height": 740}
+SMALL_PHONE = {"width": 360, "height": 740}
 LIGHT_LOAD = [[0, 0, 0], [50, 90, 100], [0, 0, 0]]
 HOSTILE = "</script><a href='x'>%{y}</a>"
 
 
 @pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        pytest.skip("chromium is not on PATH")
-    playwright = pytest.importorskip("playwright.sync_api")
-    flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=flags)
-        yield browser
-        browser.close()
+def chromium():
+    with browsers.chromium() as reader:
+        yield reader
+
+
+@pytest.fixture(scope="module")
+def firefox(tmp_path_factory):
+    with browsers.firefox(tmp_path_factory.mktemp("profile")) as reader:
+        yield reader
 
 
 @pytest.fixture
-def show(browser, tmp_path):
+def show(chromium, tmp_path):
     """Open a report offline on a phone; afterwards, see that it fitted, ran and fetched nothing."""
-    context = browser.new_context(offline=True, viewport=PHONE)
-    page, path, fetched, errors = context.new_page(), tmp_path / "report.html", [], []
-    page.on("request", lambda request: fetched.append(request.url))
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    page.set_default_timeout(300_000)
+    page, path = chromium.page, tmp_path / "report.html"
+    chromium.fetched.clear()
 
     def show(solution):
         linscuc.report(solution, path)
-        page.goto(path.as_uri())
-        page.wait_for_selector("body[data-drawn]")
-        return page
+        page.set_viewport_size(SMALL_PHONE)
+        return chromium.open(path).page
 
     yield show
-    assert not errors
-    assert {url for url in fetched if not url.startswith("data:")} == {path.as_uri()}
-    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
-    boxes = "[...document.querySelectorAll('.scroll')]"
+    assert not chromium.errors
+    assert {url for url in chromium.fetched if not url.startswith("data:")} == {path.as_uri()}
+    assert page.evaluate("document.documentElement.scrollWidth") <= SMALL_PHONE["width"]
+    boxes = "[...document.querySelectorAll('.scroll, .lines, .answer')]"
     assert page.evaluate(f"{boxes}.every(box => box.scrollWidth <= box.clientWidth)")
-    context.close()
+    page.set_viewport_size(browsers.PHONE)
 
 
-@pytest.fixture
-def words(tmp_path):
-    """The text of a report, for what needs no browser."""
+@pytest.fixture(scope="module")
+def template(tmp_path_factory):
+    path = tmp_path_factory.mktemp("template") / "report.html"
+    linscuc.report(solved(linscuc.n_minus_1(template_instance())[0]), path)
+    return path
 
-    def words(solution):
-        linscuc.report(solution, tmp_path / "words.html")
-        html = (tmp_path / "words.html").read_text(encoding="utf-8")
-        body = re.sub(r"<(script|style).*?</\1>", "", html, flags=re.DOTALL)
-        return " ".join(re.sub(r"<[^>]*>", " ", body).split())
 
-    return words
+@pytest.fixture(params=["chromium", "firefox"])
+def reader(request, template):
+    """Each browser in turn, on the report of the tutorial's ring."""
+    reader = request.getfixturevalue(request.param)
+    if reader.js("location.href") != template.as_uri():
+        reader.open(template)
+    reader.js("document.querySelector('[aria-label=\"Show all\"]').click()")
+    yield reader
+    assert not reader.errors
 
 
 @pytest.fixture(scope="module")
@@ -113,13 +119,51 @@ def choose(page, period, outage):
     page.wait_for_selector(f"[data-shown='{period} {value}']")
 
 
-def megawatts_on_hover(page):
-    """By line: the flow that its hover gives."""
-    found = (
-        re.match(r"<b>(.*?)</b>.*?<br>([\d,.]*)", text).groups()
-        for text in traces(page.locator(".map"))["lines"]["hovertext"]
-    )
-    return pd.Series({name: float(mw.replace(",", "") or 0) for name, mw in found})
+def unpacked(data, name):
+    packed = zlib.decompress(base64.b64decode(data["arrays"][name]["data"]))
+    return np.frombuffer(packed, "<f4").reshape(-1, len(data["times"]))
+
+
+def drawn(page, kind):
+    """How many branches the map has of one kind."""
+    return page.get_attribute(f".view path[data-name='{kind}']", "d").count("M")
+
+
+def ask(page, words):
+    noun, _, name = words.partition(" ") if words.startswith(("bus ", "line ")) else ("", "", words)
+    page.fill("[type=search]", name)
+    page.locator(".matches button", has_text=noun).first.click()
+    return page.inner_text(".answer")
+
+
+def told(page, noun, names, pattern):
+    """By name: a number in the map's answer; 0 if it has none."""
+    script = """async ([noun, names]) => {
+        const [field, texts] = [document.querySelector("[type=search]"), []];
+        for (field.value of names) {
+            field.oninput();
+            const found = [...document.querySelectorAll(".matches button")];
+            await found.find((each) => each.textContent === `${noun} ${field.value}`).onclick();
+            texts.push(document.querySelector(".answer").textContent);
+        }
+        return texts;
+    }"""
+    found = (re.search(pattern, text) for text in page.evaluate(script, [noun, list(names)]))
+    return pd.Series([float(each[1].replace(",", "")) if each else 0 for each in found], names)
+
+
+def hovered(reader, title, share):
+    """The words that appear when the mouse is at that share of a chart's width."""
+    chart = f".plot[aria-label='{title}']"
+    reader.hover([2, 2])
+    reader.until("!document.querySelector('.hoverlayer text')")
+    left, top, right, bottom = reader.box(f"{chart} .nsewdrag")
+    reader.hover([left + share * (right - left), (top + 9 * bottom) / 10])
+    label = f'document.querySelector("{chart} .hoverlayer")'
+    reader.until(f"{label}.textContent")
+    left, _, right, _ = reader.box(f"{chart} .hoverlayer", scroll=False)
+    assert left >= 0 and right <= browsers.PHONE["width"]
+    return reader.js(f"{label}.textContent")
 
 
 def test_the_verdict_comes_first_and_names_stay_text(show, solution):
@@ -131,7 +175,7 @@ def test_the_verdict_comes_first_and_names_stay_text(show, solution):
     cost = f"{solution.attrs['objective']:,.0f} €"
     assert page.locator(".value").all_inner_texts() == [cost, "0.000%", "No", "30.0 MWh"]
     cards = page.locator(".cards").bounding_box()
-    assert cards["y"] + cards["height"] < PHONE["height"]
+    assert cards["y"] + cards["height"] < SMALL_PHONE["height"]
     assert "spur out" in section(page, "Outages not studied").inner_text()
     assert ODD_LINE in section(page, "Overloaded lines").inner_text()
 
@@ -140,13 +184,14 @@ def test_the_verdict_comes_first_and_names_stay_text(show, solution):
     assert legend == ["煤", HOSTILE, "Load shed", "Load"]
     assert traces(dispatch)["煤"]["y"] == [80, 100, 100, 100]
     dispatch.locator(".nsewdrag").hover(force=True)
-    dispatch.locator(".hoverlayer").get_by_text(HOSTILE).wait_for()
+    dispatch.locator(".hoverlayer").get_by_text(HOSTILE).first.wait_for()
     choose(page, 2, "spur out")
-    assert "cannot be studied" in page.inner_text(".map [role=status]")
+    assert "cannot be studied" in page.inner_text(".lines [role=status]")
     choose(page, 2, "east out")
-    assert rows(page.locator(".map"))[0] == [ODD_LINE, "east out", "100.0", "125.0%"]
-    assert len(traces(page.locator(".map"))["Overloaded"]["x"]) == 4
-    assert page.locator("td *, option *, img, a").count() == 0
+    assert [ODD_LINE, "east out", "100.0", "125.0%", "100.00"] in rows(page.locator(".lines"))
+    assert drawn(page, "Overloaded") == 1
+    assert ODD_LINE in ask(page, "<img")
+    assert page.locator(".list td *, button *, h3 *, option *, img, a").count() == 0
 
     units = section(page, "Units")
     assert [row[0] for row in rows(units)] == list(solution["generator"].values)
@@ -173,20 +218,159 @@ def test_the_map_shows_the_flows_and_prices_of_the_period_and_outage_chosen(show
     for period, outage in [(1, "Nothing out"), (5, lost), (4, lost)]:
         choose(page, period, outage)
         assert page.inner_text("output") == str(period)
-        expected, shown = flows_without(period, [lost] * (outage == lost)), megawatts_on_hover(page)
+        expected = flows_without(period, [lost] * (outage == lost))
+        shown = told(page, "line", ds["line"].values, r": ([\d,.]+) MW")
         np.testing.assert_allclose(shown, expected.reindex(shown.index, fill_value=0), atol=0.061)
-        buses = traces(page.locator(".map"))["buses"]["marker"]["color"]
+        buses = told(page, "bus", ds["bus"].values, r"made of:(-?[\d,]+\.\d\d)")
         np.testing.assert_allclose(buses, solution["price"][:, period], atol=0.0051)
-    assert len(traces(page.locator(".map"))["Out"]["x"]) == 2 * 4
+    assert drawn(page, "Out") == 2
 
     choose(page, 5, "The worst for each line")
     after = abs(linscuc.outage_flows(ds, solution, time=5)) / ds["emergency_limit"]
     worst = np.maximum(after.max("contingency"), abs(solution["flow"][:, 5]) / ds["normal_limit"])
-    listed = rows(page.locator(".map"))
+    listed = rows(page.locator(".lines"))
     shares = [float(row[3].rstrip("%")) / 100 for row in listed]
     np.testing.assert_allclose(shares, np.sort(worst)[::-1][:12], atol=6e-4)
-    line, outage, *_ = listed[0]
+    assert f"The first 12 of {ds.sizes['line']}" in page.inner_text(".lines")
+    line, outage = listed[0][0], listed[0][1].split(" or ")[0]
     assert float(after.sel(line=line, contingency=outage)) == pytest.approx(shares[0], abs=6e-4)
+
+    # A dear bus in the period in which most limits bind.
+    period = int(solution["binding_time"].to_series().mode()[0])
+    bus = solution["price"][:, period].idxmax().item()
+    parts = linscuc.price_components(ds, solution, bus=bus, time=period).to_series().round(2)
+    choose(page, period, "Nothing out")
+    ask(page, f"bus {bus}")
+    _, *shown = rows(page.locator(".answer"))
+    shown = {name.removesuffix(" with nothing out"): float(part) for name, part in shown}
+    assert len(shown) > 1 and shown == parts[parts != 0].rename({"energy": "Energy"}).to_dict()
+
+
+def test_hover_gives_the_period_under_the_mouse(reader):
+    # The ring's six hours start at 05:00, and the price in the south rises at 08:00.
+    for hours, time, south in [(2.1, "07", 55), (2.8, "07", 55), (3.1, "08", 120), (5.9, "10", 55)]:
+        text = hovered(reader, "Bus prices", hours / 6)
+        assert f"2030-01-14 {time}:00" in text and f"south: {south}.00" in text
+    assert hovered(reader, "Commitment", 3.8 / 6) == "peaker2030-01-14 08:00: 100% on"
+
+
+def test_a_finger_taps_the_map_and_drags_it_once_zoomed_in(reader):
+    def all_whole():
+        left, top, right, _ = reader.box(".view", scroll=False)
+        boxes = reader.js(
+            "[...document.querySelectorAll('.view text, .tip:not([hidden])')]"
+            ".map(each => each.getBoundingClientRect().toJSON())"
+        )
+        across = all(left <= box["left"] and box["right"] <= right + 1 for box in boxes)
+        return boxes and across and all(top <= box["top"] for box in boxes)
+
+    reader.box(".view")
+    north, south = (
+        reader.middle(f"circle[data-name={name}]", False) for name in ("north", "south")
+    )
+    reader.touch(north)
+    reader.until("document.querySelector('.answer').innerText.startsWith('Bus north')")
+    assert reader.text(".tip").split() == ["north", "25.00", "$/MWh"] and all_whole()
+    reader.touch(np.mean([north, south], axis=0).tolist())
+    reader.until("document.querySelector('.answer').innerText.startsWith('Line north-south')")
+    assert "100.0% of 210.0 MW" in reader.text(".tip") and all_whole()
+
+    def start_of_a_line():
+        path = "document.querySelector('[data-name=\"At the limit\"]').getAttribute('d')"
+        return np.array(reader.js(path)[1:].partition("L")[0].split(","), float)
+
+    whole = start_of_a_line()
+    reader.touch(reader.middle("[aria-label='Zoom in']"))
+    reader.until("document.querySelector('.view svg').style.touchAction === 'none'")
+    (x, y), before, scrolled = reader.middle(".view"), start_of_a_line(), reader.js("scrollY")
+    reader.touch(*([x + 30 * step, y + 25 * step] for step in range(5)))
+    assert start_of_a_line() - before == pytest.approx([120, 100], abs=1.5)
+    assert reader.js("scrollY") == scrolled and (before != whole).any()
+    assert all_whole()
+
+
+def test_the_map_answers_by_keyboard(reader):
+    def search(*keys):
+        reader.js("(f => (f.focus(), f.select()))(document.querySelector('[type=search]'))")
+        reader.press(*keys, "Enter")
+        reader.until("document.activeElement.matches('.answer')")
+
+    search(*"south")
+    reader.js("(s => (s.value = 4, s.focus()))(document.querySelector('[type=range]'))")
+    reader.press("ArrowLeft")
+    reader.until("document.querySelector('.answer').innerText.includes('08:00')")
+    assert " ".join(reader.text(".answer table").split()) == (
+        "Price, $/MWh, made of: 120.00 Energy 97.16 north-south after east-south +22.84"
+    )
+    search(*"north-s")
+    assert reader.js("document.querySelectorAll('.answer rect').length") == 6 + 1  # and the limit
+    assert "Worst: 100.0% after north-east, at 2030-01-14 07:00" in reader.text(".answer")
+    reader.press("Tab", "Enter")
+    reader.until("document.querySelector('output').textContent.endsWith('07:00')")
+
+    reader.js("document.querySelector('.view svg').focus()")
+    places = []
+    for key in ("+", "ArrowLeft", "0"):
+        reader.press(key)
+        places.append(reader.box("[data-name='At the limit']", scroll=False)[0])
+    assert places[1] - places[0] == pytest.approx(60) and places[2] > places[0]
+
+
+def test_clock_changes_links_ties_and_long_names(show, chromium):
+    buses = [
+        f"Substation of the northern {word} region at 380 kV" for word in ("old", "new", "far")
+    ]
+    units = [f"Combined cycle plant number {n} of the northern utility" for n in (1, 2, 3)]
+    # Twin lines, so that the loss of either loads the third as much.
+    ds = linscuc.make_instance(
+        time=pd.date_range("2030-10-27 00:00", periods=6, freq="h", tz="Europe/Berlin"),
+        **{"bus": buses, "load": {buses[1]: [100, 110, 120, 130, 140, 150]}},
+        **{"generator": units, "generator_bus": buses, "p_max": 200, "marginal_cost": [10, 50, 90]},
+        line=["twin 1", "twin 2", "weak", "spur"],
+        **{"line_from": buses[0], "line_to": [buses[1]] * 3 + [buses[2]], "susceptance": 1},
+        normal_limit=[200, 200, 55, 200],
+        **{"link": ["cable"], "link_from": buses[0], "link_to": buses[2], "link_max": 7},
+        link_min=7,
+    )
+    solution = solved(linscuc.n_minus_1(ds)[0])
+    for outage in ("twin 1", "twin 2"):
+        solution["worst_outage"].loc["weak"] = outage
+        data = network_map(solution.drop_dims("binding")).data
+        assert (
+            outage in data["worstNames"]
+            and unpacked(data, "worst")[2].tolist() == [data["worstNames"].index(outage)] * 6
+        )
+    page = show(solution.assign(loss_price=0 * solution["price"] + 2))
+
+    # 02:00 comes twice, and the axis has five hours.
+    for share, period in [(2.2 / 5, 2), (2.8 / 5, 3), (4.9 / 5, 5)]:
+        time = solution.indexes["time"][period].isoformat(" ", "minutes")
+        text = hovered(chromium, "Dispatch", share)
+        assert time in text and f"Load: {100 + 10 * period}.00" in text
+    choose(page, 3, "The worst for each line")
+    assert page.inner_text("output") == "2030-10-27 02:00+01:00"
+    assert rows(section(page, "Prices by bus"))[0][1] in data["times"]
+    assert rows(section(page, "Binding limits"))[0][2] in data["times"]
+
+    for labels in (".view text", ".chart .ytick", "[aria-label='Bus prices'] .legendtext"):
+        shown = " ".join(page.locator(labels).all_text_contents())
+        assert all(
+            word in shown
+            for word in (["r 1", "r 2", "r 3"] if "tick" in labels else ["old", "new", "far"])
+        )
+    link, spur = (page.get_attribute(f"[data-name='{n}']", "d") for n in ("Link", "Under 60%"))
+    assert link.split("L")[1] not in spur and "7.0 MW on this link" in ask(page, "cable")
+    outages = {row[0]: row[1] for row in rows(page.locator(".lines"))}["weak"].split(" or ")
+    assert {"twin 2", rows(section(page, "Binding limits"))[0][1]} <= set(outages)
+    ask(page, "bus Substation of the northern new")
+    parts = dict(rows(page.locator(".answer")))
+    assert (parts["Losses"], parts["The rest"]) == ("+2.00", "-2.00")
+
+    page.get_by_label("At the limit").uncheck()
+    choose(page, 4, "The worst for each line")
+    assert drawn(page, "At the limit") == 0
+    page.get_by_label("At the limit").check()
+    assert drawn(page, "At the limit") == 1
 
 
 def test_a_study_names_its_troubled_scenarios(show, study):
@@ -198,9 +382,12 @@ def test_a_study_names_its_troubled_scenarios(show, study):
     assert "100.00" in section(page, "Binding limits").inner_text()
     assert section(page, "worst scenario: <b>cold</b>").locator("select").is_visible()
     cost = section(page, "Cost by scenario")
-    assert cost.locator(".xtick").all_text_contents() == ["<b>cold</b>", "calm"]
+    assert cost.locator(".xtick").all_text_contents() == ["calm", "<b>cold</b>"]
     assert traces(cost)["Expected"]["y"][0] == pytest.approx(study.attrs["expected_objective"])
     assert traces(section(page, "Energy by scenario"))["煤"]["y"] == [210, 280]
+    panels = [section(page, f"Dispatch in {name}") for name in ("calm", "<b>cold</b>")]
+    calm, cold = (traces(panel)["煤"]["fillcolor"] for panel in panels)
+    assert calm == cold == traces(section(page, "Energy by scenario"))["煤"]["marker"]["color"]
 
 
 def test_a_year_is_shown_by_month_and_says_what_it_thinned(show, simulation, tmp_path):
@@ -268,9 +455,78 @@ def test_a_missed_budget_and_over_generation_are_told_with_the_verdict(words):
         assert "10.0 MWh of over-generation" in text and "CO2 is missed by 40" in text
 
 
+def test_a_reserve_shortfall_turns_every_verdict_amber(words):
+    ds = linscuc.n_minus_1(template_instance())[0]
+    short = ds.assign(reserve_requirement=400.0, reserve_penalty=50.0).assign_coords(product=["up"])
+    solution = solved(short)
+    study = stack([solved(ds), solution], pd.Index(["easy", "tight"]), np.array([0.5, 0.5]))
+    study = study.assign_attrs(seconds=1, method="full", solver="highs")
+    days = linscuc.simulate(short, day_length=6, look_ahead=0, method="full", gap=0)
+    assert solution.attrs["reserve_shortfall_mwh"] == pytest.approx(630)
+    assert days.attrs["reserve_shortfall_mwh"] == pytest.approx(630)
+    assert study.attrs["reserve_shortfall_mwh"] == pytest.approx(315)
+    alone = "Secure, with all load served, but reserve is short"
+    older = solution.copy()
+    del older.attrs["reserve_shortfall_mwh"]
+    for result, summary, headline in [
+        (solution, solution_summary, alone),
+        (older, solution_summary, alone),
+        (days, simulation_summary, alone),
+        (study, study_summary, "Of 2 scenarios: 1 short of reserve"),
+    ]:
+        opening = f"{headline} Penalties are paid for 630.0 MWh of reserve shortfall"
+        assert opening in words(result) and " ".join(summary(result).text.split()).startswith(
+            opening
+        )
+        assert _page(result).tone == "doubt"
+
+
+def test_a_market_names_the_rents_of_lines_and_of_links():
+    link = {"link": ["cable"], "link_from": "a", "link_to": ODD_BUS, "link_max": 5}
+    ds = strained(load=LIGHT_LOAD, **link)
+    result = linscuc.simulate(ds, actual=ds, day_length=3, look_ahead=0, method="full").compute()
+    tables = {block.title: block for block in _page(result).blocks if isinstance(block, Table)}
+    paid, totals = dict(tables["Settlement"].rows), tables["Totals by day"]
+    # The south's price is 40 higher in two periods, in which the lines carry 80 MW and the link 5.
+    assert (paid["Congestion rent of lines"], paid["Congestion rent of links"]) == ("6,400", "400")
+    assert totals.rows[0][1 + totals.numbers.index("Congestion rent of lines, $")] == "6,400"
+
+
+def test_an_infeasible_simulation_is_one_and_lists_its_rules_once(words):
+    result = linscuc.simulate(infeasible(), day_length=2, look_ahead=0)
+    assert "Simulation Infeasible" in words(result)
+    for text in (words(result), simulation_summary(result).text):
+        assert "cannot all hold; 0 of 2 periods are solved" in text and text.count("stubborn") == 1
+
+
+def test_each_scenario_has_its_map_where_one_adds_a_line(calm):
+    ds = strained(load=LIGHT_LOAD)
+    fewer = solved(ds.isel(line=[0, 1], contingency=[0, 1]))
+    other = solved(ds.isel(contingency=[0]).assign_coords(line=["east", "west", "new"]))
+    study = stack([fewer, calm, other], pd.Index(["a", "b", "c"]), np.ones(3) / 3)
+    assert next(block for block in _page(study).blocks if isinstance(block, Map)).data
+    for name, solution in zip("abc", (fewer, calm, other), strict=True):
+        data = network_map(as_solution(study.sel(scenario=name))).data
+        assert sorted(data["branches"]) == sorted(solution["line"].values)
+    assert not network_map(as_solution(study.sel(scenario="b").isel(line=[0, 1]))).data
+
+
+def test_a_capped_colour_scale_and_limits_left_in_the_rest_say_so(solution, monkeypatch):
+    block = network_map(
+        solution.assign(price=solution["price"].where(solution["price"] < 999, 1e5))
+    )
+    assert "The colour scale is capped: prices run from 10.00 to 100,000.00" in block.note
+    assert block.data["priceScale"][1].startswith("≥")
+    monkeypatch.setattr("linscuc._report.prices._MOST_PARTS", 3)
+    data = network_map(solution).data
+    assert sorted(limit["row"] for limits in data["limits"] for limit in limits)[-2:] == [-1, 0]
+    assert unpacked(data, "rest").any()
+
+
 def test_a_short_simulation_is_shown_by_day(words, simulation):
     text = words(simulation)
-    assert "2 of 2 days optimal" in text and "Totals by day 1" in text
+    assert "2 of 2 steps optimal" in text and "Totals by day 1" in text
+    assert "2 days" not in text and "Gap by" not in text
     assert "There is no map" not in text
 
 

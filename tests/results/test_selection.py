@@ -1,7 +1,5 @@
 """Plots and reports of what a user has selected from a solution or a study."""
 
-import re
-
 import pandas as pd
 import pytest
 
@@ -21,16 +19,6 @@ def study():
     cases = {"short": one_bus([40]), "long": one_bus([30, 50], generator=["C", "A"])}
     cases |= {"strained": strained(), "dead": infeasible()}
     return linscuc.solve_study(cases, weights=[1, 3, 1, 1], workers=0)
-
-
-@pytest.fixture
-def words(tmp_path):
-    def words(result):
-        linscuc.report(result, tmp_path / "page.html")
-        html = (tmp_path / "page.html").read_text(encoding="utf-8")
-        return " ".join(re.sub(r"<[^>]*>", " ", html).split())
-
-    return words
 
 
 def test_expected_values_are_those_of_the_scenarios_shown(study, words):
