@@ -60,7 +60,7 @@ def band(names: tuple[str, str, str], low: Any, high: Any, colour: str) -> list[
     style = {"legendgroup": whole, "line": {"width": 0, "color": colour}}
     return [
         {**style, "y": low, "name": lower, "showlegend": False},
-        {**style, "y": high, "name": whole, "meta": upper, "fill": "tonexty", "fillcolor": colour},
+        {**style, "y": high, "name": whole, "hover": upper, "fill": "tonexty", "fillcolor": colour},
     ]
 
 
@@ -141,9 +141,9 @@ def point_chart(title: str, x: Any, x_unit: str, traces: Sequence[Trace], unit: 
 
 
 def _named(traces: Sequence[Trace]) -> list[Trace]:
-    """With a name for the legend, and in `meta` one for hover."""
+    """With a name for the legend, and another in `hover`."""
     names = map(text, short_names([trace["name"] for trace in traces], 30))
-    return [{"meta": n} | trace | {"name": n} for trace, n in zip(traces, names, strict=True)]
+    return [{"hover": n} | trace | {"name": n} for trace, n in zip(traces, names, strict=True)]
 
 
 def _value_axis(unit: str) -> dict[str, Any]:

@@ -51,7 +51,7 @@ function hoverTrace(traces, edges, titles) {
     : [Number, Number];
   const text = titles.flatMap((title, i) => {
     const known = traces.filter(({ y, stackgroup }) => y[i] !== null && (y[i] || !stackgroup));
-    const values = known.map(({ meta, y, line }) => `<span style="color:${line.color}">■</span> ${meta}: ${fixed(y[i], 2)}`);
+    const values = known.map(({ hover, y, line }) => `<span style="color:${line.color}">■</span> ${hover}: ${fixed(y[i], 2)}`);
     return Array(2).fill([`<b>${title}</b>`, ...values].join("<br>"));
   });
   const x = titles.flatMap((_, i) => [edges[i], back(0.005 * number(edges[i]) + 0.995 * number(edges[i + 1]))]);

@@ -12,6 +12,7 @@ import xarray as xr
 
 from linscuc._errors import InputWarning
 from linscuc._instance.labels import positions
+from linscuc._instance.outage_list import left_out
 from linscuc._instance.scope import Scope
 from linscuc._instance.validate import validate
 from linscuc._instance.versions import format_needed
@@ -36,6 +37,7 @@ _UNLESS_BLANK = (
     "bus_carrier",
 )
 REPEATED = (*_ALWAYS, *_UNLESS_BLANK, "participation", "consumer", "port_bus")
+REPEATED += ("outage_left_out",)
 
 
 def describe(ds: xr.Dataset, solution: xr.Dataset) -> xr.Dataset:
@@ -111,6 +113,9 @@ def _repeated(ds: xr.Dataset) -> dict[Hashable, xr.Variable]:
     variables["available_power"] = derived(
         "p_max", power, long_name="Maximum output; 0 in a planned outage", units="MW"
     )
+    if names := left_out(ds):
+        attrs = {"long_name": "Outage that n_minus_1 left out"}
+        variables["outage_left_out"] = xr.Variable("left_out", np.array(names, object), attrs)
     # Not `line_active` itself: a simulation takes what a day lacks as 0.
     if (out := ~given["line_active"].values).any():
         variables["line_out"] = derived("line_active", out, long_name="The line is out of service")

@@ -273,11 +273,14 @@ def _missed_budgets(solution: xr.Dataset) -> tuple[tuple[str, float], ...]:
 
 def not_studied(solution: xr.Dataset) -> list[str]:
     """The outages that were left out. In a study, those left out of any scenario."""
-    if "outage_studied" not in solution:
-        return []
-    left_out = solution["outage_studied"] == 0
-    left_out = left_out.any([dim for dim in left_out.dims if dim != "contingency"])
-    return [label(name) for name in solution["contingency"].to_numpy()[left_out.to_numpy()]]
+    names = []
+    if "outage_studied" in solution:
+        skipped = solution["outage_studied"] == 0
+        skipped = skipped.any([dim for dim in skipped.dims if dim != "contingency"])
+        names += list(solution["contingency"].to_numpy()[skipped.to_numpy()])
+    if "outage_left_out" in solution and solution.attrs.get("outages_skipped") != 0:
+        names += list(solution["outage_left_out"].to_numpy().ravel())
+    return [name for name in dict.fromkeys(map(label, names)) if name]
 
 
 def conflicts(solution: xr.Dataset) -> list[Conflict]:

@@ -59,6 +59,7 @@ def test_zones_add_up_to_the_carriers_and_have_load_and_price(zones):
 
 
 def test_stores_and_budgets_come_only_when_asked_for(zones):
+    zones = zones.assign(budget_use=(("budget", "generator"), [[110.0, 12.0]]))
     plain, more = zones.scuc.statistics(), zones.scuc.statistics(storage=True, budgets=True)
     assert list(plain.index) == ["coal", "gas"] and len(plain.columns) == 7
     pd.testing.assert_frame_equal(more.loc[plain.index, plain.columns], plain, check_dtype=False)

@@ -191,7 +191,7 @@ def test_the_verdict_comes_first_and_names_stay_text(show, solution):
     assert [ODD_LINE, "east out", "100.0", "125.0%", "100.00"] in rows(page.locator(".lines"))
     assert drawn(page, "Overloaded") == 1
     assert ODD_LINE in ask(page, "<img")
-    assert page.locator(".list td *, button *, h3 *, option *, img, a").count() == 0
+    assert page.locator(".list td *, .map button *, h3 *, option *, img, a").count() == 0
 
     units = section(page, "Units")
     assert [row[0] for row in rows(units)] == list(solution["generator"].values)
@@ -479,6 +479,18 @@ def test_a_reserve_shortfall_turns_every_verdict_amber(words):
             opening
         )
         assert _page(result).tone == "doubt"
+
+
+def test_outages_that_n_minus_1_left_out_are_named(words, tmp_path):
+    ds = linscuc.n_minus_1(strained(load=LIGHT_LOAD).drop_dims("contingency"))[0]
+    solution = solved(ds)
+    study = stack([solution] * 2, pd.Index([1, 2]), np.array([0.5, 0.5]))
+    results = [study, linscuc.simulate(ds, day_length=2, look_ahead=0, method="full")]
+    for name in ("solution.nc", "solution.xlsx"):
+        linscuc.write(solution, tmp_path / name)
+        results.append(linscuc.read(tmp_path / name))
+    for result in results:
+        assert re.search("Outages not studied 1 .* Outage spur", words(result))
 
 
 def test_a_market_names_the_rents_of_lines_and_of_links():
