@@ -15,6 +15,7 @@ _KINDS = {
     "solution": "a solution",
     "study": "a study",
     "bench": "a benchmark",
+    "adequacy": "a result of adequacy",
     "verdict": "a verdict",
 }
 

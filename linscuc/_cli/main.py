@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from linscuc._cli.adequacy import adequacy
 from linscuc._cli.bench import bench
 from linscuc._cli.foreign import screen, secure
 from linscuc._cli.output import printable, say
@@ -61,7 +62,7 @@ def _show_warning(shown: list[str], message: Warning | str, *_where: Any, **_nam
     cls=_Commands,
     commands=[
         *(solve, example, template, check, convert, report),
-        *(study, stochastic, simulate, redispatch, secure, screen, bench),
+        *(study, stochastic, simulate, redispatch, adequacy, secure, screen, bench),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -55,14 +55,14 @@ def convert(source: str, target: str, reading: Reading) -> None:
 @click.argument("solution")
 @click.option("-o", "--output", metavar="OUT.html", required=True, help="The page to write.")
 def report(solution: str, output: str) -> None:
-    """Write an HTML page on a solution, a study or a verdict.
+    """Write an HTML page on a solution, a study, a verdict or a result of adequacy.
 
     The page is one file, and works offline.
     """
     import linscuc
 
     protect_inputs(output, [solution])
-    linscuc.report(read_kind(solution, "solution", "study", "verdict"), output)
+    linscuc.report(read_kind(solution, "solution", "study", "verdict", "adequacy"), output)
 
 
 @click.command()

@@ -34,7 +34,7 @@ def extensive_form(
     """Its cost is the expected cost. A unit has one commitment in all the scenarios that it
     `follows` (by scenario and unit): one set of columns if those are all, else rows that tie them.
     """
-    shared = follows.all(axis=0)
+    shared = np.logical_and.reduce(follows)
     columns, count = _number_columns(matrices, shared)
     rows = _number_rows(matrices, columns, shared, count)
     places = [Place(*place) for place in zip(columns, rows, strict=True)]

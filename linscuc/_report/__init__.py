@@ -12,6 +12,7 @@ import xarray as xr
 from linscuc._errors import InputError, require
 from linscuc._instance.solution_schema import SOLUTION_SCHEMA
 from linscuc._io.files import atomic_path, ensure_writable
+from linscuc._report.adequacy import adequacy_page
 from linscuc._report.blocks import Page
 from linscuc._report.foreign import security_page
 from linscuc._report.redispatch import redispatch_page
@@ -54,6 +55,8 @@ def report(solution: xr.Dataset, path: str | os.PathLike[str]) -> None:
 def _page(result: xr.Dataset) -> Page:
     if result.attrs.get("linscuc_kind") == "verdict":
         return security_page(result)
+    if result.attrs.get("linscuc_kind") == "adequacy":
+        return adequacy_page(result)
     if "scenario" in result.dims:
         return stochastic_page(result) if result.attrs.get("stochastic") else study_page(result)
     if "day" in result.dims or "periods_solved" in result.attrs:

@@ -96,6 +96,7 @@ def adequacy(
         "linscuc_kind": "adequacy",
         **dict(zip(("lole", "eens"), mean.tolist(), strict=True)),
         **dict(zip(("lole_error", "eens_error"), errors.tolist(), strict=True)),
+        "status": "estimated" if is_random else "exact",
         "samples": total.samples,
         "samples_with_loss": total.losses,
         "seed": int(seed) if seed < 2**63 else str(seed),

@@ -52,10 +52,8 @@ def _served(
         room *= _ratio(lack, by_island @ room).clip(0, 1)[island]
         supply, lack = supply + room, lack - by_island @ room
 
-        flows = factors.flows(injection + room)
-        flows = system.monitored @ (
-            flows + factors.shifter_flows(sum(system.shift.at(periods)) / 2)
-        )
+        circulating = factors.shifter_flows(np.mean(system.shift.at(periods), axis=0))
+        flows = system.monitored @ (factors.flows(injection + room) + circulating)
         excess = flows - flows.clip(*system.flow_limits(periods))
         violation = (lack**2).sum(axis=0) + (excess**2).sum(axis=0)
         left = ~(violation < (1e-3 * system.tolerance) ** 2)

@@ -174,9 +174,8 @@ class _Lexicographic:
         cost = np.zeros(self._columns.shape[1])
         cost[columns] = weights
         matrix = sparse.csr_array((value, (row, column)), shape=(self._rows.shape[1], len(cost)))
-        program = Program(
-            cost, *self._columns, np.zeros(len(cost), bool), Rows(matrix, *self._rows)
-        )
+        (lower, upper), rows = self._columns, Rows(matrix, *self._rows)
+        program = Program(cost, lower, upper, np.zeros(len(cost), bool), rows)
         outcome = open_solver("highs", Settings()).lp(program).solve()
         if outcome.status is Status.INFEASIBLE and not self._solved:
             raise InputError(f"phase shifts overload a line whatever is shed, among {self._name}")
@@ -184,7 +183,7 @@ class _Lexicographic:
             raise SolverError(f"the LP of the least shedding is {outcome.status.value}")
         reduced = cost - matrix.T @ outcome.duals
         for bounds, price in ((self._columns, reduced), (self._rows, outcome.duals)):
-            bound = np.where(price > 0, *bounds)
+            bound = np.where(price > 0, bounds[0], bounds[1])
             held = (abs(price) > _PRICED) & np.isfinite(bound)
             bounds[:, held] = bound[held]
         self._solved = True

@@ -81,7 +81,9 @@ class System:
         # A steady capacity is kept as one number, since every weather year is held at once.
         self._capacity = {
             unit: row[0] if (row == row[0]).all() else row.copy()
-            for unit, row in zip(self.failures.units, capacity[self.failures.units], strict=True)
+            for unit, row in zip(
+                self.failures.units.tolist(), capacity[self.failures.units], strict=True
+            )
         }
         optional = ds["load"].values - self.load  # negative load, and what is not electric
         bids = summing(positions(ds, "bid_bus"), buses) @ ds["bid_max"].values
