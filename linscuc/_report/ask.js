@@ -17,7 +17,7 @@ function offerSearch(section, net, ask) {
     const more = matches.length > MOST_MATCHES ? `and ${fixed(matches.length - MOST_MATCHES, 0)} more` : "";
     found.replaceChildren(...buttons, words && !matches.length ? "No bus or line that the map shows has that name." : more);
   };
-  field.onkeydown = ({ key }) => key === "Enter" && found.querySelector("button")?.click();
+  field.addEventListener("keydown", ({ key }) => key === "Enter" && found.querySelector("button")?.click());
 }
 
 const muted = (text) => Object.assign(element("p", text), { className: "muted" });

@@ -283,10 +283,10 @@ def test_a_finger_taps_the_map_and_drags_it_once_zoomed_in(reader):
     reader.touch(reader.middle("[aria-label='Zoom in']"))
     reader.until("document.querySelector('.view svg').style.touchAction === 'none'")
     (x, y), before, scrolled = reader.middle(".view"), start_of_a_line(), reader.js("scrollY")
-    reader.touch(*([x + 30 * step, y + 25 * step] for step in range(5)))
-    assert start_of_a_line() - before == pytest.approx([120, 100], abs=1.5)
+    reader.touch(*([x + 36 * step, y + 25 * step] for step in range(5)))
+    assert start_of_a_line() - before == pytest.approx([144, 100], abs=1.5)
     assert reader.js("scrollY") == scrolled and (before != whole).any()
-    assert all_whole()
+    assert reader.js("document.querySelector('.view text').textContent") == "north" and all_whole()
 
 
 def test_the_map_answers_by_keyboard(reader):
