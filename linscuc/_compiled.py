@@ -63,7 +63,9 @@ class Kernel:
         options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
         for function in self._calls:
             numba.extending.register_jitable(**options)(function)
-        jit = partial(numba.jit, self._function, nogil=True, fastmath=self._fastmath, **options)
+        jit: Any = partial(
+            numba.jit, self._function, nogil=True, fastmath=self._fastmath, **options
+        )
         try:
             loop = jit(cache=True)
         except RuntimeError:  # there is no folder that it may write

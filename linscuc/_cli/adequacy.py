@@ -10,7 +10,7 @@ import click
 
 from linscuc._cli.options import Reading, json_option, quiet_option, reading_options
 from linscuc._cli.output import print_json, printable, say
-from linscuc._cli.study import prepare_result, weights_option
+from linscuc._cli.study import prepare_result, scenario_options, sources
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,9 +29,7 @@ _NAMED = 10
     metavar="SHARE",
     help="Stop early once both standard errors are within this share of their figures.",
 )
-@weights_option
-@click.option("--scheduler", "client", metavar="ADDRESS", help="Sample on this dask cluster.")
-@click.option("--workers", type=int, metavar="N", help="Local worker processes.  [default: none]")
+@scenario_options(workers="none")
 @json_option
 @quiet_option
 @reading_options
@@ -55,7 +53,7 @@ def adequacy(
         prepare_result(output, inputs)
     with redirect_stdout(sys.stderr):
         risk = linscuc.adequacy(
-            reading(inputs[0]) if len(inputs) == 1 else [reading(path) for path in inputs],
+            sources(reading, inputs),
             progress=not quiet,
             **keywords,
         )

@@ -38,8 +38,9 @@ def append(ds: xr.Dataset, keywords: Mapping[str, Any]) -> xr.Dataset:
 
     labels = {dim: growth.both[dim] for dim in growth.both if dim in ds.dims or dim in growth.used}
     variables: dict[Hashable, xr.Variable] = {}
+    names = dict.fromkeys([*ds.variables, *growth.given])
     # The default of `reserve_eligible` follows from other variables, so they come first.
-    for name in sorted({**ds.variables, **growth.given}, key=lambda n: n == "reserve_eligible"):
+    for name in sorted(names, key=lambda n: n == "reserve_eligible"):
         if name in FIELDS and name != "scenario_weight":
             variables[name] = growth.grown(str(name), ds.variables.get(name), variables)
         elif name not in labels and name not in PADDED_DIMS:
@@ -134,7 +135,7 @@ class _Growth:
 
     def padded(self, variable: xr.Variable, dims: Any = None) -> xr.Variable:
         """With blanks for the new items, and up to the width of the longest ragged data."""
-        sizes = {dim: len(self.both[dim]) for dim in self.new}
+        sizes: dict[Hashable, int] = {dim: len(self.both[dim]) for dim in self.new}
         sizes |= {dim: max(self.width[dim], self.new_width[dim]) for dim in PADDED_DIMS}
         for dim in variable.dims if dims is None else dims:
             if more := sizes.get(dim, variable.sizes[dim]) - variable.sizes[dim]:

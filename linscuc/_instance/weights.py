@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -91,4 +91,6 @@ def _by_name(pairs: list[tuple[Any, Any]], names: pd.Index) -> list[Any]:
 
 
 def _is_weight(value: Any) -> bool:
-    return isinstance(value, Real) and 0.0 <= value <= sys.float_info.max
+    with suppress(OverflowError):  # an integer beyond any float
+        return isinstance(value, Real) and 0 <= float(value) < math.inf
+    return False

@@ -100,6 +100,8 @@ def with_line_outages(ds: xr.Dataset) -> xr.Dataset:
     if not ds.sizes.get("line"):
         warn("there are no lines, so --n-1 adds no outage")
         return ds
+    if "contingency" in ds.dims:
+        ds = ds.assign_coords(contingency=ds.get_index("contingency").map(as_text))
     return _with_outages(ds, {"line": ds.get_index("line").tolist()})
 
 
