@@ -168,6 +168,7 @@ def locked(path: Path, exclusive: bool = False) -> Iterator[None]:
 
                 stack.callback(os.close, handle := os.open(path, os.O_RDONLY))
                 fcntl.flock(handle, fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH)
+                stack.callback(fcntl.flock, handle, fcntl.LOCK_UN)  # a forked child would keep it
         yield
 
 
