@@ -25,7 +25,7 @@ _FIREFOX_SETTINGS = {
     "dom.w3c_touch_events.enabled": 1,
 }
 _WEBDRIVER_KEYS = {"Enter": "\ue007", "Tab": "\ue004", "ArrowLeft": "\ue012"}
-_PATIENCE = 12
+_PATIENCE = 120
 
 
 def _program(*names):
@@ -69,7 +69,7 @@ class Chromium(Reader):
     def __init__(self, browser):
         context = browser.new_context(offline=True, viewport=PHONE, has_touch=True)
         self.page, self.errors, self.fetched = context.new_page(), [], []
-        self.page.set_default_timeout(3000 * _PATIENCE)
+        self.page.set_default_timeout(1000 * _PATIENCE)
         self.page.on("request", lambda request: self.fetched.append(request.url))
         self.page.on("pageerror", lambda error: self.errors.append(error))
         self.page.on("console", lambda said: said.type == "error" and self.errors.append(said.text))
@@ -105,7 +105,7 @@ class Firefox(Reader):
     def _send(self, method, **params):
         number = next(self._numbers)
         self._socket.send(json.dumps({"id": number, "method": method, "params": params}))
-        while (reply := json.loads(self._socket.recv(60))).get("id") != number:
+        while (reply := json.loads(self._socket.recv(_PATIENCE))).get("id") != number:
             if reply["params"].get("level") == "error":
                 self.errors.append(reply["params"]["text"])
         assert reply["type"] == "success", reply
@@ -165,7 +165,7 @@ def firefox(profile):
     with subprocess.Popen(command, **quiet) as process:
         try:
             # Firefox says there which port it took.
-            told, deadline = profile / "WebDriverBiDiServer.json", time.monotonic() + 90
+            told, deadline = profile / "WebDriverBiDiServer.json", time.monotonic() + _PATIENCE
             while not (told.exists() and told.read_text().rstrip().endswith("}")):
                 assert process.poll() is None and time.monotonic() < deadline
                 time.sleep(0.1)

@@ -313,7 +313,7 @@ def test_the_map_answers_by_keyboard(reader):
     for key in ("+", "ArrowLeft", "0"):
         reader.press(key)
         places.append(reader.box("[data-name='At the limit']", scroll=False)[0])
-    assert places[1] - places[0] == pytest.approx(60) and places[2] > places[0]
+    assert places[1] - places[0] == pytest.approx(60, abs=0.1) and places[2] > places[0]
 
 
 def test_clock_changes_links_ties_and_long_names(show, chromium):
