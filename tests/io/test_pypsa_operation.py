@@ -197,3 +197,13 @@ def test_a_global_constraint_on_nothing_is_named():
     n.global_constraints["carrier_attribute"] = "co2_emissions"
     with pytest.warns(linscuc.InputWarning, match="'cap' has no effect"):
         assert "budget" not in linscuc.from_pypsa(n).dims
+
+
+def test_a_simulation_starts_a_cyclic_store_where_the_optimised_network_has_it():
+    n = one_bus([150.0, 150.0, 50.0, 50.0])
+    n.add("Generator", "A", bus="a", p_nom=100.0, marginal_cost=10.0)
+    n.add("Store", "tank", bus="a", e_nom=100.0, e_cyclic=True)
+    n.optimize(**EXACT)
+    result = linscuc.simulate(linscuc.from_pypsa(n), day_length=2, look_ahead=0)
+    assert result.attrs["shed_mwh"] == 0
+    assert result.attrs["objective"] == pytest.approx(n.objective)
