@@ -15,8 +15,8 @@ import warnings
 
 RUNS = {
     "hour": ["all rows", "secure"],
-    "fixed": ["plain", "secure"],
-    "expansion": ["plain", "secure"],
+    "fixed": ["plain", "70% rule", "secure"],
+    "expansion": ["plain", "70% rule", "secure"],
     "year": ["screen"],
 }
 
@@ -65,6 +65,13 @@ def run(path, case, method):
         "all rows": lambda: n.optimize.optimize_security_constrained(None, outages, **options),
         "secure": lambda: linscuc.secure(n, outages, **options),
     }
+    if method == "70% rule":
+        n.lines["s_max_pu"] = 0.7
+        measure(f"{case}, {method}", calls["plain"], n)
+        verdict = linscuc.screen(n, outages, emergency_pu=1)
+        over = int((verdict["overflow"] > 0).any("time").sum())
+        print(f"  {over} branches overloaded; {verdict.attrs['message']}")
+        return
     if method != "screen":
         measure(f"{case}, {method}", calls[method], n)
         return

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean, warn
-from linscuc._foreign.grid import Grid
+from linscuc._foreign.grid import Grid, compact
 from linscuc._instance.islands import components
 from linscuc._instance.labels import listed
 
@@ -48,9 +48,9 @@ class Branches:
         self.normal = self.series("s_max_pu")
         self.emergency = self._emergency(emergency_pu)
 
-    def series(self, name: str) -> np.ndarray:
-        """An attribute, static or not. NaN stands for a result that is not there."""
-        values = np.full((len(self.static), len(self._scenarios), len(self.snapshots)), np.nan)
+    def series(self, name: str, missing: float = np.nan) -> np.ndarray:
+        """An attribute, `compact`. A branch that does not have it gets `missing`."""
+        values = np.full((len(self.static), len(self._scenarios), len(self.snapshots)), missing)
         kinds = self.static.index.get_level_values(0)
         for number, scenario in enumerate(self._scenarios):
             for kind, names in self.kinds.items():
@@ -62,10 +62,7 @@ class Branches:
                     frame = _of(frame.reindex(self.snapshots).T, scenario)
                     frame = frame[frame.index.isin(names)]
                     values[own[names.get_indexer(frame.index)], number] = frame.to_numpy(float)
-        values = values.reshape(self.grid.active.shape)
-        if (values == values[:, :1]).all():  # which then takes no memory
-            return np.broadcast_to(values[:, :1].copy(), values.shape)
-        return values
+        return compact(values.reshape(self.grid.active.shape))
 
     def labels(self, name: str) -> np.ndarray:
         """The labels of a variable of PyPSA's model; -1 where it has none."""
@@ -147,7 +144,7 @@ class Branches:
                     "outage. If that is a margin for N-1, they are derated twice: set emergency_pu"
                 )
             return self.normal
-        values = self.normal.copy()
+        values = np.broadcast_to(self.normal, self.grid.active.shape).copy()
         if isinstance(given, Real):
             values[:] = given
         elif isinstance(given, Mapping | pd.Series | pd.DataFrame):
@@ -161,7 +158,7 @@ class Branches:
             raise InputError(f"emergency_pu is {given!r}; expected a number, or numbers by branch")
         if not (values >= 0).all():
             raise InputError("emergency_pu is negative or missing for some branch or snapshot")
-        return values
+        return compact(values)
 
 
 def _of(table: Any, scenario: Any) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from linscuc._errors import InputWarning
+from linscuc._errors import InputWarning, warn
 from linscuc._instance.labels import positions
 from linscuc._instance.validate import validate
 from linscuc._options import available_cores
@@ -24,6 +24,8 @@ _NETWORK = ["line_from", "line_to", "susceptance", "outage_line"]
 _SHARED_BY_CIRCUITS = ("susceptance", "flow", "normal_limit", "emergency_limit")
 # Cases that are screened together, so that what the outages transfer fits the processor's cache.
 _CHUNK_CASES = 128
+# The share of the highest flow by which flows may miss the DC flows of the same injections.
+_MISMATCH = 1e-4
 
 
 class Flows(NamedTuple):
@@ -68,6 +70,32 @@ class Grid:
 
         in_chunks(screen, flow.shape[1], _CHUNK_CASES, available_cores())
         return after, outage
+
+    def expect_dc_flows(self, flow: np.ndarray, shift: np.ndarray) -> None:
+        """Outage factors hold only for flows that obey Kirchhoff's voltage law on this network."""
+        factors, line = self.plan.intact.factors, self.to_circuits.indices
+        shift = np.broadcast_to(shift, flow.shape)
+
+        def mismatch(cases: slice) -> float:
+            own = self.to_circuits @ flow[:, cases]
+            intact = factors.flows(factors.incidence.T @ own)
+            intact += factors.shifter_flows(shift[line, cases])
+            return max(
+                np.abs(network.from_intact(intact[:, at]) - own[:, at]).max(initial=0)
+                for network, at in self.plan.by_network(np.arange(flow.shape[1])[cases])
+            )
+
+        mw = max(in_chunks(mismatch, flow.shape[1], _CHUNK_CASES, 1))
+        if mw > _MISMATCH * np.abs(flow).max(initial=1):
+            warn(
+                f"the flows differ by up to {mw:,.3g} MW from the DC flows of this network, so "
+                "those after an outage are not exact; are its impedances and lines those solved?"
+            )
+
+
+def compact(values: np.ndarray) -> np.ndarray:
+    """One column in place of all, if they are alike."""
+    return values[:, :1].copy() if (values == values[:, :1]).all() else values
 
 
 def complete(ds: xr.Dataset) -> xr.Dataset:

@@ -56,7 +56,7 @@ def secure_model(
     outcome = rounds.secure(model, limits, start)
     verdict = conclude(rounds, model, limits, start, outcome)
     if outcome.point is not None:
-        _require_dc_flows(grid, outcome.point.x[limits.flow], by_case(ds["phase_shift"]))
+        grid.expect_dc_flows(outcome.point.x[limits.flow], by_case(ds["phase_shift"]))
     return verdict
 
 
@@ -73,15 +73,3 @@ def _aligned(ds: xr.Dataset, labels: xr.DataArray) -> tuple[xr.Dataset, xr.DataA
     labels = labels.isel(line=lines.get_indexer(ds.indexes["line"])).reset_coords(drop=True)
     coords = {dim: labels.get_index(dim) for dim in labels.dims}
     return ds.isel(time=period), labels.transpose("line", ..., "time").assign_coords(coords)
-
-
-def _require_dc_flows(grid: Grid, flow: np.ndarray, shift: np.ndarray) -> None:
-    """Outage factors hold only for flows that obey Kirchhoff's voltage law on this network."""
-    factors = grid.plan.intact.factors
-    implied = factors.flows(factors.incidence.T @ flow) + factors.shifter_flows(shift)
-    miss = np.abs(grid.plan.from_intact(implied) - flow).max(initial=0)
-    if miss > 1e-4 * np.abs(flow).max(initial=1):
-        warn(
-            f"the flows differ by up to {miss:,.3g} MW from those of the network's susceptances; "
-            "unless the model shifts phases, the verdict is not about this network"
-        )

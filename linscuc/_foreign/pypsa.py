@@ -12,7 +12,7 @@ import xarray as xr
 
 from linscuc._errors import InputError, warn
 from linscuc._foreign.branches import Branches
-from linscuc._foreign.grid import Flows
+from linscuc._foreign.grid import Flows, compact
 from linscuc._foreign.rounds import INFEASIBLE, Outcome, Rounds, leave
 from linscuc._foreign.rows import Limits, rated
 from linscuc._foreign.verdict import conclude, judge
@@ -30,21 +30,23 @@ _LEAST_SHARE = 1e-3
 
 def screen_network(n: Any, snapshots: Any, **outages: Any) -> xr.Dataset:
     branches = Branches(n, snapshots, **outages)
-    p0, p1 = branches.series("p0"), branches.series("p1")
-    if (np.isnan(p0) & branches.grid.active).any():
+    # PyPSA's files leave out a series of zeros.
+    solved = n.is_solved or any(not n.c[kind].dynamic["p0"].empty for kind in branches.kinds)
+    active, flow = branches.grid.active, branches.series("p0", 0.0 if solved else np.nan)
+    if (np.isnan(flow) & active).any():
         raise InputError("the network lacks flows; solve it first, or give the solved snapshots=")
     # PyPSA adds half of a line's loss to each end, but keeps a transformer's loss apart.
-    loss = np.nan_to_num(p0 + p1)
-    flow = np.where(branches.grid.active, p0 - loss / 2, 0)
-    del p0, p1
+    loss = compact(np.nan_to_num(flow + branches.series("p1"), copy=False))
+    flow = np.where(active, flow - loss / 2, 0)
     if loss.any() or branches.kinds["Line"].empty:
         loss = np.fmax(loss, branches.series("loss"))
     capacity = branches.series("s_nom")
     if n.is_solved or branches.static["s_nom_opt"].any():
         capacity = np.where(branches.extendable[:, None], branches.series("s_nom_opt"), capacity)
-    limits = [rated(rating, capacity) - loss for rating in (branches.normal, branches.emergency)]
-    del loss, capacity
-    return judge(branches.grid, Flows(flow, *limits))
+    shift = branches.series("phase_shift_opt" if n.is_solved else "phase_shift")
+    branches.grid.expect_dc_flows(flow, np.radians(np.nan_to_num(shift)))
+    limits = (rated(rating, capacity) - loss for rating in (branches.normal, branches.emergency))
+    return judge(branches.grid, Flows(flow, *(np.broadcast_to(mw, flow.shape) for mw in limits)))
 
 
 def split_arguments(n: Any, given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -74,7 +76,7 @@ def secure_network(
     extra, all_duals = build.pop("extra_functionality", None), build.pop("assign_all_duals", False)
     if build.pop("consistency_check", True):
         n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
-    start, before = FlowIndex(), None
+    start, before, remark = FlowIndex(), None, ""
     for update in range(updates + 1):
         try:
             with rounds.trace.timing("build"):
@@ -109,7 +111,8 @@ def secure_network(
         if (miss := np.abs(wanted["factor"] - 1).max()) <= _SETTLED or not len(wanted):
             break
         if update == updates or rounds.remaining <= 0:
-            warn(f"the impedances have not settled: some belong to a capacity {miss:.1%} off")
+            outcome = outcome._replace(condition="optimal" if update == updates else "time_limit")
+            warn(remark := f"the impedances have not settled: a capacity moved by {miss:.1%}")
             break
         before = model, limits, branches, outcome.point
         start = limits.near(outcome.point.rows, outcome.point.x)
@@ -117,6 +120,8 @@ def secure_network(
     verdict = conclude(rounds, model, limits, start, outcome)
     if before and verdict.attrs["status"] == "optimal":
         verdict.attrs["status"] = "feasible"  # A fixed point proves no optimum.
+    if remark:
+        verdict.attrs["message"] += f"; {remark}"
     return verdict
 
 
@@ -158,6 +163,7 @@ def _set_impedances(n: Any, branches: pd.DataFrame) -> None:
         new = branches.loc[kind].reindex(static.index.get_level_values("name"))
         for name in ("x", "r", "num_parallel", _BASIS):
             static[name] = np.where(new[name].isna(), static.get(name, np.nan), new[name])
+    n.calculate_dependent_values()
 
 
 def _forbid_shrinking(branches: Branches) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from linscuc._foreign.grid import Flows, Grid
+from linscuc._foreign.grid import Flows, Grid, compact
 from linscuc._foreign.rounds import INFEASIBLE, Outcome, Rounds
 from linscuc._foreign.rows import Limits
 from linscuc._foreign.words import causes, finding
@@ -137,8 +137,8 @@ def _frame(grid: Grid, status: str, variables: dict[str, Any]) -> xr.Dataset:
 
 def _by_case(grid: Grid, values: np.ndarray, steady: bool = False) -> xr.Variable:
     """If `steady`, without the dimensions of the cases where these are all alike."""
-    if steady and (values == values[:, :1]).all():
-        return xr.Variable("line", values[:, 0].copy())
+    if steady and (values := compact(values)).shape[1] == 1:
+        return xr.Variable("line", values[:, 0])
     by_case = xr.Variable(("line", *grid.dims), values.reshape(len(values), *grid.shape))
     return by_case.transpose(..., "line", "time")
 

@@ -52,7 +52,8 @@ def _pictures(verdict: xr.Dataset) -> list[Block]:
         label = label if label in verdict.indexes["scenario"] else verdict.indexes["scenario"][0]
         verdict, title = verdict.sel(scenario=label), f"Network in scenario {label}"
     if has_whole_network(verdict):
-        verdict = with_whole_network(split_circuits(verdict)[0])
+        of_lines = (verdict["outage_line"] != "").any(set(verdict.dims) & {"lost_line"}).values
+        verdict = with_whole_network(split_circuits(verdict.isel(contingency=of_lines))[0])
     # The map screens a solution's own instance, which has periods and units.
     verdict = verdict.assign(
         normal_limit=verdict["normal_limit"].broadcast_like(verdict["flow"]),

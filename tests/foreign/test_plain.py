@@ -86,6 +86,7 @@ def secure(model, ds=None, **options):
         ("min", {"solver_name": "gurobi", "time_limit": 100}),
     ],
 )
+@pytest.mark.filterwarnings("error::linscuc.InputWarning")
 def test_the_optimum_and_its_prices(sense, options):
     model, sign = dispatch(sense), 1 if sense == "min" else -1
     verdict = secure(model, **options)
@@ -150,7 +151,7 @@ def test_infeasible_with_and_without_the_limits():
 
 
 def test_flows_of_another_network_are_noticed():
-    with pytest.warns(linscuc.InputWarning, match="susceptances"):
+    with pytest.warns(linscuc.InputWarning, match="from the DC flows"):
         secure(dispatch(), network().assign(susceptance=1.0))
     with pytest.raises(linscuc.InputError, match="'f' is in only one"):
         secure(dispatch(), network().isel(line=slice(5)))

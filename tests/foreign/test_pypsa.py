@@ -117,6 +117,19 @@ def test_impedances_follow_expansion():
     assert loadings(n).max() == pytest.approx(1)
 
 
+def test_ctrl_c_in_an_update_leaves_the_impedances_of_the_last_solution():
+    def press(n, snapshots):
+        if "s_nom_impedance" in n.lines:
+            raise KeyboardInterrupt
+
+    n = extendable(meshed(1), ["l4"])
+    x = n.lines.x.copy()
+    verdict = linscuc.secure(n, impedance_updates=10, extra_functionality=press, **BUILD)
+    assert (verdict.status, verdict.stopped) == ("feasible", "interrupt")
+    assert n.lines.x.equals(x) and n.objective == verdict.objective
+    np.testing.assert_allclose(linscuc.screen(n).loading, verdict.loading)
+
+
 def test_infeasible_names_the_cause_and_leaves_no_results(insecure):
     n = insecure.copy()
     n.generators.loc["b5 gas", "p_nom"] = 0
@@ -194,6 +207,10 @@ def test_ratings_and_outages_by_name(insecure, verdict):
     n.lines["s_max_pu"] = 0.7
     with pytest.warns(linscuc.InputWarning, match="derated twice"):
         linscuc.screen(n)
+    # Its flow counts as zero, as a file leaves such a series out, but the others' are now wrong.
+    n.lines.loc["idle", "active"] = True
+    with pytest.warns(linscuc.InputWarning, match="from the DC flows"):
+        linscuc.screen(n, emergency_pu=1)
     n.lines.loc["l2", "x"] = 0
     with pytest.raises(linscuc.InputError, match="'Line l2' is in a mesh"):
         linscuc.screen(n)
