@@ -44,8 +44,8 @@ def secure_model(
         circuits=("line", np.ones(len(labels))), outage_of_unit=("contingency", of_unit)
     )
     grid, none = Grid(shown, by_case(ds["line_active"])), np.full_like(by_case(labels), -1)
-    ratings = (by_case(ds[name]) for name in ("normal_limit", "emergency_limit"))
-    limits = Limits(grid, *ratings, by_case(labels), none, none, none)
+    normal, emergency = (by_case(ds[name]) for name in ("normal_limit", "emergency_limit"))
+    limits = Limits(grid, normal, emergency, by_case(labels), none, none, none)
     if ROWS in model.constraints:
         model.remove_constraints(ROWS)
     if OVERFLOW in model.variables:

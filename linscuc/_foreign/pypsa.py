@@ -95,11 +95,11 @@ def secure_network(
             outcome = Outcome("user_interrupt", None)
         if outcome.point is None and outcome.condition not in INFEASIBLE and before:
             # Cut short, so return to the last impedances and their solution.
-            model, limits, branches, point = before
-            n._model, outcome = model, Outcome(outcome.condition, point)
+            model, limits, branches, last = before
+            n._model, outcome = model, Outcome(outcome.condition, last)
             _set_impedances(n, branches.static)
             leave(model, limits, outcome)
-        if outcome.point is None:
+        if (point := outcome.point) is None:
             _forget_results(n, branches.snapshots)
             break
         n.optimize.assign_solution()
@@ -114,8 +114,7 @@ def secure_network(
             outcome = outcome._replace(condition="optimal" if update == updates else "time_limit")
             warn(remark := f"the impedances have not settled: a capacity moved by {miss:.1%}")
             break
-        before = model, limits, branches, outcome.point
-        start = limits.near(outcome.point.rows, outcome.point.x)
+        before, start = (model, limits, branches, point), limits.near(point.rows, point.x)
         _set_impedances(n, wanted)
     verdict = conclude(rounds, model, limits, start, outcome)
     if before and verdict.attrs["status"] == "optimal":
@@ -128,10 +127,10 @@ def secure_network(
 def _limits(branches: Branches, penalty: float | None) -> Limits:
     n, capacity = branches.n, branches.labels("s_nom")
     fixed = np.where(capacity < 0, branches.series("s_nom"), 1)
-    ratings = (rated(rating, fixed) for rating in (branches.normal, branches.emergency))
+    normal, emergency = (rated(rating, fixed) for rating in (branches.normal, branches.emergency))
     none = np.full_like(capacity, -1)
     flow, loss = branches.labels("s"), branches.labels("loss")
-    limits = Limits(branches.grid, *ratings, flow, capacity, loss, none)
+    limits = Limits(branches.grid, normal, emergency, flow, capacity, loss, none)
     if penalty is None:
         return limits
     weight = n.snapshot_weightings["objective"]

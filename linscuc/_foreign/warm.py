@@ -50,14 +50,14 @@ def program_of(matrices: Any, sign: int = 1) -> Program:
 def can_warm_start(model: linopy.Model, options: Mapping[str, Any]) -> bool:
     """Whether HiGHS's simplex method is to get the model as it is, but for integrality."""
     of_linopy = inspect.signature(model.solve).parameters.keys() - _IMMATERIAL
-    parts = [model.objective, *model.variables.data.values(), *model.constraints.data.values()]
+    parts: list[Any] = [*model.variables.data.values(), *model.constraints.data.values()]
     return (
         options["solver_name"] == "highs"
         and options.get("solver", "choose") in ("choose", "simplex")
         and not of_linopy & options.keys()
         and not (model.is_quadratic or model.variables.sos or model.variables.semi_continuous)
         and not any(row.is_indicator for row in model.constraints.data.values())
-        and all(np.all(part.scaling == 1) for part in parts)
+        and all(np.all(part.scaling == 1) for part in [model.objective, *parts])
     )
 
 

@@ -48,13 +48,15 @@ def worst_lines(verdict: xr.Dataset) -> pd.DataFrame:
 
 def finding(verdict: xr.Dataset) -> str:
     worst = worst_lines(verdict).head(1).to_dict("records")
-    return "".join(f"line {w['line']!r} is loaded to {w['loading']:.1%} {_when(w)}" for w in worst)
+    return "".join(
+        f"branch {w['line']!r} is loaded to {w['loading']:.1%} {_when(w)}" for w in worst
+    )
 
 
 def causes(verdict: xr.Dataset) -> str:
     found = listing(verdict, "conflict", {})
     named = found.head(_NAMED_CAUSES).to_dict("records")
-    words = [f"line {one['item']!r} by {one['mw']:,.6g} MW {_when(one)}" for one in named]
+    words = [f"branch {one['item']!r} by {one['mw']:,.6g} MW {_when(one)}" for one in named]
     words += [f"and {len(found) - len(named):,} more"] * (len(found) > len(named))
     return f"these limits would have to be exceeded: {'; '.join(words)}"
 
