@@ -32,7 +32,7 @@ function aboutBus(net, bus, period, ask) {
   const position = net.buses.indexOf(bus);
   const of = (name) => net.value(name, position, period);
   const carrier = net.carriers[bus] ? ` (${net.carriers[bus]})` : "";
-  const head = [element("h3", `Bus ${net.busNames[bus]}${carrier} at ${net.times[period]}`), ...amounts(net, "bus", position, period)];
+  const head = [element("h3", `Bus ${net.busNames[bus]}${carrier} in period ${net.times[period]}`), ...amounts(net, "bus", position, period)];
   if (Number.isNaN(of("price"))) return [...head, muted("The result has no price here.")];
 
   const split = net.limits[period].filter((limit) => limit.row >= 0);
@@ -69,7 +69,7 @@ function aboutBranch(net, now, period, ask) {
   const binding = net.limits[period].filter((limit) => limit.branch === branch);
   const overall = net.highest[branch];
   return [
-    element("h3", `${branch < net.lines ? "Line" : "Link"} ${name} at ${net.times[period]}`),
+    element("h3", `${branch < net.lines ? "Line" : "Link"} ${name} in period ${net.times[period]}`),
     element("p", `${between}: ${state.join(" ")}`),
     ...binding.map(({ outage, price }) => muted(`It binds ${after(outage)}: one more MW would save ${net.money(price)} ${net.priceUnit}.`)),
     ...amounts(net, "line", branch, period),

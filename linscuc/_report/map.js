@@ -75,8 +75,8 @@ function priceColour(price, [low, high]) {
 }
 
 // Those that bind, the dearest first, then the most loaded.
-function listLines(section, net, states, period, ask) {
-  const dearest = new Map(net.limits[period].toReversed().map(({ branch, price }) => [branch, price]));
+function listLines(section, net, states, limits, ask) {
+  const dearest = new Map(limits.toReversed().map(({ branch, price }) => [branch, price]));
   const rank = ({ loading }) => (Number.isNaN(loading) ? -1 : Math.min(loading, 1e9));
   const binds = ({ branch }) => dearest.get(branch) ?? 0;
   const known = states.filter(({ kind, flow, loading }) => kind !== OUT && !(Number.isNaN(flow) && Number.isNaN(loading)));
@@ -137,7 +137,8 @@ async function drawMap(section, data) {
     section.querySelector(".spread").textContent = electric.some(Number.isNaN) ? "" : `${spread} ${net.priceUnit}.`;
     section.querySelector("output").textContent = net.times[period];
     slider.setAttribute("aria-valuetext", net.times[period]);
-    listLines(section, net, states, period, ask);
+    const limits = net.limits[period].filter((limit) => wanted === "worst" || limit.outage === (wanted.name ?? wanted));
+    listLines(section, net, states, limits, ask);
     const told = !chosen ? [] : chosen.bus >= 0 ? aboutBus(net, chosen.bus, period, ask) : aboutBranch(net, states[chosen.branch], period, ask);
     answer.replaceChildren(...told);
     const colours = new Map(net.buses.map((bus) => [bus, priceColour(net.carriers[bus] ? NaN : prices.get(bus), net.priceRange)]));

@@ -254,6 +254,15 @@ def test_hover_gives_the_period_under_the_mouse(reader):
     assert hovered(reader, "Commitment", 3.8 / 6) == "peaker2030-01-14 08:00: 100% on"
 
 
+def test_a_tap_on_a_chart_gives_its_values(reader):
+    chart = ".plot[aria-label='Dispatch']"
+    left, top, right, bottom = reader.box(f"{chart} .nsewdrag")
+    reader.touch([left + 2.8 / 6 * (right - left), (top + bottom) / 2])
+    label = f'document.querySelector("{chart} .hoverlayer").textContent'
+    reader.until(label)
+    assert "07:00" in reader.js(label) and "Load: 310.00" in reader.js(label)
+
+
 def test_a_finger_taps_the_map_and_drags_it_once_zoomed_in(reader):
     def all_whole():
         left, top, right, _ = reader.box(".view", scroll=False)
