@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._errors import InputError
+from linscuc._errors import InputError, did_you_mean
 from linscuc._instance.schema import SCHEMA
 
 NONE, UNKNOWN = -1, -2
@@ -141,3 +141,23 @@ def near_miss(name: str, known: Iterable[str]) -> str | None:
     close = difflib.get_close_matches(typed, spellings, n=1, cutoff=0.85)
     close += [spelling for spelling in spellings if sorted(spelling) == sorted(typed)]
     return spellings[close[0]] if close else None
+
+
+def selected(ds: xr.Dataset, dim: str, selection: Any) -> xr.DataArray:
+    """The positions that a selection stands for, with their labels."""
+    labels = ds.indexes[dim]
+    everything = xr.DataArray(np.arange(len(labels)), {dim: labels}, dim)
+    if selection is None:
+        return everything
+    if isinstance(selection, xr.DataArray):
+        selection = selection.values
+    elif isinstance(selection, tuple | set | range):
+        selection = list(selection)
+    try:
+        return everything.sel({dim: selection})
+    except (KeyError, TypeError, ValueError, IndexError):
+        asked = np.ravel(np.array(selection, object))
+        unknown = [label for label in asked if np.isscalar(label) and label not in labels]
+        first = (unknown or [selection])[0]
+        hint = did_you_mean(str(first), [str(label) for label in labels])
+        raise InputError(f"{show(first)} is no {dim} of the instance{hint}") from None

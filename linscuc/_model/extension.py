@@ -12,14 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError, did_you_mean
-from linscuc._instance.labels import listed, locate, show
+from linscuc._instance.labels import listed, locate, selected, show
 from linscuc._instance.versions import restore_own
 from linscuc._model.editable import Model
 from linscuc._model.flows import FlowTerms
 from linscuc._model.injections import Injection
 from linscuc._model.terms import ABSENT
 from linscuc._security.network import BASE_CASE
-from linscuc._security.sensitivities import selected
 
 Extension = Callable[[linopy.Model, xr.Dataset], object]
 

@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from linscuc._errors import InputError, did_you_mean
-from linscuc._instance.labels import listed, show
+from linscuc._errors import InputError
+from linscuc._instance.labels import listed, selected, show
 from linscuc._instance.tolerance import tolerance_mw
 from linscuc._instance.validate import validate
 from linscuc._security.network import BASE_CASE, Network
@@ -166,26 +166,6 @@ def _outage_flows(
         after[~network.studied[outages]] = np.nan
         result[..., now] = after
     return result
-
-
-def selected(ds: xr.Dataset, dim: str, selection: Any) -> xr.DataArray:
-    """The positions that a selection stands for, with their labels."""
-    labels = ds.indexes[dim]
-    everything = xr.DataArray(np.arange(len(labels)), {dim: labels}, dim)
-    if selection is None:
-        return everything
-    if isinstance(selection, xr.DataArray):
-        selection = selection.values
-    elif isinstance(selection, tuple | set | range):
-        selection = list(selection)
-    try:
-        return everything.sel({dim: selection})
-    except (KeyError, TypeError, ValueError, IndexError):
-        asked = np.ravel(np.array(selection, object))
-        unknown = [label for label in asked if np.isscalar(label) and label not in labels]
-        first = (unknown or [selection])[0]
-        hint = did_you_mean(str(first), [str(label) for label in labels])
-        raise InputError(f"{show(first)} is no {dim} of the instance{hint}") from None
 
 
 def _state(ds: xr.Dataset, solution: xr.Dataset) -> da.Array:
