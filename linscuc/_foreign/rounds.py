@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import linopy
 import numpy as np
 
-from linscuc._foreign.rows import OVERFLOW, ROWS, Limits, label_count
+from linscuc._foreign.rows import OVERFLOW, ROWS, VIOLATION, Limits, label_count
 from linscuc._foreign.warm import Point, WarmModel, can_warm_start, program_of
 from linscuc._results.trace import Trace
 from linscuc._security.flow_index import FlowIndex
@@ -85,6 +85,8 @@ class Rounds:
             if relaxed.condition in ("infeasible", "user_interrupt"):
                 return Outcome(relaxed.condition, None)
             if relaxed.point is not None:
+                if phase == "conflict" and relaxed.point.objective > VIOLATION:
+                    return relaxed  # What even the relaxation must exceed is a cause.
                 rows = limits.near(relaxed.point.rows, relaxed.point.x)
             del solve
         return self._generate(partial(self._afresh, model, limits), limits, rows, phase)

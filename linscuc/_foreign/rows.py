@@ -22,7 +22,7 @@ from linscuc._security.security import Security
 
 ROWS, OVERFLOW = "linscuc_security", "linscuc_overflow"
 # MW. A limit is violated beyond this, ten times the solvers' tolerance.
-_VIOLATION = 1e-6
+VIOLATION = 1e-6
 # A row is near its limit from this loading on.
 _NEAR = 0.8
 
@@ -45,7 +45,11 @@ class Limits:
 
     def soft(self, model: linopy.Model, price: np.ndarray) -> Limits:
         """Add a variable for each line's worst overload, and its cost, to the model."""
-        coords = [pd.RangeIndex(size, name=dim) for dim, size in zip(_LC, price.shape, strict=True)]
+        lines, cases = price.shape
+        coords = [
+            pd.RangeIndex(lines, name="linscuc_line"),
+            pd.RangeIndex(cases, name="linscuc_case"),
+        ]
         mask = xr.DataArray(self.grid.active & np.isfinite(price), coords)
         overflow = model.add_variables(0, coords=coords, name=OVERFLOW, mask=mask)
         sign = 1 if model.objective.sense == "min" else -1
@@ -63,7 +67,7 @@ class Limits:
         """Each overloaded line's worst outage, in all the cases in which it is near the limit."""
         flow, _, limit = self.flows(x)
         after, outage = self.grid.worst(flow)
-        over = (np.abs(after) - limit - x[self.overflow] > _VIOLATION) & (outage != BASE_CASE)
+        over = (np.abs(after) - limit - x[self.overflow] > VIOLATION) & (outage != BASE_CASE)
         pairs = pair_key(np.nonzero(over)[0], outage[over], after[over])
         return self.near(self.security.in_all_periods(np.unique(pairs)), x)
 
@@ -109,9 +113,6 @@ class Limits:
         labels[used], values[used] = matrix.indices, matrix.data
         lhs = _sums(model, labels, values)
         model.add_constraints(lhs, "<=", xr.DataArray(upper, dims="linscuc_row"), name=ROWS)
-
-
-_LC = ("linscuc_line", "linscuc_case")
 
 
 def rated(rating: np.ndarray, capacity: np.ndarray) -> np.ndarray:

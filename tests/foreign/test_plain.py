@@ -137,8 +137,9 @@ def test_a_solve_that_is_cut_short_does_not_replace_the_last_solution():
     assert cost == pytest.approx(verdict.trace_cost[0].item()) == model.objective.value
 
 
-def test_infeasible_with_and_without_the_limits():
-    model = dispatch(most=(200, 0, 0, 0))
+@pytest.mark.parametrize("kinds", [{}, {"integer": True}])
+def test_infeasible_with_and_without_the_limits(kinds):
+    model = dispatch(most=(200, 0, 0, 0), **kinds)
     verdict = secure(model, network(100, 75))
     assert (verdict.status, model.termination_condition) == ("infeasible", "infeasible")
     assert set(verdict.conflict_rule.values) == {"emergency_limit"}
