@@ -119,7 +119,7 @@ def run(
         schedule = read_schedule(audit, start)
         assert schedule is not None
         decisions = model_variables(
-            vars(schedule) | {"commitment": schedule.on}, audit.tolerance / 100
+            ds, vars(schedule) | {"commitment": schedule.on}, audit.tolerance / 100
         )
         return to_solution(search(problem, from_decisions(problem, decisions)))
 

@@ -22,6 +22,8 @@ FUNCTIONS = {
     "memory_limit=None, cap_factor=None, reference=None, progress=False)",
     "build": "(ds)",
     "check": "(ds, solution, *, threads=None)",
+    "flow": "(model, *, line=None, contingency=None)",
+    "inject": "(model, expression, *, bus=None)",
     "from_matpower": "(path, *, load_profile=None, units=None, cost_segments=8)",
     "from_pypsa": "(network, *, branch_outages=None, optimal_capacities=False, encoding=None, "
     "decimal=None, dayfirst=None, tz=None, columns=None)",

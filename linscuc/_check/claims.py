@@ -36,6 +36,7 @@ def _check_arrays(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows:
         ("start", schedule.start, _INTEGRALITY),
         ("stop", schedule.stop, _INTEGRALITY),
         ("flow", flows.base, loose),
+        ("line_loss", flows.loss, loose + 1e-3 * flows.loss),
         ("overflow", flows.worst.overflow, loose),
         ("interface_flow", flows.interface, loose * weights),
         ("interface_overflow", flows.interface_overflow, loose * weights),

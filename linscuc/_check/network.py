@@ -8,12 +8,16 @@ import numpy as np
 
 from linscuc._check.audit import Audit, outside
 from linscuc._check.contingency import BASE_CASE, Loadings, analyse
-from linscuc._check.grid import stretches, sum_by
+from linscuc._check.grid import Stretch, stretches, sum_by
 from linscuc._check.outages import Outages
 from linscuc._check.schedule import Schedule
 from linscuc._instance.labels import positions
+from linscuc._instance.shifters import shift_range
 from linscuc._instance.tolerance import limit_tolerance
 from linscuc._instance.units import terminals
+
+# Supply may miss an island's losses by this share of them.
+_LOSS_SHARE, _LOSS_PASSES = 1e-3, 200
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Flows:
     """What a schedule does to the network."""
 
     base: np.ndarray
+    loss: np.ndarray
     worst: Loadings
     interface: np.ndarray
     interface_overflow: np.ndarray
@@ -37,13 +42,21 @@ class Flows:
 
 def check_network(audit: Audit, schedule: Schedule, threads: int) -> Flows:
     ds, injection = audit.ds, _injection(audit, schedule)
+    amiss = outside(schedule.shifter_angle, *shift_range(ds)) * audit["line_active"]
+    words, size = "its phase shift is {} rad outside its limits", np.abs(audit["susceptance"])
+    audit.forbid("phase_shift", ("line", "time"), amiss, words, audit.tolerance / size[:, None])
+    ds = ds.assign(phase_shift=(("line", "time"), schedule.shifter_angle))
+    loss, lost = np.zeros(audit["line_active"].shape), np.zeros(injection.shape)
     places = [positions(ds, name) for name in ("outage_line", "outage_generator", "generator_bus")]
     base, excess = np.zeros(audit["line_active"].shape), np.zeros(injection.shape)
     worst = Loadings.none(base.shape, audit.tolerance / 100)
     studied = np.ones(ds.sizes["contingency"], bool)
     for stretch in stretches(ds):
         grid, periods = stretch.grid, stretch.periods
-        sent = injection[:, periods]
+        sent, loss[stretch.cells] = _less_losses(stretch, injection[:, periods], audit.tolerance)
+        lost[:, periods] = sum_by(
+            grid.reference[grid.island[grid.tail]], loss[stretch.cells], grid.buses
+        )
         excess[:, periods] = sum_by(grid.reference[grid.island], sent, grid.buses)
         base[stretch.cells] = flow = grid.flows(sent, stretch.cut("phase_shift"))
         outages, part = Outages(stretch, *places), worst.part(stretch)
@@ -53,9 +66,9 @@ def check_network(audit: Audit, schedule: Schedule, threads: int) -> Flows:
         studied &= outages.studied
 
     # An island is named by its first bus.
-    dims = ("bus", "time")
-    audit.forbid("balance", dims, excess, "its island has {} MW more supply than demand")
-    audit.forbid("balance", dims, -excess, "its island has {} MW less supply than demand")
+    dims, allowed = ("bus", "time"), audit.tolerance + _LOSS_SHARE * lost
+    audit.forbid("balance", dims, excess, "its island has {} MW more supply than demand", allowed)
+    audit.forbid("balance", dims, -excess, "its island has {} MW less supply than demand", allowed)
     imbalance = np.abs(excess).max(axis=0)
 
     words = "is overloaded by {} MW at worst"
@@ -69,7 +82,26 @@ def check_network(audit: Audit, schedule: Schedule, threads: int) -> Flows:
     audit.penalise(
         "interface_limit", "interface", beyond, audit["interface_penalty"], words, on_sums
     )
-    return Flows(base, worst, interface, beyond, studied, imbalance, np.vstack([on_lines, on_sums]))
+    tolerance = np.vstack([on_lines, on_sums])
+    return Flows(base, loss, worst, interface, beyond, studied, imbalance, tolerance)
+
+
+def _less_losses(
+    stretch: Stretch, injection: np.ndarray, tolerance: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The injections less half of each loss at each end, and the losses, by fixed-point steps.
+
+    Where there is none, the last losses stand, and the balance shows it.
+    """
+    grid, coefficient = stretch.grid, stretch.ds["loss_coefficient"].values[stretch.lines, None]
+    sent, loss = injection, np.zeros((len(coefficient), injection.shape[1]))
+    for _ in range(_LOSS_PASSES * bool(coefficient.any())):
+        before, loss = loss, coefficient * grid.flows(sent, stretch.cut("phase_shift")) ** 2
+        loss = np.minimum(loss, 10 * np.abs(injection).sum(axis=0) + 1e9 * tolerance)
+        sent = injection - sum(sum_by(end, loss / 2, grid.buses) for end in (grid.tail, grid.head))
+        if np.abs(loss - before).sum(axis=0).max() < tolerance / 1000:
+            break
+    return sent, loss
 
 
 def _injection(audit: Audit, schedule: Schedule) -> np.ndarray:

@@ -12,6 +12,7 @@ from linscuc._check.audit import MOST_LISTED, Audit, previous
 from linscuc._check.report import Fault
 from linscuc._instance.labels import as_text, plain_index
 from linscuc._instance.limits import MAX_MAGNITUDE
+from linscuc._instance.shifters import shift_range
 from linscuc._instance.solution_schema import DECISIONS, SOLUTION_SCHEMA
 
 _GT = ("generator", "time")
@@ -38,6 +39,7 @@ class Schedule:
     level: np.ndarray
     bid_served: np.ndarray
     link_flow: np.ndarray
+    shifter_angle: np.ndarray
     extension_injection: np.ndarray
 
 
@@ -156,6 +158,8 @@ def _decision(audit: Audit, solution: xr.Dataset, name: str) -> np.ndarray:
     dims = DECISIONS[name].dims
     if name not in solution.variables:
         default = 1.0 * audit["available"] if name == "commitment" else 0.0
+        if name == "shifter_angle":
+            default = np.clip(audit["phase_shift"], *shift_range(audit.ds))
         return np.broadcast_to(default, [audit.ds.sizes[dim] for dim in dims])
     values = aligned(audit, solution, name)
     if name == "commitment":

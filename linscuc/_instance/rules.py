@@ -18,6 +18,7 @@ _MIN_MAX = (
     ("p_min", "p_max"),
     ("interface_min", "interface_max"),
     ("link_min", "link_max"),
+    ("phase_shift_min", "phase_shift_max"),
     ("level_min", "level_max"),
     ("end_level_min", "end_level_max"),
     ("budget_min", "budget_max"),

@@ -31,6 +31,7 @@ DECISIONS: dict[str, Output] = {
     "storage_reserve_down": Output(_PST, "MW", "Downward flexiramp provided by the store"),
     "bid_served": Output(("bid", "time"), "MW", "Price-sensitive load served"),
     "link_flow": Output(("link", "time"), "MW", "Flow drawn at the link's first bus"),
+    "shifter_angle": Output(_LT, "rad", "Phase shift of the line, be it decided or fixed"),
     "extension_injection": Output(_BT, "MW", "Power fed in by `inject`; negative if drawn"),
 }
 
@@ -51,6 +52,7 @@ SOLUTION_SCHEMA: dict[str, Output] = DECISIONS | {
     "budget_used": Output(("budget",), "", "Weighted sum over the periods that count"),
     "budget_excess": Output(("budget",), "", "Amount beyond the budget's limits"),
     "flow": Output(_LT, "MW", "Flow with nothing out"),
+    "line_loss": Output(_LT, "MW", "Loss with nothing out, of which half is drawn at each end"),
     "overflow": Output(_LT, "MW", "Worst overload, with nothing out or after any outage"),
     "loading": Output(("line",), "", "Highest flow as a share of its limit, over periods and outages; 0 without limits"),
     "worst_outage": Output(("line",), "", "Contingency that gives that loading; '' for the base case"),
@@ -60,14 +62,15 @@ SOLUTION_SCHEMA: dict[str, Output] = DECISIONS | {
 
     "price": Output(_BT, "$/MWh", "Bus price, from the dispatch with commitments fixed"),
     "energy_price": Output(_BT, "$/MWh", "Load-weighted mean price of the bus's island"),
-    "congestion_price": Output(_BT, "$/MWh", "Bus price less energy price"),
+    "loss_price": Output(_BT, "$/MWh", "Part of the bus price that pays for marginal losses"),
+    "congestion_price": Output(_BT, "$/MWh", "Bus price less energy price and loss price"),
     "extension_price": Output(_BT, "$/MWh", "Part of the congestion price that comes from your own rules and costs on flows"),
     "extended_price": Output(_BT, "$/MWh", "Approximate extended bus price, if asked for"),
     "reserve_price": Output(_PT, "$/MWh", "Price paid to the product, that of its ancestors included"),
     "reserve_down_price": Output(_PT, "$/MWh", "Price of downward flexiramp"),
     "budget_price": Output(("budget",), "$", "Saving from one more unit of a binding maximum; negative for a binding minimum"),
     "water_value": Output(_ST, "$/MWh", "Saving from one more MWh in the store"),
-    "congestion_rent": Output(_LT, "$", "Flow times the price at its end less the price at its start, in the period"),
+    "congestion_rent": Output(_LT, "$", "Flow times the price at its end less the price at its start, less the price of its loss, in the period"),
     "revenue": Output(("generator",), "$", "Earnings from energy and reserve"),
     "cost": Output(("generator",), "$", "Production and switching cost"),
     "make_whole": Output(("generator",), "$", "Cost not covered by revenue"),

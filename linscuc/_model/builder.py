@@ -18,6 +18,7 @@ from linscuc._model.balance import (
 )
 from linscuc._model.budgets import BUDGETS_LEFT, add_budgets
 from linscuc._model.commitment import STATUS, Timing, add_commitment
+from linscuc._model.lines import add_excess_losses, add_shifters
 from linscuc._model.output import add_headroom, add_output
 from linscuc._model.ramping import LAST_OUTPUT, add_ramping
 from linscuc._model.reserves import add_reserves
@@ -53,6 +54,8 @@ def formulate(ds: xr.Dataset, model: linopy.Model | None = None) -> Formulation:
     add_links(builder)
     add_shedding(builder)
     add_surplus(builder)
+    add_shifters(builder)
+    add_excess_losses(builder)
     island = add_balance(builder)
     add_overflow(builder)
     add_budgets(builder)

@@ -33,7 +33,7 @@ class Model(linopy.Model):
 
     def solve(self, *args: Any, **options: Any) -> tuple[str, str]:
         """linopy's own solve, **without line limits**."""
-        warn("a model's own solve has no line limits; linscuc.solve(model) enforces them")
+        warn("a model's own solve has no line limits, and no losses; use linscuc.solve(model)")
         if not (self.flows.variables or self.injections):
             return super().solve(*args, **options)
         whole = self._written_out()

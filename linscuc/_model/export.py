@@ -12,7 +12,8 @@ from scipy import sparse
 from linscuc._model.balance import injection_matrix
 from linscuc._model.builder import Formulation, formulate
 from linscuc._model.extension import Extension, extended
-from linscuc._model.flows import ONE, FlowTerms
+from linscuc._model.flows import FlowTerms
+from linscuc._model.lines import ONE
 from linscuc._model.matrix import Grid, Matrix, Units
 from linscuc._model.output import add_segment_order
 from linscuc._model.terms import ABSENT, Builder, Measure, Role, Span
@@ -111,6 +112,8 @@ def _matrix(
             if "balance" in rows_of
             else np.full((formulation.island.max() + 1, len(builder.hours)), ABSENT),
             np.vstack([columns_of["overflow"], columns_of["interface_overflow"]]),
+            columns_of["shifter_flow"],
+            columns_of.get("excess_loss", np.full((0, len(builder.hours)), ABSENT)),
         ),
         users_columns=users,
         load_effect=load_effect,

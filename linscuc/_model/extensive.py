@@ -76,6 +76,7 @@ def extensive_form(
         own_cost=by_column("own_cost", np.add, probability),
         units=_units(parts, shared),
         grid=_grid(parts, count),
+        load_effect=_load_effect(parts, probability, sum(block.shape[0] for block in blocks)),
         probability=tuple(probability.tolist()),
         **_families(parts, names),
     )
@@ -184,7 +185,27 @@ def _grid(parts: list[tuple[Matrix, Place]], count: int) -> Grid:
         _side_by_side([at.columns[matrix.grid.shed] for matrix, at in parts]),
         _side_by_side([at.rows[matrix.grid.balance] for matrix, at in parts]),
         _side_by_side([at.columns[matrix.grid.overflow] for matrix, at in parts]),
+        _side_by_side([at.columns[matrix.grid.shifter] for matrix, at in parts]),
+        _side_by_side([at.columns[matrix.grid.excess_loss] for matrix, at in parts]),
     )
+
+
+def _load_effect(
+    parts: list[tuple[Matrix, Place]], probability: np.ndarray, rows: int
+) -> sparse.csr_array | None:
+    entries, horizon = [], parts[0][0].horizon
+    for number, (matrix, at) in enumerate(parts):
+        if matrix.load_effect is not None:
+            own = sparse.coo_array(matrix.load_effect)
+            is_cost = own.row == len(matrix.role)
+            bus, period = np.divmod(own.col, horizon)
+            place = (bus * len(parts) + number) * horizon + period
+            data = own.data * np.where(is_cost, probability[number], 1.0)
+            entries.append((data, np.where(is_cost, rows, at.rows[own.row]), place))
+    if not entries:
+        return None
+    data, *where = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((data, where), (rows + 1, parts[0][0].grid.island.size * len(parts)))
 
 
 def _families(parts: list[tuple[Matrix, Place]], names: Sequence[Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ Until the model is solved, a free variable stands for each flow. It is then repl
 
     flow = PTDF (injections - load) + the flow that phase shifts cause,
 
-taken in the network of its period and contingency. A lost unit's output adds a term of its own.
+taken in the network of its period and contingency. A lost unit or a shifter adds its own term.
 """
 
 from __future__ import annotations
@@ -18,14 +18,11 @@ from scipy import sparse
 from linscuc._errors import InputError
 from linscuc._instance.labels import listed
 from linscuc._model.balance import injection_matrix
+from linscuc._model.lines import NEGLIGIBLE, ONE
 from linscuc._model.terms import ABSENT, Builder, Measure
 from linscuc._security.network import BASE_CASE
 from linscuc._security.plan import OutagePlan
 
-# A variable fixed at 1, since linopy's objective has no constant.
-ONE = "own constant"
-# Solvers drop shift factors this small.
-_NEGLIGIBLE = 2e-9
 _MOST_ENTRIES = 2e8
 _ROWS_AT_ONCE = 256
 
@@ -114,13 +111,13 @@ class FlowTerms:
         for first in range(0, len(parts), _ROWS_AT_ONCE):
             on_lines = weights[first : first + _ROWS_AT_ONCE, :lines]
             ptdf, largest = factors.sensitivity(on_lines).T, abs(on_lines).max(axis=1).toarray()
-            blocks.append(sparse.csr_array(ptdf * (np.abs(ptdf) > _NEGLIGIBLE * largest[:, None])))
+            blocks.append(sparse.csr_array(ptdf * (np.abs(ptdf) > NEGLIGIBLE * largest[:, None])))
         at_bus = by_period(sparse.vstack(blocks))
-        output = column[builder.labels["production"]].ravel()
-        places = np.arange(len(output))
-        outputs = sparse.csr_array((np.ones(len(output)), (places, output)), (len(output), count))
+        direct = np.vstack([builder.labels["shifter_flow"], builder.labels["production"]]).ravel()
+        place = np.flatnonzero(direct != ABSENT)
+        ones = np.ones(len(place)), (place, column[direct[place]])
         rows = at_bus @ injection_matrix(builder, column, count)
-        rows += by_period(weights[:, lines:]) @ outputs
+        rows += by_period(weights) @ sparse.csr_array(ones, (len(direct), count))
         shifted = (
             by_period(weights[:, :lines]) @ factors.shifter_flows(builder["phase_shift"]).ravel()
         )

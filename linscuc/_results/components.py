@@ -15,6 +15,7 @@ from linscuc._instance.validate import validate
 from linscuc._results.selection import as_solution, holds
 from linscuc._security.sensitivities import pair_factors, selected
 
+_OTHER_PARTS = {"losses": "loss_price", "own rules": "extension_price"}
 _MOST_VALUES = 2**27
 _PERIODS_AT_ONCE = 48
 
@@ -33,9 +34,9 @@ def price_components(
     Returns:
         An array by `component`, `bus` and `time`, whose sum over `component` is `price`. The
         first component is "energy", the solution's `energy_price`. Then comes each limit that
-        binds in these periods, with the coordinates `line` and `outage`. If your own rules or
-        costs hold flows, "own rules" follows. The last is "shed cap": what the price loses where
-        all load is shed, as it cannot pass the shed penalty. All but the first have a
+        binds in these periods, with the coordinates `line` and `outage`. Where they apply,
+        "losses" and "own rules" (on flows) follow. The last is "shed cap": what the price loses
+        where all load is shed, as it cannot pass the shed penalty. All but the first have a
         load-weighted mean of 0 in each island.
     """
     ds = validate(ds)
@@ -46,7 +47,7 @@ def price_components(
     rows = _binding(ds, solution)
     pairs = rows[["line", "outage"]].drop_duplicates()
     rows["component"] = 1 + rows.groupby(["line", "outage"], sort=False).ngroup()
-    own = ["own rules"] * holds(solution, "extension_price")
+    own = [name for name, variable in _OTHER_PARTS.items() if holds(solution, variable)]
     shape = (len(pairs) + len(own) + 2, buses.size, len(periods))
     if np.prod(shape) > _MOST_VALUES:
         raise InputError(f"that would be {np.prod(shape):,} values; choose some with bus= or time=")
@@ -54,7 +55,7 @@ def price_components(
     parts, chosen = np.zeros(shape), np.atleast_1d(buses.values)
     parts[0] = solution["energy_price"].transpose("bus", "time").to_numpy()[chosen]
     price, island = solution["price"].transpose("bus", "time").to_numpy(), period_islands(ds)
-    of_rules = [solution["extension_price"].transpose("bus", "time").to_numpy() for _ in own]
+    of_rules = [solution[_OTHER_PARTS[name]].transpose("bus", "time").to_numpy() for name in own]
     for first in range(0, len(periods), _PERIODS_AT_ONCE):
         last = min(first + _PERIODS_AT_ONCE, len(periods))
         block = rows[rows["period"].between(first, last - 1)]

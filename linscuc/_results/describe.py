@@ -134,5 +134,8 @@ def _rent(ds: xr.Dataset, solution: xr.Dataset) -> dict[str, np.ndarray]:
     if "price" not in solution or not ds.sizes["line"]:
         return {}
     price = solution["price"].values
-    rise = price[positions(ds, "line_to")] - price[positions(ds, "line_from")]
-    return {"congestion_rent": rise * solution["flow"].values * ds["duration"].values + 0.0}
+    sent, received = (price[positions(ds, end)] for end in ("line_from", "line_to"))
+    rent = (received - sent) * solution["flow"].values
+    if "line_loss" in solution:
+        rent -= (received + sent) * solution["line_loss"].values / 2
+    return {"congestion_rent": rent * ds["duration"].values + 0.0}

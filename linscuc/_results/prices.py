@@ -19,7 +19,7 @@ def market(
     duals: Mapping[str, xr.DataArray],
 ) -> dict[str, np.ndarray]:
     """Every price, and the settlement at them. `duals` has those of each constraint, by name."""
-    prices = split_price(ds, lmp)
+    prices = split_price(ds, lmp, schedule.get("loss_price"))
     for name in ("reserve", "reserve_down"):
         if (dual := duals.get(f"{name}_requirement")) is not None:
             # A product is paid for every requirement that it counts towards.
@@ -34,15 +34,23 @@ def market(
     return prices | settlement(ds, {**schedule, **prices})
 
 
-def split_price(ds: xr.Dataset, price: np.ndarray) -> dict[str, np.ndarray]:
-    """The energy part is the load-weighted mean, so that it does not depend on a reference bus."""
+def split_price(
+    ds: xr.Dataset, price: np.ndarray, loss: np.ndarray | None
+) -> dict[str, np.ndarray]:
+    """The energy part is the load-weighted mean, so that no part depends on a reference bus."""
     island = period_islands(ds), np.arange(price.shape[1])
     weight = np.abs(ds["load"].values) + 1e-12
-    paid, bought = np.zeros((2, island[0].max() + 1, price.shape[1]))
-    np.add.at(paid, island, weight * price)
-    np.add.at(bought, island, weight)
-    energy = paid[island] / bought[island]
-    return {"price": price, "energy_price": energy, "congestion_price": price - energy}
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        paid, bought = np.zeros((2, island[0].max() + 1, price.shape[1]))
+        np.add.at(paid, island, weight * values)
+        np.add.at(bought, island, weight)
+        return paid[island] / bought[island]
+
+    parts = {"energy_price": mean(price)}
+    if loss is not None:
+        parts["loss_price"] = loss - mean(loss)
+    return {"price": price, **parts, "congestion_price": price - sum(parts.values())}
 
 
 def settlement(ds: xr.Dataset, solution: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from linscuc._instance.budgets import use_by_period
+from linscuc._instance.shifters import shift_range
 from linscuc._instance.solution_schema import DECISIONS, SOLUTION_SCHEMA
 
 # These are there even for an instance without units or lines.
@@ -36,11 +37,16 @@ def scheduled(ds: xr.Dataset, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
     return solution
 
 
-def model_variables(decisions: Mapping[str, np.ndarray], noise: float) -> dict[str, np.ndarray]:
+def model_variables(
+    ds: xr.Dataset, decisions: Mapping[str, np.ndarray], noise: float
+) -> dict[str, np.ndarray]:
     """The reverse of `decision_arrays`."""
     modes = {"charging": decisions["charge"] > noise, "discharging": decisions["discharge"] > noise}
     own = decisions.get("extension_injection", 0.0)
     modes |= {"own feed": np.maximum(own, 0), "own draw": np.maximum(-own, 0)}
+    if "shifter_angle" in decisions:
+        moved = ds["phase_shift"].values - decisions["shifter_angle"]
+        modes["shifter_flow"] = ds["susceptance"].values[:, None] * moved
     return {**decisions, **modes, "shed": np.abs(decisions["shed"])}
 
 
@@ -48,6 +54,11 @@ def decision_arrays(ds: xr.Dataset, variables: Mapping[str, np.ndarray]) -> dict
     arrays = {name: variables[name] + 0.0 for name in DECISIONS if name in variables}
     arrays["commitment"] = np.round(arrays["commitment"]).astype(np.int8)
     arrays["shed"] = arrays["shed"] * np.sign(ds["load"].values) + 0.0
+    if (limits := shift_range(ds)).size and (limits != ds["phase_shift"].values).any():
+        angle = (
+            ds["phase_shift"].values - variables["shifter_flow"] / ds["susceptance"].values[:, None]
+        )
+        arrays["shifter_angle"] = np.clip(angle, *limits) + 0.0
     if "own feed" in variables:
         arrays["extension_injection"] = variables["own feed"] - variables["own draw"] + 0.0
     return arrays

@@ -7,19 +7,18 @@ These names are all that the rest of linscuc may use. A solve is
 A study may step in between: `Incumbent.offer` tests its own point, and `dispatch` prices it.
 """
 
-from linscuc._search.lagrangian.bound import reduced_costs
 from linscuc._search.master.dispatch import dispatch
 from linscuc._search.postsolve.duals import row_duals
 from linscuc._search.postsolve.solution import proven, to_solution
+from linscuc._search.postsolve.ties import closest, moved_to, tied
 from linscuc._search.problem.canonical import from_decisions
 from linscuc._search.problem.context import Clock, Context, OutOfTime, serial_blas
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds, Duals, Problem
-from linscuc._search.strategies.methods import search
-from linscuc._search.tolerances import DUAL_TOLERANCE, VIOLATION
+from linscuc._search.strategies.methods import corrected, search
+from linscuc._search.tolerances import VIOLATION
 
 __all__ = [
-    "DUAL_TOLERANCE",
     "VIOLATION",
     "Bounds",
     "Clock",
@@ -28,12 +27,15 @@ __all__ = [
     "Incumbent",
     "OutOfTime",
     "Problem",
+    "closest",
+    "corrected",
     "dispatch",
     "from_decisions",
+    "moved_to",
     "proven",
-    "reduced_costs",
     "row_duals",
     "search",
     "serial_blas",
+    "tied",
     "to_solution",
 ]

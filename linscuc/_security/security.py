@@ -112,12 +112,12 @@ class Security:
         return ptdf
 
     def prices(self, rows: FlowIndex, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rows' share of the price at each bus, and for each generator that may be lost."""
+        """The rows' share of the price at each bus, and of that of each state."""
         by_period = sparse.csr_array(
             (duals, rows.period, np.arange(len(rows) + 1)), shape=(len(rows), self.periods)
         )
         on_state, lines = (self.weights(rows).T @ by_period).toarray(), self.network.lines
-        return self.network.factors.bus_weights(on_state[:lines]), on_state[lines:]
+        return self.network.factors.bus_weights(on_state[:lines]), on_state
 
 
 def _refuse_too_many(ds: xr.Dataset) -> None:

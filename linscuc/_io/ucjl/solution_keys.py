@@ -28,6 +28,7 @@ OTHERS: Table = {
     "discharge": ("Storage discharging rates (MW)", "Storage: Discharging rate (MW)"),
     "spill": ("Storage spill (MW)",),
     "surplus": ("Over-generation (MW)",),
+    "shifter_angle": ("Phase shift (rad)",),
     "extension_injection": ("Extension injection (MW)",),
     "storage_reserve": ("Storage reserve (MW)",),
     "storage_reserve_down": ("Storage down-flexiramp (MW)",),

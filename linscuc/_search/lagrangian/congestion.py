@@ -41,8 +41,12 @@ class Congestion:
     """Multipliers by pair and period. Nodes are the buses where more than shed load can move."""
 
     def __init__(self, problem: Problem, bounds: Bounds, scale: np.ndarray) -> None:
-        self._problem, self._flows, self._scale = problem, problem.flows, scale
-        flows, units, grid, periods = problem.flows, problem.units, problem.matrix.grid, len(scale)
+        self._problem, self._flows, self._scale = (
+            problem,
+            problem.flows.with_losses_as_load(),
+            scale,
+        )
+        flows, units, grid, periods = self._flows, problem.units, problem.matrix.grid, len(scale)
         islands = len(grid.balance)
         self._columns = np.flatnonzero(
             problem.mask(grid.injection.indices) & ~problem.matrix.is_slack
@@ -53,7 +57,7 @@ class Congestion:
         self._injection = sparse.csc_array(at_nodes[:, self._columns])
         self._of_units = at_nodes[:, units.output.ravel()].power(2)
 
-        may_shed = (flows.load > 0) & (bounds.upper[grid.shed] > 0)
+        may_shed = (problem.flows.load > 0) & (bounds.upper[grid.shed] > 0)
         loads = np.flatnonzero(may_shed.any(axis=1))
         self._loads, self.shed_columns = _Buses(loads, grid.island, islands), grid.shed[loads]
         self._load = (flows.load * may_shed)[loads]

@@ -10,14 +10,28 @@ from linscuc._search.problem.problem import Duals, Problem
 from linscuc._search.tolerances import DUAL_TOLERANCE
 
 
+def lossless_price(problem: Problem, duals: Duals) -> np.ndarray:
+    """Scaled, by bus and period: the balance's dual, plus those of limits and the user's rows."""
+    grid, ds, scale = problem.matrix.grid, problem.ds, problem.scale
+    price = np.take_along_axis(row_duals(problem, duals)[grid.balance], grid.island, 0)
+    if duals.flow.any():
+        price += problem.flows.prices(duals.flow_rows, duals.flow)[0]
+    own = extension_price(problem, duals) * ds["duration"].values
+    return price + own * scale.power / scale.money
+
+
+def loss_price(problem: Problem, duals: Duals) -> np.ndarray:
+    """What marginal losses add to each price, up to a constant in each island."""
+    price, losses, scale = lossless_price(problem, duals), problem.flows.losses, problem.scale
+    added = losses.marginal(price) - price if losses else 0 * price
+    return added * scale.money / scale.power / problem.ds["duration"].values
+
+
 def lmp(problem: Problem, duals: Duals) -> np.ndarray:
     """What one more MWh of load costs at each bus."""
     grid, ds, scale = problem.matrix.grid, problem.ds, problem.scale
-    by_island = row_duals(problem, duals)[grid.balance]
-    price = np.take_along_axis(by_island, grid.island, 0)
-    if duals.flow.any():
-        price += problem.flows.prices(duals.flow_rows, duals.flow)[0]
-    price += extension_price(problem, duals) * ds["duration"].values * scale.power / scale.money
+    price = lossless_price(problem, duals)
+    price = problem.flows.losses.marginal(price) if problem.flows.losses else price
     # More load is also more that may be shed, which pays where all of it already is.
     penalty = ds["shed_penalty"].values
     relief = np.minimum(

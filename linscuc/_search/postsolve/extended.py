@@ -27,6 +27,8 @@ def extended_prices(problem: Problem, commitment: np.ndarray) -> np.ndarray:
     if context.options.extended_prices == "online":
         available = commitment > 0
     convex = Problem(context, validate(_convexified(problem, available)))
+    if losses := problem.flows.losses:
+        convex = convex.linearised(losses.flows * problem.scale.power / convex.scale.power)
     master, node = Master(convex, convex.bounds), first_node(convex, convex.bounds)
     if not (dispatch := solve_relaxation(master, node, SAME_COST, exact=True)).feasible:
         raise SolverError("the dispatch for extended prices has no solution")

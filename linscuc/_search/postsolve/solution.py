@@ -18,11 +18,18 @@ from linscuc._results.outcome import infeasible, outcome_attrs, with_trace
 from linscuc._results.prices import market
 from linscuc._results.schedule import accounts, decision_arrays, labelled, scheduled
 from linscuc._search.postsolve.conflict import conflicts
-from linscuc._search.postsolve.duals import binding_limits, extension_price, family_duals, lmp
+from linscuc._search.postsolve.duals import (
+    binding_limits,
+    extension_price,
+    family_duals,
+    lmp,
+    loss_price,
+)
 from linscuc._search.postsolve.extended import extended_prices
 from linscuc._search.problem.context import OutOfTime
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Problem
+from linscuc._security.losses import loss_coefficients
 
 
 def to_solution(best: Incumbent) -> xr.Dataset:
@@ -38,6 +45,8 @@ def to_solution(best: Incumbent) -> xr.Dataset:
             if context.clock.stopped
             else "used up its effort, for want of a time limit,"
         )
+        if problem.has_losses and not context.clock.stopped:
+            why = "used up its effort on commitments that could not cover their losses,"
         solution = xr.Dataset(attrs=outcome_attrs(context.options, "no_solution"))
         solution.attrs["bound"] = (
             best.bound * problem.scale.money if best.bound > -math.inf else math.nan
@@ -65,6 +74,8 @@ def _checked(best: Incumbent, values: np.ndarray) -> xr.Dataset:
     if best.duals is not None:
         if problem.matrix.load_effect is not None:
             arrays["extension_price"] = extension_price(problem, best.duals)
+        if problem.has_losses:
+            arrays["loss_price"] = loss_price(problem, best.duals)
         arrays |= binding_limits(problem, best.duals)
         arrays |= market(ds, arrays, lmp(problem, best.duals), duals)
         if context.options.extended_prices:
@@ -89,15 +100,17 @@ def _schedule(problem: Problem, values: np.ndarray) -> dict[str, np.ndarray]:
     variables, costs = problem.variables(values), values * problem.scale.columns * matrix.own_cost
     # What has no period, such as a budget's penalty, is paid in the last.
     period_cost = np.bincount(matrix.period % flows.periods, costs, flows.periods)
-    flow = flows.plan.from_intact(flows.state(values)[: flows.network.lines]) * power
+    flow = flows.line_flows(values) * power
     overflow, lines = np.append(values, 0.0)[flows.overflow], len(flow)
     overflow = np.where(overflow > flows.tolerance, overflow * power, 0.0)
+    supplied = matrix.grid.injection @ (values * ~problem.mask(matrix.grid.shifter))
     return (
         decision_arrays(ds, variables)
         | accounts(ds, variables, matrix.by_variable(costs))
+        | ({"line_loss": loss_coefficients(ds) * flow**2} if problem.has_losses else {})
         | {
             "period_cost": period_cost,
-            "injection": flows.injection(values) * power,
+            "injection": (supplied.reshape(flows.load.shape) - flows.load) * power,
             "flow": flow,
             "overflow": overflow[:lines],
             "interface_flow": (flows.network.monitored @ flow)[lines:],

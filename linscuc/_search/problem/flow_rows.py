@@ -16,6 +16,7 @@ from linscuc._model.matrix import Matrix
 from linscuc._search.problem.context import Context
 from linscuc._search.tolerances import VIOLATION
 from linscuc._security.flow_index import FlowIndex
+from linscuc._security.losses import Losses
 from linscuc._security.screening import Overloads
 from linscuc._security.security import ROWS_PER_PERIOD, Security
 from linscuc._solvers.interface import Rows
@@ -40,13 +41,18 @@ def factors_meanwhile(context: Context, ds: xr.Dataset) -> Iterator[None]:
 
 
 class FlowRows(Security):
+    losses: Losses | None
+
     def __init__(self, context: Context, ds: xr.Dataset, matrix: Matrix, power: float) -> None:
         """`power` is the scaled MW. Flows are linear in the phase shifts, so those scale too."""
         super().__init__(ds, context.memory, context.options.thread_count, power)
         self.memory, self._trace, self._matrix = context.memory, context.trace, matrix
         self.load, self.overflow = ds["load"].values / power, matrix.grid.overflow
         self.is_hard = (self.overflow >= 0) & (np.append(matrix.upper, 0.0)[self.overflow] == 0)
-        self._loses_units = bool((self.network.contingencies.units >= 0).any())
+        # By state and period, the column that adds to it directly: a shifter's, or an output.
+        self.direct, self.losses = np.vstack([matrix.grid.shifter, matrix.units.output]), None
+        self._shifts = bool((matrix.grid.shifter >= 0).any())
+        self._has_direct = self._shifts or bool((self.network.contingencies.units >= 0).any())
         self._shifter_flows = self.network.factors.shifter_flows(ds["phase_shift"].values / power)
 
     def fork(self, context: Context) -> FlowRows:
@@ -55,15 +61,42 @@ class FlowRows(Security):
         twin._trace = context.trace
         return twin
 
+    def with_losses(self, matrix: Matrix, losses: Losses) -> FlowRows:
+        twin = self._copy()
+        twin._matrix, twin.losses = matrix, losses
+        return twin
+
+    def with_losses_as_load(self) -> FlowRows:
+        """An approximation whose factors are the same in all periods."""
+        if self.losses is None:
+            return self
+        twin = self._copy()
+        twin.load, twin.losses = self.load + self.losses.draw, None
+        return twin
+
+    def _copy(self) -> FlowRows:
+        twin = copy.copy(self)
+        for cached in ("idle_state", "_bus_of_column"):
+            vars(twin).pop(cached, None)
+        return twin
+
     def injection(self, values: np.ndarray) -> np.ndarray:
-        return (self._matrix.grid.injection @ values).reshape(self.load.shape) - self.load
+        """By bus and period, net of load and losses."""
+        injection = (self._matrix.grid.injection @ values).reshape(self.load.shape) - self.load
+        return self.losses.delivered(injection) if self.losses else injection
 
     def state(self, values: np.ndarray, injection: np.ndarray | None = None) -> np.ndarray:
         """The intact network's base flows, then unit outputs, by period."""
         flows = self.network.factors.flows(
             self.injection(values) if injection is None else injection
         )
+        if self._shifts:
+            flows += np.append(values, 0.0)[self._matrix.grid.shifter]
         return np.vstack([flows + self._shifter_flows, values[self._matrix.units.output]])
+
+    def line_flows(self, values: np.ndarray) -> np.ndarray:
+        """In each period's own network."""
+        return self.plan.from_intact(self.state(values)[: self.network.lines])
 
     def screen(self, state: np.ndarray, exact: bool = True) -> Overloads:
         with self._trace.timing("screen"):
@@ -103,9 +136,10 @@ class FlowRows(Security):
         if not duals.any():
             return 0.0
         rows, duals = rows[duals != 0], duals[duals != 0]
-        at_bus, at_unit = self.prices(rows, duals)
+        at_bus, on_state = self.prices(rows, duals)
+        at_bus = self.losses.marginal(at_bus) if self.losses else at_bus
         cost -= self._matrix.grid.injection.T @ at_bus.ravel()
-        cost[self._matrix.units.output] -= at_unit
+        cost[self.direct[self.direct >= 0]] -= on_state[self.direct >= 0]
         np.add.at(cost, self.overflow_columns(rows), duals)
         idle = self.flow(rows, self.idle_state)
         return float(duals @ (self.limit(rows) - idle))
@@ -131,17 +165,21 @@ class FlowRows(Security):
         if len(rows):
             at = self._bus_of_column
             column, entry = entries_of(at, columns)
-            moved = self.ptdf(rows, at.indices[entry]) * at.data[entry]
+            if self.losses:
+                lossless = self.ptdf(rows, np.arange(len(self.load)))
+                ptdf = self.losses.transposed(lossless.T, t)[at.indices[entry]].T
+            else:
+                ptdf = self.ptdf(rows, at.indices[entry])
+            moved = ptdf * at.data[entry]
             # A link injects at several buses.
             further = np.diff(column, prepend=-1) == 0
             dense[:, column[~further]] += moved[:, ~further]
             np.add.at(dense.T, column[further], moved.T[further])
-            if self._loses_units:
-                lost = sparse.coo_array(self.weights(rows)[:, self.network.lines :])
-                entry, column = np.nonzero(
-                    self._matrix.units.output[lost.col, t][:, None] == columns
-                )
-                dense[lost.row[entry], column] += lost.data[entry]
+            if self._has_direct:
+                direct = sparse.coo_array(self.weights(rows))
+                entry = np.flatnonzero(self.direct[direct.col, t] >= 0)
+                found, column = np.nonzero(self.direct[direct.col[entry], t][:, None] == columns)
+                dense[direct.row[entry[found]], column] += direct.data[entry[found]]
         return dense
 
     def large_entries(self, rows: FlowIndex) -> int:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from linscuc._instance.tolerance import power_scale
 from linscuc._model.export import export
+from linscuc._model.lines import relaxed, with_losses
 from linscuc._model.matrix import Matrix
 from linscuc._model.terms import Role
 from linscuc._search.problem.context import Context
@@ -19,6 +20,7 @@ from linscuc._search.problem.dualised import DualisedRows
 from linscuc._search.problem.flow_rows import FlowRows, factors_meanwhile
 from linscuc._search.problem.scaling import scaled
 from linscuc._security.flow_index import FlowIndex
+from linscuc._security.losses import Losses, loss_coefficients
 from linscuc._solvers.interface import Outcome, Program, Rows
 from linscuc._solvers.rows import by_period, rows_touching, select, slack
 
@@ -32,6 +34,13 @@ class Bounds(NamedTuple):
     def fixing(self, columns: np.ndarray, values: np.ndarray) -> Bounds:
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[columns] = upper[columns] = values
+        return Bounds(lower, upper)
+
+    def near(self, columns: np.ndarray, values: np.ndarray, limit: np.ndarray) -> Bounds:
+        """With these columns also within `limit` of the values."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = np.maximum(lower[columns], values - limit)
+        upper[columns] = np.minimum(upper[columns], values + limit)
         return Bounds(lower, upper)
 
 
@@ -61,35 +70,55 @@ class Problem:
         with context.trace.timing("build"), factors_meanwhile(context, ds):
             size = power_scale(ds["load"].values, ds["p_max"].values)
             matrix, self.scale = scaled(matrix or export(ds, context.extend), size)
-            self.matrix, self.units, self.cost = matrix, matrix.units, matrix.cost
-            self.scenarios = len(matrix.probability)
-            # Counts of cells and of work are for a usual horizon, and grow by this factor.
-            self.length = max(1.0, matrix.units.on.shape[1] / _USUAL_PERIODS)
-            self.bounds, self.integer = Bounds(matrix.lower, matrix.upper), matrix.integer
+            self._lossless, self.has_losses = matrix, bool(loss_coefficients(ds).any())
+            self._split(matrix, FlowRows(context, ds, matrix, self.scale.power))
 
-            self.rows = Rows(matrix.rows, matrix.row_lower, matrix.row_upper)
-            self.is_unit_row = matrix.role == Role.UNIT
-            # The model's row for each dualised row; cuts follow these.
-            self.origin = np.flatnonzero(~self.is_unit_row)
-            lazy = matrix.role[self.origin] == Role.LAZY
-            self.dualised = DualisedRows(select(self.rows, self.origin), lazy)
-            balance = matrix.grid.balance
-            self.balance = np.where(balance < 0, -1, np.searchsorted(self.origin, balance))
-            self.flows = FlowRows(context, ds, matrix, self.scale.power)
+    def _split(self, matrix: Matrix, flows: FlowRows) -> None:
+        self.matrix, self.units, self.cost, self.flows = matrix, matrix.units, matrix.cost, flows
+        self.scenarios = len(matrix.probability)
+        # Counts of cells and of work are for a usual horizon, and grow by this factor.
+        self.length = max(1.0, matrix.units.on.shape[1] / _USUAL_PERIODS)
+        self.bounds, self.integer = Bounds(matrix.lower, matrix.upper), matrix.integer
 
-            # The unit that each column belongs to, or -1.
-            owner = np.full(len(self.cost) + 1, -1, np.int32)
-            for columns in self.units.columns:
-                owner[columns] = np.arange(len(columns)).reshape(-1, *[1] * (columns.ndim - 1))
-            self.owner, self.unowned = owner[:-1], np.flatnonzero(owner[:-1] < 0)
-            self.capacity = np.abs(self.units.edges[..., -1]) + 1e-3
-            per_mw = np.append(self.unowned, self.units.segment[self.units.segment >= 0])
-            self.highest_price = float(np.abs(self.cost[per_mw]).max(initial=1e-3))
-            # Congestion can lift a multiplier far above the cost of any unit.
-            highest_slope = np.abs(self.cost[self.units.segment]).max(
-                initial=0, where=self.units.segment >= 0
-            )
-            self.slack_cost = max(2 * self.highest_price, 100 * float(highest_slope))
+        self.rows = Rows(matrix.rows, matrix.row_lower, matrix.row_upper)
+        self.is_unit_row = matrix.role == Role.UNIT
+        # The model's row for each dualised row; cuts follow these.
+        self.origin = np.flatnonzero(~self.is_unit_row)
+        lazy = matrix.role[self.origin] == Role.LAZY
+        self.dualised = DualisedRows(select(self.rows, self.origin), lazy)
+        balance = matrix.grid.balance
+        self.balance = np.where(balance < 0, -1, np.searchsorted(self.origin, balance))
+
+        # The unit that each column belongs to, or -1.
+        owner = np.full(len(self.cost) + 1, -1, np.int32)
+        for columns in self.units.columns:
+            owner[columns] = np.arange(len(columns)).reshape(-1, *[1] * (columns.ndim - 1))
+        self.owner, self.unowned = owner[:-1], np.flatnonzero(owner[:-1] < 0)
+        self.capacity = np.abs(self.units.edges[..., -1]) + 1e-3
+        per_mw = np.append(self.unowned, self.units.segment[self.units.segment >= 0])
+        self.highest_price = float(np.abs(self.cost[per_mw]).max(initial=1e-3))
+        # Congestion can lift a multiplier far above the cost of any unit.
+        highest_slope = np.abs(self.cost[self.units.segment]).max(
+            initial=0, where=self.units.segment >= 0
+        )
+        self.slack_cost = max(2 * self.highest_price, 100 * float(highest_slope))
+
+    def linearised(self, flows: np.ndarray, earlier: list[Matrix] | None = None) -> Problem:
+        """With the losses' tangents at these scaled flows. With `earlier` ones, a relaxation."""
+        twin, matrix, scale = copy.copy(self), self._lossless, self.scale
+        # Of what is cached, only this depends on the entries that change.
+        vars(twin).pop("rows_of_column", None)
+        with self.context.trace.timing("build"):
+            losses = Losses(self.ds, self.flows.plan, flows, scale.power)
+            on_load = sparse.csr_array((len(matrix.role) + 1, self.flows.load.size))
+            if matrix.load_effect is not None:
+                per_row = scale.power / np.append(scale.rows, scale.money)
+                on_load = sparse.diags_array(per_row) @ matrix.load_effect
+            matrix = with_losses(matrix, losses, self.flows.load, on_load)
+            if earlier is not None:
+                matrix = relaxed(matrix, self.ds, losses, scale.power, earlier)
+            twin._split(matrix, self.flows.with_losses(matrix, losses))
+        return twin
 
     def relaxed_from(self, period: int) -> Problem:
         """The same problem with the built-in binaries continuous from this period on."""

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from linscuc._errors import InputError
 from linscuc._search.lagrangian.subproblem import solve_units
+from linscuc._search.losses.outer_approximation import outer_approximation
+from linscuc._search.losses.successive_lp import with_true_losses
 from linscuc._search.master.dispatch import dispatch
 from linscuc._search.master.lp import Unbounded
 from linscuc._search.postsolve.final_dispatch import final_dispatch
+from linscuc._search.postsolve.ties import with_least_shifts
 from linscuc._search.problem.context import OutOfTime
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Problem
@@ -23,6 +27,27 @@ from linscuc._search.strategies.relax_and_cut import relax_and_cut
 
 def search(problem: Problem, start: np.ndarray | None = None) -> Incumbent:
     """With a schedule to `start` from, only refine it."""
+    if problem.has_losses:
+        return outer_approximation(problem, partial(_search, start=start), start)
+    best = _search(problem, start)
+    with suppress(OutOfTime):
+        return with_least_shifts(best)
+    return best
+
+
+def corrected(best: Incumbent, held: np.ndarray | None = None) -> Incumbent:
+    """A study's own point, with its true losses covered and its phase shifts near zero.
+
+    The columns of the mask `held` do not move. If the losses cannot be covered, it has none.
+    """
+    if not best.problem.has_losses:
+        return with_least_shifts(best, only_shifters=True)
+    true = with_true_losses(best, best.problem.integer if held is None else held)
+    true.prove(best.bound)
+    return true
+
+
+def _search(problem: Problem, start: np.ndarray | None) -> Incumbent:
     best, context = Incumbent(problem), problem.context
     if _contradicts_itself(problem):
         best.prove(math.inf)

@@ -41,7 +41,7 @@ def _commit_windows(whole: Problem, width: int, look_ahead: int) -> np.ndarray:
     """The commitments, by unit and period, up to the last window or to one that is infeasible."""
     context, periods = whole.context, whole.ds.sizes["time"]
     step, rest = context.options.window_step, whole.ds
-    spans = context.extend is not None or (whole.matrix.span == Span.SUM).any()
+    spans = context.extend or whole.has_losses or (whole.matrix.span == Span.SUM).any()
     kept = np.zeros((whole.ds.sizes["generator"], 0))
     while (first := kept.shape[1]) + width < periods:
         if not spans:

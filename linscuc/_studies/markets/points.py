@@ -16,7 +16,7 @@ def point_of(problem: Problem, schedule: xr.Dataset) -> np.ndarray:
     """The schedule has the problem's labels, in their order."""
     none = dict.fromkeys(("charge", "discharge", "shed"), np.zeros(()))
     decisions = none | {name: schedule[name].values for name in DECISIONS if name in schedule}
-    return from_decisions(problem, model_variables(decisions, noise_mw(schedule) / 100))
+    return from_decisions(problem, model_variables(problem.ds, decisions, noise_mw(schedule) / 100))
 
 
 def is_switching(problem: Problem) -> np.ndarray:

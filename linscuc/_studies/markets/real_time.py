@@ -18,7 +18,7 @@ from linscuc._options import Options
 from linscuc._results.extension import user_variables
 from linscuc._results.outcome import outcome_attrs
 from linscuc._results.schedule import decisions
-from linscuc._search import VIOLATION, Bounds, Duals, Incumbent, Problem, to_solution
+from linscuc._search import VIOLATION, Bounds, Duals, Incumbent, Problem, corrected, to_solution
 from linscuc._security.flow_index import FlowIndex
 from linscuc._security.lazy import generate_rows
 from linscuc._security.memory import NetworkMemory
@@ -30,6 +30,9 @@ from linscuc._studies.markets.points import constraint_names, is_switching
 from linscuc._studies.markets.realised import Realised
 from linscuc._studies.markets.step import StepLP
 
+# Runs of a day with losses, and with shifters too, or until the tangents miss only this share.
+_LOSS_PASSES, _SHIFTER_PASSES, _LOSS_ERROR = 3, 12, 1e-5
+_TYING = ("charge", "discharge", "own feed", "own draw")
 _STAND_IN = "stand_in"
 
 
@@ -48,9 +51,8 @@ def real_time(
     options = replace(options, time_limit=None, extended_prices=None)
     extend = _stand_ins(forecast.problem, period)
     with open_context(actual, options, extend=extend, memory=memory) as context:
-        day = _Day(Problem(context, actual), forecast, ahead, period)
         try:
-            stuck = next((t for t in range(len(period)) if not day.dispatch(t)), None)
+            day, stuck = _run(Problem(context, actual), forecast, ahead, period)
         except SolverError:
             if context.clock.interrupted():
                 raise KeyboardInterrupt from None
@@ -59,6 +61,30 @@ def real_time(
         if context.clock.interrupted():
             raise KeyboardInterrupt
     return solution
+
+
+def _run(
+    problem: Problem, forecast: Incumbent, ahead: xr.Dataset, period: np.ndarray
+) -> tuple[_Day, int | None]:
+    """The day, and its first step that has no dispatch.
+
+    With losses it is run again, with their tangents at its own flows. A shifter is then free of
+    cost to first order, and would swing from end to end without a move limit that halves.
+    """
+    flows, bounds = ahead["flow"].values[:, period] / problem.scale.power, problem.bounds
+    shifters = np.flatnonzero(problem.mask(problem.matrix.grid.shifter))
+    limit = (bounds.upper - bounds.lower)[shifters]
+    for _ in range(_SHIFTER_PASSES if len(shifters) else _LOSS_PASSES):
+        problem = problem.linearised(flows) if problem.has_losses else problem
+        day = _Day(problem, bounds, forecast, ahead, period)
+        stuck = next((t for t in range(len(period)) if not day.dispatch(t)), None)
+        if stuck is not None or (losses := problem.flows.losses) is None:
+            break
+        flows, limit = problem.flows.line_flows(day.values), limit / 2
+        if losses.error(flows).sum() <= _LOSS_ERROR * losses.draw.sum():
+            break
+        bounds = problem.bounds.near(shifters, day.values[shifters], limit)
+    return day, stuck
 
 
 def _stand_ins(forecast: Problem, period: np.ndarray) -> Extension | None:
@@ -80,16 +106,22 @@ class _Day:
     """One point of the whole day's model, filled in from its first period to its last."""
 
     def __init__(
-        self, problem: Problem, forecast: Incumbent, ahead: xr.Dataset, period: np.ndarray
+        self,
+        problem: Problem,
+        bounds: Bounds,
+        forecast: Incumbent,
+        ahead: xr.Dataset,
+        period: np.ndarray,
     ) -> None:
+        self._users = forecast.problem.matrix
         self._problem, units, matrix = problem, problem.units, problem.matrix
         self._commitments = Commitments(problem, forecast.problem.ds, ahead, period)
         self._realised = Realised(forecast, problem, period)
         self._look_ahead = LookAhead(forecast.problem, self._realised, problem, period)
         self._limits = FlowIndex.of(problem.flows.memory.binding, np.array(0))
         self._limits |= self._look_ahead.nearly_binding()
-        self._values = np.zeros(len(problem.cost))
-        self._bounds = Bounds(*(side.copy() for side in problem.bounds))
+        self.values = np.zeros(len(problem.cost))
+        self._bounds = Bounds(*(side.copy() for side in bounds))
         self._row_duals = np.zeros(len(problem.rows.lower))
         self._flow_rows: list[np.ndarray] = []
         self._flow_duals: list[np.ndarray] = []
@@ -107,7 +139,7 @@ class _Day:
 
     def dispatch(self, t: int) -> bool:
         """False if the step has no dispatch."""
-        problem, lp, values = self._problem, self._lp, self._values
+        problem, lp, values = self._problem, self._lp, self.values
         self._commitments.bound(t, values, *self._bounds)
         least, most = (side[problem.units.on[:, t]] for side in self._bounds)
         if (least > most).any():
@@ -148,11 +180,11 @@ class _Day:
         if np.append(np.abs(whole - np.round(whole)), unplanned).max(initial=0) < 1e-9:
             return outcome
         return lp.integral(
-            starts, self._commitments.start_costs(t, self._values)[self._commitments.fast]
+            starts, self._commitments.start_costs(t, self.values)[self._commitments.fast]
         )
 
     def solution(self) -> xr.Dataset:
-        problem, values = self._problem, self._values
+        problem, values = self._problem, self.values
         keys = np.concatenate(self._flow_rows)
         flow_rows, flow = FlowIndex(np.sort(keys)), np.concatenate(self._flow_duals)[keys.argsort()]
         origin = problem.origin
@@ -163,6 +195,16 @@ class _Day:
         if not best.offer(values, flow_rows, duals=duals):
             rules = constraint_names(problem, slack(problem.rows, values) < -VIOLATION)
             return self._failure(f"real time could not keep to {', '.join(rules) or 'a limit'}")
+        # What ties a step to others stays as that step decided it.
+        tying = [problem.matrix.columns_of.get(name, np.zeros(0, int)).ravel() for name in _TYING]
+        # The user's rules are in the forecast's model, and a correction does not know them.
+        unkept = self._realised.unkept()
+        if problem.has_losses or self._users.load_effect is None:
+            best = corrected(best, problem.mask(np.concatenate(tying)))
+            unkept = unkept if best.problem is problem else list(self._users.users_rows)
+        if best.values is None:
+            return self._failure("real time could not cover its losses")
+        problem = best.problem
         problem.flows.memory.binding = np.unique(flow_rows.pair)
         if self._load_cost.any():  # the prices take it from the objective's row
             rows = sparse.csr_array((len(problem.rows.lower), self._load_cost.size))
@@ -170,12 +212,12 @@ class _Day:
             problem.matrix = replace(problem.matrix, load_effect=effect)
         solution = to_solution(best).drop_vars(_STAND_IN, errors="ignore")
         own = user_variables(problem.ds, solution, self._realised.users_variables())
-        return solution.assign(own).assign_attrs(unkept="\n".join(self._realised.unkept()))
+        return solution.assign(own).assign_attrs(unkept="\n".join(unkept))
 
     def dead_end(self, t: int) -> xr.Dataset:
         """Name what is in conflict, by a solve of that step alone."""
         problem, ds = self._problem, self._problem.ds
-        past = decisions(ds, problem.variables(self._values)).isel(time=slice(t))
+        past = decisions(ds, problem.variables(self.values)).isel(time=slice(t))
         least, most = (side[problem.units.on[:, t]] for side in self._bounds)
         held = np.where((least == most) & ds["committable"].values, least, np.nan)
         step = window(advance(ds, past), 0, 1).assign(fixed_commitment=("generator", held))

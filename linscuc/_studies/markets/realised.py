@@ -22,6 +22,7 @@ from linscuc._studies.markets.points import constraint_names, is_switching, is_u
 # What a step tells the forecast. Its switches add up, and the rest counts by its share of the time.
 _SWITCHES = ("start", "stop")
 _MEANS = (*(name for name in DECISIONS if name != "level"), "own feed", "own draw")
+_MEANS += ("shifter_flow",)
 # With these, the same decisions give the same flows.
 _NETWORK = (
     *("line_active", "susceptance", "phase_shift"),

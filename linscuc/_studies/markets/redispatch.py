@@ -104,7 +104,7 @@ def _secure(
         problem = Problem(context, ds)
         best, least = search(problem), True
         if best.values is not None:
-            best, least = least_movement(best, point_of(problem, market))
+            best, least = least_movement(best, point_of(best.problem, market))
         solution = to_solution(best)
     return solution if least else solution.assign_attrs(message=_NOT_LEAST)
 

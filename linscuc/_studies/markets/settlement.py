@@ -19,7 +19,7 @@ TOTALS = ("day_ahead_objective", "curtailment_mwh", *PAYMENTS)
 _OF_THE_DAY_AHEAD = (
     *DECISIONS,
     *("price", "extended_price", "reserve_price", "reserve_down_price"),
-    *("flow", "total_load", "available_power", "period_cost"),
+    *("flow", "line_loss", "total_load", "available_power", "period_cost"),
 )
 Valuation = Callable[[xr.Dataset, xr.Dataset, xr.Dataset], dict[str, np.ndarray]]
 _ACCOUNTS = ("generator", "storage", "bus", "line", "link")
@@ -140,8 +140,8 @@ def _injections(
     yield "bus", everywhere, everywhere, mw("shed") - mw("surplus") - ds["load"].values
     yield "bus", everywhere, everywhere, mw("extension_injection")
     yield "bus", bidding, bidding, -mw("bid_served")
-    yield *at("line", "line_from"), -mw("flow")
-    yield *at("line", "line_to"), mw("flow")
+    yield *at("line", "line_from"), -mw("flow") - mw("line_loss") / 2
+    yield *at("line", "line_to"), mw("flow") - mw("line_loss") / 2
     yield *at("link", "link_from"), -mw("link_flow")
     yield *at("link", "link_to"), ds["link_efficiency"].values * mw("link_flow")
 

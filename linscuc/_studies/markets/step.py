@@ -66,6 +66,7 @@ class StepLP:
             getattr(m, n) for m in (block, self._injection) for n in ("data", "indices", "indptr")
         ]
         parts += [self._cost[self.columns], limits.keys, problem.flows.plan.topology[t]]
+        parts += [problem.flows.losses.flows[:, t]] if problem.flows.losses else []
         content = (*self._look_ahead.key(t), *(part.tobytes() for part in parts))
         if content != self._loaded:
             self._load(block, self._look_ahead.future(t, self.columns, limits))
@@ -139,12 +140,14 @@ class StepLP:
 
     def violated(self, point: np.ndarray) -> FlowIndex:
         """Screen the step alone, as period 0."""
-        problem, flows, t = self._problem, self._problem.flows, self.t
+        flows, t = self._problem.flows, self.t
         if not flows.limits.exist:
             return FlowIndex()
-        injected = flows.network.factors.flows((point @ self._injection)[:, None])
-        output = point[np.searchsorted(self.columns, problem.units.output[:, t])]
-        state = self._unloaded[:, [t]] + np.vstack([injected, output[:, None]])
+        injection = point @ self._injection
+        injection = flows.losses.net(injection, t) if flows.losses else injection
+        state, direct = self._unloaded[:, [t]], flows.direct[:, t]
+        state[: flows.network.lines] += flows.network.factors.flows(injection[:, None])
+        state[direct >= 0, 0] += point[np.searchsorted(self.columns, direct[direct >= 0])]
         security = flows.in_period(t)
         found = security.screen(state)
         paid = point[np.searchsorted(self.columns, flows.overflow[:, t])]

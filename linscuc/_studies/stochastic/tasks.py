@@ -54,13 +54,18 @@ class Part(NamedTuple):
     matrix: Matrix
     values: np.ndarray
     prices: Prices | None
+    # The flows at which the losses were linearised.
+    tangent: np.ndarray | None
 
     def solution(
         self, ds: xr.Dataset, options: Options, *, extend: Any, memory: NetworkMemory | None
     ) -> xr.Dataset:
         """Settled and checked, as that of a solve is."""
         with open_context(ds, replace(options, time_limit=None), memory=memory) as context:
-            best = Incumbent(problem := Problem(context, ds, self.matrix))
+            problem = Problem(context, ds, self.matrix)
+            if self.tangent is not None:
+                problem = problem.linearised(self.tangent / problem.scale.power)
+            best = Incumbent(problem)
             duals = self.prices.duals(problem) if self.prices else None
             if not best.offer(self.values / problem.scale.columns, FlowIndex(), duals=duals):
                 raise SolverError("a scenario's part of the schedule breaks its own rules")
@@ -81,5 +86,7 @@ def split(best: Incumbent, matrices: list[Matrix], places: list[Place]) -> list[
             flow = duals.flow[own] * scale.money / scale.power / probability
             rows = FlowIndex.of(duals.flow_rows.pair[own], period[own])
             prices = Prices(of_rows[place.rows[:-1]] / probability, rows, flow)
-        parts.append(Part(matrix, values[place.columns[:-1]], prices))
+        losses = problem.flows.losses
+        tangent = np.split(losses.flows * scale.power, len(places), 1)[number] if losses else None
+        parts.append(Part(matrix, values[place.columns[:-1]], prices, tangent))
     return parts

@@ -1,0 +1,127 @@
+"""What lines add to the model: the settings of phase shifters, and losses.
+
+The model as it is written is lossless. `with_losses` puts the losses' tangents into its matrix.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from linscuc._instance.labels import positions
+from linscuc._instance.shifters import shift_range
+from linscuc._model.matrix import Matrix
+from linscuc._model.terms import ABSENT, Builder, Role, Span
+from linscuc._security.losses import Losses, loss_coefficients
+
+# A variable fixed at 1, since linopy's objective has no constant.
+ONE = "own constant"
+# Solvers drop factors this small.
+NEGLIGIBLE = 2e-9
+
+
+def add_shifters(builder: Builder) -> None:
+    """shifter_flow = -susceptance (shift - phase_shift)
+
+    It adds to its own line's flow. To all others it is a link from one end to the other.
+    """
+    low, high = shift_range(builder.ds) - builder["phase_shift"]
+    ends = np.sort(-builder["susceptance"][:, None] * np.array([low, high]), axis=0)
+    moves = ends.any(axis=0) & builder["line_active"]
+    flow = builder.variable(
+        "shifter_flow", ("line", "time"), lower=ends[0], upper=ends[1], where=moves
+    )
+    if (lines := np.flatnonzero(moves.any(axis=1))).size:
+        for end, sign in (("line_from", -1.0), ("line_to", 1.0)):
+            builder.injections.append((positions(builder.ds, end)[lines], sign, flow[lines]))
+
+
+def add_excess_losses(builder: Builder) -> None:
+    """What a bus loses beyond the tangents. It is 0, but in the relaxation that gives the bound."""
+    if (lossy := loss_coefficients(builder.ds) > 0).any():
+        where = np.zeros(builder["load"].shape, bool)
+        for end in ("line_from", "line_to"):
+            np.logical_or.at(where, positions(builder.ds, end), lossy)
+        never = np.full(where.shape, np.inf)
+        excess = builder.penalised("excess_loss", ("bus", "time"), never, upper=0.0, where=where)
+        builder.injections.append((np.arange(len(where)), -1.0, excess))
+
+
+def with_losses(
+    matrix: Matrix, losses: Losses, load: np.ndarray, on_load: sparse.sparray
+) -> Matrix:
+    """A row that holds E (G x - load) comes to hold E N (G x - load + constant).
+
+    Those are the balances, and a user's rows and costs on flows, for which `on_load` is -E.
+    """
+    grid, periods = matrix.grid, load.shape[1]
+    row = np.take_along_axis(grid.balance, grid.island, 0).ravel()
+    place = np.flatnonzero(row != ABSENT)
+    at_bus = sparse.csr_array((np.ones(len(place)), (row[place], place)), on_load.shape) - on_load
+
+    # A shifter's own flow has a loss too.
+    line, period = np.nonzero(grid.shifter != ABSENT)
+    entries = losses.slope[line, period], (line * periods + period, grid.shifter[line, period])
+    on_lines = sparse.csr_array(entries, (grid.shifter.size, len(matrix.cost)))
+    ends = sparse.kron(losses.ends, sparse.eye_array(periods), "csr")
+    injection = sparse.csr_array(grid.injection - ends @ on_lines)
+
+    parts, by_column = [], sparse.csc_array(at_bus)
+    for t in range(periods):
+        rows = np.unique((now := by_column[:, t::periods]).indices)
+        factors = sparse.coo_array(losses.transposed(now[rows].toarray().T, t))
+        parts.append((factors.data, rows[factors.col], factors.row * periods + t))
+    data, *where = map(np.concatenate, zip(*parts, strict=True))
+    change = sparse.csr_array((data, where), at_bus.shape) @ injection - at_bus @ grid.injection
+    change.data[np.abs(change.data) < NEGLIGIBLE] = 0.0
+    constant = at_bus @ (losses.delivered(-load) + load).ravel()
+
+    cost = matrix.cost + change[[-1]].toarray()[0]
+    if constant[-1]:
+        cost[next(at for name, at in matrix.columns_of.items() if ONE in name)] += constant[-1]
+    return replace(
+        matrix,
+        cost=cost,
+        rows=sparse.csr_array(matrix.rows + change[:-1]),
+        row_lower=matrix.row_lower - constant[:-1],
+        row_upper=matrix.row_upper - constant[:-1],
+        grid=grid._replace(injection=injection),
+    )
+
+
+def relaxed(
+    matrix: Matrix, ds: xr.Dataset, losses: Losses, mw: float, earlier: list[Matrix]
+) -> Matrix:
+    """The matrix of `with_losses`, widened to admit every schedule with its true losses.
+
+    A line loses r (f - f0)^2 more than its tangent, and a hard limit F caps that at r (F + |f0|)^2.
+    The balances of `earlier` tangents hold too, as supply >= load + tangent.
+    """
+    hard = np.isinf(ds["overflow_penalty"].values)
+    limit = np.where(hard, ds["normal_limit"].values / mw, np.inf)
+    most = losses.coefficient * np.where(losses.coefficient > 0, limit + abs(losses.flows), 0) ** 2
+    excess, upper = matrix.grid.excess_loss, matrix.upper.copy()
+    upper[excess[excess != ABSENT]] = (losses.ends @ most / 2)[excess != ABSENT]
+
+    is_excess = np.isin(np.arange(len(upper)), excess)
+    balance = matrix.grid.balance[matrix.grid.balance != ABSENT]
+    blocks, lower = [matrix.rows], [matrix.row_lower]
+    for other in earlier:
+        rows = other.rows[balance]
+        # That takes delivery factors of 0 or more, so that no excess loss helps.
+        valid = (rows.maximum(0) @ is_excess) == 0
+        blocks.append(rows[valid] @ sparse.diags_array(1.0 * ~is_excess))
+        lower.append(other.row_lower[balance[valid]])
+    added = 0, sum(map(len, lower[1:]))
+    return replace(
+        matrix,
+        upper=upper,
+        rows=sparse.vstack(blocks, "csr"),
+        row_lower=np.concatenate(lower),
+        row_upper=np.pad(matrix.row_upper, added, constant_values=np.inf),
+        role=np.pad(matrix.role, added, constant_values=Role.DUALISED),
+        span=np.pad(matrix.span, added, constant_values=Span.PERIOD),
+    )

@@ -1,0 +1,106 @@
+"""Outer approximation (Duran and Grossmann 1986) of the losses.
+
+A line loses at least its tangent. So the MILP with tangents, in which every bus may also lose an
+*excess*, admits each true schedule, and its bound is a bound of the lossy problem. At positive
+prices no excess pays. At negative ones the MILP burns power by it, and its bound is weak; the
+commitments then come from the MILP without excess, which proves nothing.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from linscuc._model.matrix import Matrix
+from linscuc._search.losses.successive_lp import with_true_losses
+from linscuc._search.master.lp import Master, Unbounded
+from linscuc._search.master.relaxation import first_node, solve_relaxation
+from linscuc._search.problem.context import OutOfTime
+from linscuc._search.problem.incumbent import Incumbent
+from linscuc._search.problem.problem import Problem
+
+# The LPs that find the first tangents: the lossless one, and one with losses. Their tolerances.
+_LP_TOLERANCES = (1e-2, 2e-4)
+# Excess above this share of the losses is burnt on purpose.
+_BURNT = 0.01
+# Of a power flow with losses.
+_NEWTON_STEPS = 5
+# MILPs at most; and the commitments up to which all are solved, schedule or not.
+_ROUNDS, _FEW_CELLS = 8, 400
+
+
+def outer_approximation(
+    problem: Problem, solve: Callable[[Problem], Incumbent], start: np.ndarray | None
+) -> Incumbent:
+    """The best schedule with true losses, from what `solve` finds for linearised problems.
+
+    It is no dearer than `start`, if that is such a schedule.
+    """
+    options, clock = problem.context.options, problem.context.clock
+    best, earlier = Incumbent(problem), list[Matrix]()
+    flows, bound, burns = _first_tangents(problem)
+    if start is not None:
+        own = problem
+        for _ in range(_NEWTON_STEPS):
+            own = problem.linearised(flows := own.flows.line_flows(start))
+        if (best := Incumbent(own)).offer(start, best.flow_rows):
+            true = with_true_losses(best)
+            best.duals, best.flow_rows = true.duals, true.flow_rows
+            best = min(true, best, key=lambda each: each.cost)
+    thorough = problem.units.on.size <= _FEW_CELLS or options.time_limit is not None
+    for _ in range(_ROUNDS):
+        relaxed = not burns
+        found = solve(milp := problem.linearised(flows, earlier if relaxed else None))
+        bound = max(bound, found.bound) if relaxed else bound
+        if found.values is None:
+            # Only the relaxation can prove that there is no schedule.
+            best, burns = found if best.values is None and relaxed else best, False
+            if relaxed or clock.stopped:
+                break
+            continue
+        true, burns = Incumbent(problem), relaxed and _burns(milp, found.values)
+        with suppress(OutOfTime):
+            true = with_true_losses(found)
+        gained = best.cost - true.cost > options.target_gap * abs(true.cost) / 10
+        best = true if true.cost < best.cost else best
+        best.prove(bound)
+        best.record("losses")
+        if clock.stopped or best.within(options.target_gap):
+            break
+        # Another MILP can close only the part of the gap that the tangents caused.
+        misled = best.cost - found.cost > options.target_gap * abs(found.cost) / 10
+        again = thorough and (gained or misled or not relaxed)
+        if best.values is not None and not again and not (burns and misled):
+            break
+        earlier.append(problem.linearised(flows).matrix)
+        last = found if true.values is None else true
+        flows = last.problem.flows.line_flows(found.values if true.values is None else true.values)
+    best.prove(bound)
+    return best
+
+
+def _first_tangents(problem: Problem) -> tuple[np.ndarray, float, bool]:
+    """The LP relaxation's flows, its bound, and whether it burns power."""
+    flows, bound, burns = np.zeros(problem.matrix.grid.shifter.shape), -math.inf, False
+    with suppress(OutOfTime, Unbounded):
+        node = None
+        for tolerance in _LP_TOLERANCES:
+            lp = problem.linearised(flows, [])
+            start = node.within(lp.bounds) if node else first_node(lp, lp.bounds)
+            node = solve_relaxation(Master(lp, lp.bounds), start, tolerance, stabilised=not node)
+            bound = max(bound, node.bound)
+            if not node.feasible:
+                break
+            # An LP overshoots to a vertex, on whichever side the last tangents favour.
+            flows = (flows + lp.flows.line_flows(node.values)) / (1 + flows.any())
+            burns = _burns(lp, node.values)
+    return flows, bound, burns
+
+
+def _burns(problem: Problem, values: np.ndarray) -> bool:
+    assert problem.flows.losses is not None
+    lost = problem.flows.losses.coefficient * problem.flows.line_flows(values) ** 2
+    return bool(np.append(values, 0.0)[problem.matrix.grid.excess_loss].sum() > _BURNT * lost.sum())
