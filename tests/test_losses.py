@@ -179,7 +179,11 @@ def test_prices_with_losses_limits_and_a_rule_on_flows():
 
 @pytest.mark.parametrize(
     "features",
-    [["line_maintenance", "links", "storage"], ["islands"], ["shifters", "generator_outages", "ramps"]],
+    [
+        ["line_maintenance", "links", "storage"],
+        ["islands"],
+        ["shifters", "generator_outages", "ramps"],
+    ],
 )
 def test_losses_and_shifters_beside_other_features(features):
     ds = tiny(2, features)

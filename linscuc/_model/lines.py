@@ -40,14 +40,12 @@ def add_shifters(builder: Builder) -> None:
 
 
 def add_excess_losses(builder: Builder) -> None:
-    """What a bus loses beyond the tangents. It is 0, but in the relaxation that gives the bound."""
+    """What a line loses beyond its tangent. It is 0, but in the relaxation that gives the bound."""
     if (lossy := loss_coefficients(builder.ds) > 0).any():
-        where = np.zeros(builder["load"].shape, bool)
+        never = np.full(lossy.shape, np.inf)
+        excess = builder.penalised("excess_loss", ("line", "time"), never, upper=0.0, where=lossy)
         for end in ("line_from", "line_to"):
-            np.logical_or.at(where, positions(builder.ds, end), lossy)
-        never = np.full(where.shape, np.inf)
-        excess = builder.penalised("excess_loss", ("bus", "time"), never, upper=0.0, where=where)
-        builder.injections.append((np.arange(len(where)), -1.0, excess))
+            builder.injections.append((positions(builder.ds, end), -0.5, excess))
 
 
 def with_losses(
@@ -104,7 +102,7 @@ def relaxed(
     limit = np.where(hard, ds["normal_limit"].values / mw, np.inf)
     most = losses.coefficient * np.where(losses.coefficient > 0, limit + abs(losses.flows), 0) ** 2
     excess, upper = matrix.grid.excess_loss, matrix.upper.copy()
-    upper[excess[excess != ABSENT]] = (losses.ends @ most / 2)[excess != ABSENT]
+    upper[excess[excess != ABSENT]] = most[excess != ABSENT]
 
     is_excess = np.isin(np.arange(len(upper)), excess)
     balance = matrix.grid.balance[matrix.grid.balance != ABSENT]

@@ -49,7 +49,7 @@ class Grid(NamedTuple):
     balance: np.ndarray
     # The column of each line, then each interface, and period.
     overflow: np.ndarray
-    # The column of each line's phase shifter, and of each bus's excess loss, by period.
+    # The column of each line's phase shifter, and of its excess loss, by period.
     shifter: np.ndarray
     excess_loss: np.ndarray
 

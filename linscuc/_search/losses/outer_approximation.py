@@ -1,9 +1,9 @@
 """Outer approximation (Duran and Grossmann 1986) of the losses.
 
-A line loses at least its tangent. So the MILP with tangents, in which every bus may also lose an
-*excess*, admits each true schedule, and its bound is a bound of the lossy problem. At positive
-prices no excess pays. At negative ones the MILP burns power by it, and its bound is weak; the
-commitments then come from the MILP without excess, which proves nothing.
+A line loses at least its tangent. So the MILP with tangents, in which it may also lose an *excess*,
+admits each true schedule, and its bound is a bound of the lossy problem. At positive prices no
+excess pays. At negative ones the MILP burns power by it, and its bound is weaker. If that spoils
+its commitments, the next come from the MILP without excess, which proves nothing.
 """
 
 from __future__ import annotations
@@ -22,10 +22,11 @@ from linscuc._search.problem.context import OutOfTime
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Problem
 
-# The LPs that find the first tangents: the lossless one, and one with losses. Their tolerances.
-_LP_TOLERANCES = (1e-2, 2e-4)
-# Excess above this share of the losses is burnt on purpose.
-_BURNT = 0.01
+# The LPs that find the first tangents: the lossless one, and two with losses.
+_LP_TOLERANCES = (1e-2, 2e-3, 1e-3)
+# Excess above this share of the losses is burnt on purpose. On a large instance, it is worth a
+# further MILP only if the true schedule costs this much more.
+_BURNT, _MUCH_DEARER = 0.01, 0.02
 # Of a power flow with losses.
 _NEWTON_STEPS = 5
 # MILPs at most; and the commitments up to which all are solved, schedule or not.
@@ -41,7 +42,7 @@ def outer_approximation(
     """
     options, clock = problem.context.options, problem.context.clock
     best, earlier = Incumbent(problem), list[Matrix]()
-    flows, bound, burns = _first_tangents(problem)
+    (flows, bound), burns = _first_tangents(problem), False
     if start is not None:
         own = problem
         for _ in range(_NEWTON_STEPS):
@@ -73,7 +74,8 @@ def outer_approximation(
         # Another MILP can close only the part of the gap that the tangents caused.
         misled = best.cost - found.cost > options.target_gap * abs(found.cost) / 10
         again = thorough and (gained or misled or not relaxed)
-        if best.values is not None and not again and not (burns and misled):
+        again |= burns and best.cost - found.cost > _MUCH_DEARER * abs(found.cost)
+        if best.values is not None and not again:
             break
         earlier.append(problem.linearised(flows).matrix)
         last = found if true.values is None else true
@@ -82,22 +84,24 @@ def outer_approximation(
     return best
 
 
-def _first_tangents(problem: Problem) -> tuple[np.ndarray, float, bool]:
-    """The LP relaxation's flows, its bound, and whether it burns power."""
-    flows, bound, burns = np.zeros(problem.matrix.grid.shifter.shape), -math.inf, False
+def _first_tangents(problem: Problem) -> tuple[np.ndarray, float]:
+    """The LP relaxation's flows, and its bound."""
+    tangent = mean = np.zeros(problem.matrix.grid.shifter.shape)
+    node, bound = None, -math.inf
     with suppress(OutOfTime, Unbounded):
-        node = None
-        for tolerance in _LP_TOLERANCES:
-            lp = problem.linearised(flows, [])
+        for number, tolerance in enumerate(_LP_TOLERANCES):
+            lp = problem.linearised(tangent, [])
             start = node.within(lp.bounds) if node else first_node(lp, lp.bounds)
             node = solve_relaxation(Master(lp, lp.bounds), start, tolerance, stabilised=not node)
             bound = max(bound, node.bound)
             if not node.feasible:
                 break
             # An LP overshoots to a vertex, on whichever side the last tangents favour.
-            flows = (flows + lp.flows.line_flows(node.values)) / (1 + flows.any())
-            burns = _burns(lp, node.values)
-    return flows, bound, burns
+            mean = (mean + lp.flows.line_flows(node.values)) / (1 + bool(number))
+            # Where excess pays, the tangent at 0 caps it best: by the chord, r F^2.
+            burnt = np.append(node.values, 0.0)[lp.matrix.grid.excess_loss] > 0
+            tangent = np.where(burnt & bool(number), 0.0, mean)
+    return tangent, bound
 
 
 def _burns(problem: Problem, values: np.ndarray) -> bool:
