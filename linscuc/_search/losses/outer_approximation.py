@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,8 @@ _LP_TOLERANCES = (1e-2, 2e-3, 1e-3)
 # Excess above this share of the losses is burnt on purpose. On a large instance, it is worth a
 # further MILP only if the true schedule costs this much more.
 _BURNT, _MUCH_DEARER = 0.01, 0.02
+# The most by which the tangents' error widens the gap asked of the MILP.
+_MOST_ERROR = 0.005
 # Of a power flow with losses.
 _NEWTON_STEPS = 5
 # MILPs at most; and the commitments up to which all are solved, schedule or not.
@@ -42,7 +45,7 @@ def outer_approximation(
     """
     options, clock = problem.context.options, problem.context.clock
     best, earlier = Incumbent(problem), list[Matrix]()
-    (flows, bound), burns = _first_tangents(problem), False
+    (flows, bound, error), burns = _first_tangents(problem), False
     if start is not None:
         own = problem
         for _ in range(_NEWTON_STEPS):
@@ -54,7 +57,11 @@ def outer_approximation(
     thorough = problem.units.on.size <= _FEW_CELLS or options.time_limit is not None
     for _ in range(_ROUNDS):
         relaxed = not burns
-        found = solve(milp := problem.linearised(flows, earlier if relaxed else None))
+        milp = problem.linearised(flows, earlier if relaxed else None)
+        if not thorough and options.method == "auto" and error > options.target_gap:
+            # A gap far below the tangents' own error is not worth proving.
+            milp.context = replace(milp.context, options=replace(options, gap=error))
+        found = solve(milp)
         bound = max(bound, found.bound) if relaxed else bound
         if found.values is None:
             # Only the relaxation can prove that there is no schedule.
@@ -62,6 +69,7 @@ def outer_approximation(
             if relaxed or clock.stopped:
                 break
             continue
+        milp.context = problem.context
         true, burns = Incumbent(problem), relaxed and _burns(milp, found.values)
         with suppress(OutOfTime):
             true = with_true_losses(found)
@@ -84,24 +92,34 @@ def outer_approximation(
     return best
 
 
-def _first_tangents(problem: Problem) -> tuple[np.ndarray, float]:
-    """The LP relaxation's flows, and its bound."""
+def _first_tangents(problem: Problem) -> tuple[np.ndarray, float, float]:
+    """The LP relaxation's flows, its bound, and the share of its cost that it gets wrong.
+
+    That is the sum over the lines of their mean price * (true loss - tangent - excess).
+    """
     tangent = mean = np.zeros(problem.matrix.grid.shifter.shape)
-    node, bound = None, -math.inf
+    node, bound, error = None, -math.inf, 0.0
     with suppress(OutOfTime, Unbounded):
         for number, tolerance in enumerate(_LP_TOLERANCES):
             lp = problem.linearised(tangent, [])
             start = node.within(lp.bounds) if node else first_node(lp, lp.bounds)
             node = solve_relaxation(Master(lp, lp.bounds), start, tolerance, stabilised=not node)
             bound = max(bound, node.bound)
-            if not node.feasible:
+            if not node.feasible or (losses := lp.flows.losses) is None:
                 break
+            flows, excess = lp.flows.line_flows(node.values), lp.matrix.grid.excess_loss
+            burnt = np.append(node.values, 0.0)[excess]
+            price = np.append(node.reduced_cost, 0.0)[excess]
+            error = (
+                min(abs(np.vdot(price, losses.error(flows) - burnt) / node.objective), _MOST_ERROR)
+                if node.objective
+                else 0.0
+            )
             # An LP overshoots to a vertex, on whichever side the last tangents favour.
-            mean = (mean + lp.flows.line_flows(node.values)) / (1 + bool(number))
+            mean = (mean + flows) / (1 + bool(number))
             # Where excess pays, the tangent at 0 caps it best: by the chord, r F^2.
-            burnt = np.append(node.values, 0.0)[lp.matrix.grid.excess_loss] > 0
-            tangent = np.where(burnt & bool(number), 0.0, mean)
-    return tangent, bound
+            tangent = np.where((burnt > 0) & bool(number), 0.0, mean)
+    return tangent, bound, error
 
 
 def _burns(problem: Problem, values: np.ndarray) -> bool:
