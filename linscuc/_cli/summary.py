@@ -72,8 +72,8 @@ def solution_summary(
             **_security(outcome),
         }
     lists = {title: list(map(_breach_line, found)) for title, found in breaches(solution).items()}
-    lists = {**more, **lists, **_conflicts(solution)}
-    text = _text(solution, statement(solution), {**rows, **more_rows}, lists)
+    listed = {**more, **lists, **_conflicts(solution)}
+    text = _text(solution, statement(solution), {**rows, **more_rows}, listed)
     return Summary(_fields(outcome), text)
 
 

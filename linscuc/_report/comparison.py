@@ -65,7 +65,7 @@ def compare(study: xr.Dataset, bus_carrier: str | None = None) -> Comparison:
         stacks = common_layers(scenarios, None, bus_carrier)
         lengths = np.array([hours(scenario).fillna(0) for scenario in scenarios])
         energy = [
-            bars(same[0].name, ([layer.mw for layer in same] * lengths).sum(axis=1), same[0].colour)
+            bars(same[0].name, np.sum(lengths * [each.mw for each in same], 1), same[0].colour)
             for same in zip(*stacks, strict=True)
         ]
         totals.append(Panel(titled("Energy by scenario", study, bus_carrier), "MWh", energy))

@@ -85,7 +85,9 @@ class Plots:
             entries = drawing.draw(ax, np.arange(len(names) + 1.0), traces)
             named = np.arange(0, len(names), -(-len(names) // 8))
             labels = np.array(plain_names(names))[named]
-            slant = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 36 else {}
+            slant: dict[str, Any] = (
+                {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 36 else {}
+            )
             ax.set_xticks(named + 0.5, labels, fontsize="small", **slant)
             drawing.value_axis(ax, unit)
             drawing.legend_below(ax, entries * (len(entries) > 1), 28 + 30 * bool(slant))
@@ -158,7 +160,7 @@ class Plots:
         solution = self._holding("trace_seconds", "trace_cost", "trace_bound")
         seconds = solution["trace_seconds"].to_numpy()
         ax = drawing.open_axes(ax, "Convergence")
-        entries = []
+        entries: drawing.Entries = []
         for name, colour, marker in (("cost", BLUE, "o"), ("bound", AMBER, ".")):
             values = solution[f"trace_{name}"].to_numpy()
             if (known := np.isfinite(values)).any():

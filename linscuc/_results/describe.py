@@ -36,8 +36,8 @@ _UNLESS_BLANK = (
     "outage_generator",
     "bus_carrier",
 )
-REPEATED = (*_ALWAYS, *_UNLESS_BLANK, "participation", "consumer", "port_bus")
-REPEATED += ("outage_left_out",)
+_BY_OTHER_RULES = ("participation", "consumer", "port_bus", "outage_left_out")
+REPEATED = (*_ALWAYS, *_UNLESS_BLANK, *_BY_OTHER_RULES)
 
 
 def describe(ds: xr.Dataset, solution: xr.Dataset) -> xr.Dataset:
