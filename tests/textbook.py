@@ -137,6 +137,15 @@ class Textbook:
             x_before, p_before, r_before = x[t], p[t], r
         if committable:
             self.add_minimum_times(g, starts, stops)
+            self.add_daily_starts(g, starts)
+
+    def add_daily_starts(self, g, starts):
+        """For instances without dates."""
+        d = self.data
+        days = [(d["initial_hour"][g] + sum(self.hours[:t]) + EPS) // 24 for t in self.periods]
+        for day in set(days):
+            left = d["max_daily_starts"][g] - d["initial_starts"][g] * (day == days[0])
+            self.row([(1, starts[t]) for t in self.periods if days[t] == day], high=max(left, 0))
 
     def add_output_and_reserve(self, g, t):
         d, x, p = self.data, self.v["commitment"][g, t], self.v["production"][g, t]

@@ -153,6 +153,7 @@ DEFAULTS = {
     **dict.fromkeys(["end_level_min", "interface_min"], -inf),
     **{"committable": True, "reserve_parent": "", "end_level_max": inf, "initial_status": inf},
     **{"shed_penalty": 1000, "overflow_penalty": 5000, "start_cost": [0], "start_delay": [0]},
+    **{"max_daily_starts": inf},
     **{"available": True, "line_active": True, "output_factor": 1, "surplus_penalty": inf},
 }
 
@@ -584,3 +585,12 @@ def weighted_stores(draft):
     for store in draft.items["storage"].values():
         store["inflow"], store["storage_time_scale"] = draft.series(0, 60), draft.series(0.2, 1)
         store["spill_cost"], store["level_cost"] = draft.number(1, 9), draft.number(0, 2)
+
+
+@feature
+def daily_starts(draft):
+    """A day ends within the horizon. A unit that may be forced on has no limit."""
+    for unit in draft.some("generator", 0.8):
+        if not unit.keys() & {"must_run", "fixed_commitment"}:
+            unit |= {"max_daily_starts": 1, "initial_starts": draft.pick([0, 1, 1])}
+            unit["initial_hour"] = draft.pick([0, 21.5])

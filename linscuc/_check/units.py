@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from linscuc._check.audit import Audit, previous
 from linscuc._check.reserves import spinning_reserve
@@ -16,6 +17,7 @@ def check_units(audit: Audit, schedule: Schedule) -> None:
     hours = _hours_in_previous_state(audit, schedule)
     spinning = spinning_reserve(audit, schedule)
     _check_commitment(audit, schedule, hours)
+    _check_daily_starts(audit, schedule)
     _check_output(audit, schedule, spinning)
     _check_ramps(audit, schedule, spinning)
 
@@ -52,6 +54,19 @@ def _check_commitment(audit: Audit, schedule: Schedule, hours: np.ndarray) -> No
     ]:
         early = np.subtract(audit[rule][:, None], hours, out=np.zeros_like(hours), where=switch)
         audit.forbid(rule, _GT, early, words, _TOLERANCE_HOURS)
+
+
+def _check_daily_starts(audit: Audit, schedule: Schedule) -> None:
+    time, excess = audit.labels("time"), np.zeros(schedule.start.shape)
+    duration = audit["duration"].astype(np.longdouble)
+    begins = (np.cumsum(duration) - duration).astype(float) + _TOLERANCE_HOURS
+    dates = pd.Series(time.date).cummax() if isinstance(time, pd.DatetimeIndex) else None
+    for unit in np.flatnonzero(np.isfinite(audit["max_daily_starts"])):
+        day = (begins + audit["initial_hour"][unit]) // 24 if dates is None else dates.to_numpy()
+        made = pd.Series(schedule.start[unit]).groupby(day).cumsum().to_numpy()
+        made = made + audit["initial_starts"][unit] * (day == day[0])
+        excess[unit] = (made - audit["max_daily_starts"][unit]) * schedule.start[unit]
+    audit.forbid("max_daily_starts", _GT, excess, "starts {} more than its day allows", 0.0)
 
 
 def _check_output(audit: Audit, schedule: Schedule, spinning: np.ndarray) -> None:

@@ -18,6 +18,7 @@ from linscuc._model.balance import (
 )
 from linscuc._model.budgets import BUDGETS_LEFT, add_budgets
 from linscuc._model.commitment import STATUS, Timing, add_commitment
+from linscuc._model.daily_starts import STARTS_OF_THE_DAY, add_daily_starts
 from linscuc._model.lines import add_excess_losses, add_shifters
 from linscuc._model.output import add_headroom, add_output
 from linscuc._model.ramping import LAST_OUTPUT, add_ramping
@@ -27,7 +28,7 @@ from linscuc._model.storage import LEVELS, add_storage
 from linscuc._model.terms import Builder
 
 # What windows, simulations and `advance` carry over.
-STATES = (STATUS, LAST_OUTPUT, LEVELS, BUDGETS_LEFT)
+STATES = (STATUS, LAST_OUTPUT, LEVELS, BUDGETS_LEFT, STARTS_OF_THE_DAY)
 
 
 class Formulation(NamedTuple):
@@ -44,6 +45,7 @@ def formulate(ds: xr.Dataset, model: linopy.Model | None = None) -> Formulation:
 
     timing = add_commitment(builder)
     add_start_cost(builder, timing)
+    add_daily_starts(builder)
     segment_edges = add_output(builder, timing)
     add_storage(builder)
     spinning = add_reserves(builder)
