@@ -258,6 +258,16 @@ def test_the_buses_outside_a_pocket_share_the_rest():
     assert linscuc.adequacy(ds)["zone_eens"].values == pytest.approx([10, 20, 150])
 
 
+@pytest.mark.parametrize(("most", "shed"), [(0, 120), (0.03, 90), (0.5, 0)])
+def test_a_shifter_moves_to_serve_the_load(most, shed):
+    lines = {"line": list("lmn"), "line_from": "a", "line_to": "b", "normal_limit": [60, 200, 200]}
+    ds = two_buses(1, **lines, p_max=[400, 0], load=[[0], [300]], loss_coefficient=1e-5)
+    reach = xr.DataArray([0, 0, most], dims="line")
+    with pytest.warns(InputWarning, match="ignores the losses"):
+        risk = linscuc.adequacy(ds.assign(phase_shift_min=-reach, phase_shift_max=reach), samples=1)
+    assert risk.attrs["eens"] == pytest.approx(shed, abs=1e-6)
+
+
 def test_weather_years_meet_the_same_outages():
     ds = one_unit(200)
     years = ds.assign(load=ds["load"] * xr.DataArray([1, 3], {"scenario": ["mild", "cold"]}))

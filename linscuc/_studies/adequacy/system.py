@@ -11,6 +11,7 @@ from scipy import sparse
 from linscuc._errors import warn
 from linscuc._instance.islands import topologies
 from linscuc._instance.labels import listed, positions
+from linscuc._instance.shifters import shift_range
 from linscuc._instance.tolerance import power_scale, tolerance_mw
 from linscuc._instance.units import is_electric, terminals
 from linscuc._security.factors import ShiftFactors
@@ -103,8 +104,7 @@ class System:
         self.interfaces = sparse.csr_array(ds["interface_weight"].values)
         # The lines, then the interfaces.
         self.monitored = sparse.vstack([sparse.eye_array(lines), self.interfaces], format="csr")
-        self._rating, shift = ds["normal_limit"].values, ds["phase_shift"].values
-        self.shift = Limits(shift, shift)
+        self._rating, self.shift = ds["normal_limit"].values, Limits(*shift_range(ds))
         self._interface = Limits(
             ds["interface_min"].values.clip(max=0), ds["interface_max"].values.clip(min=0)
         )
@@ -143,6 +143,8 @@ def _warn_of_ignored(ds: xr.Dataset) -> None:
     limited = np.isfinite(ds["budget_min"].values) | np.isfinite(ds["budget_max"].values)
     if len(budgets := ds.indexes["budget"][limited & np.isinf(ds["budget_penalty"].values)]):
         warn(f"adequacy ignores the limits of budget {listed(budgets)}; a store can limit energy")
+    if ds["loss_coefficient"].any():
+        warn("adequacy ignores the losses of lines; add them to the load")
     forced = ds["must_run"].values | ~ds["committable"].values[:, None]
     factor = ds["output_factor"].values
     draws = np.maximum(factor * ds["p_min"].values, factor * ds["p_max"].values) < 0
