@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from linscuc._studies.simulation import simulate
     from linscuc._studies.stochastic import solve_stochastic
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Imported on first use: reading a file should not wait for linopy, numba or PyPSA.
 _LAZY = {

@@ -52,7 +52,7 @@ def test_page(page, tmp_path, monkeypatch, capsys, request):
     monkeypatch.chdir(tmp_path)
     if "fleet.xlsx" in text and "\nlinscuc template fleet.xlsx" not in text:
         invoke(["template", "fleet.xlsx"])
-    if page == "docs/how-to/rts-gmlc.md":
+    if page.startswith("docs/how-to") and "RTS_Data" in text:
         # The same format and dates, in five buses.
         Path("RTS_Data").symlink_to(request.getfixturevalue("shared") / "data/prescient/5bus")
 

@@ -94,6 +94,8 @@ COMMANDS = {
     "check": f"instance solution --json {READING_FLAGS}",
     "convert": f"source target {READING_FLAGS}",
     "template": "target",
+    "adequacy": "inputs -o --output --samples --seed --relative-error --weights --scheduler "
+    f"--workers --json --quiet {READING_FLAGS}",
     "secure": "network -o --output --verdict --outage --emergency-pu --one-circuit --json --quiet "
     "--overflow-penalty --impedance-updates --time-limit --solver --solver-option",
     "screen": "network -o --output --outage --emergency-pu --one-circuit --json --quiet",
