@@ -69,13 +69,14 @@ ACCESSOR = {
     "build": "()",
     "check": "(solution, **options)",
     "solve": "(**options)",
-    "statistics": "(by='carrier')",
+    "statistics": "(by='carrier', *, storage=False, budgets=False, bus_carrier=None)",
     "validate": "()",
     "plot.commitment": "(*, ax=None)",
     "plot.convergence": "(*, ax=None)",
-    "plot.dispatch": "(*, by=None, ax=None)",
+    "plot.dispatch": "(*, by=None, bus_carrier=None, ax=None)",
     "plot.lines": "(*, top=10, ax=None)",
-    "plot.prices": "(*, ax=None)",
+    "plot.prices": "(*, bus_carrier=None, ax=None)",
+    "plot.scenarios": "(*, bus_carrier=None)",
 }
 CHECK_REPORT = (
     "cost costs fault_count faults flow loading not_studied ok overflow overflow_mw paid secure "
