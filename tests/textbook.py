@@ -49,7 +49,7 @@ class Textbook:
 
     def __init__(self, ds):
         self.ds = ds
-        self.columns, self.rows = [], []
+        self.columns, self.rows, self.starts = [], [], []
         self.data = {name: ds[name].values for name in ds.data_vars}
         self.hours = self.data["duration"]
         self.periods = range(ds.sizes["time"])
@@ -98,6 +98,7 @@ class Textbook:
         d, hours = self.data, self.hours
         x, p = self.v["commitment"][g], self.v["production"][g]
         starts, stops, committable = [], [], d["committable"][g]
+        self.starts.append(starts)
         x_before = self.constant(float(d["initial_status"][g] > 0))
         p_before = None if isnan(d["initial_power"][g]) else self.constant(d["initial_power"][g])
         r_before = [(1, self.constant(d["initial_reserve"][g]))]
@@ -257,9 +258,13 @@ class Textbook:
                 for g in self.each("generator"):
                     weight = d["budget_weight"][b, g, t] * self.hours[t]
                     used.append((weight, self.v["production"][g, t]))
+                    on, start = d["budget_on_weight"][b, g], d["budget_start_weight"][b, g]
+                    used.append((on * self.hours[t], self.v["commitment"][g, t]))
+                    used.append((start * d["committable"][g], self.starts[g][t]))
                 for s in self.each("storage"):
                     weight = d["budget_level_weight"][b, s]
                     used += [(weight, self.level_before(s, t)), (-weight, self.v["level"][s, t])]
+        self.row([*used, (-1, self.var(-inf, cost=d["budget_cost"][b]))], 0, 0)
         penalty = d["budget_penalty"][b]
         beyond = self.var(cost=penalty) if isfinite(penalty) else self.constant(0)
         self.row([*used, (-1, beyond)], high=d["budget_max"][b])

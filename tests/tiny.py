@@ -143,6 +143,8 @@ LISTS = {
     "port_bus": ("port", ""),
     "port_factor": ("port", nan),
     "budget_weight": ("generator", 0),
+    "budget_on_weight": ("generator", 0),
+    "budget_start_weight": ("generator", 0),
     "budget_level_weight": ("storage", 0),
     "storage_reserve_eligible": ("storage", False),
 }
@@ -594,3 +596,21 @@ def daily_starts(draft):
         if not unit.keys() & {"must_run", "fixed_commitment"}:
             unit |= {"max_daily_starts": 1, "initial_starts": draft.pick([0, 1, 1])}
             unit["initial_hour"] = draft.pick([0, 21.5])
+
+
+@feature
+def emissions(draft):
+    """A priced cap on fuel for output, idling and starts, over some periods."""
+    units = draft.items["generator"]
+    energy = sum(bus["load"].sum() for bus in draft.items["bus"].values())
+    draft.add(
+        "budget",
+        budget_weight=[draft.pick([0, 0.4, 1]) for _ in units],
+        budget_on_weight=[draft.pick([0, 5, 12]) for _ in units],
+        budget_start_weight=[draft.pick([0, 10, 40]) for _ in units],
+        budget_min=-inf,
+        budget_max=energy * draft.number(0.3, 0.6),
+        budget_penalty=draft.pick([inf, 40, 300]),
+        budget_cost=draft.pick([0, 8, 20]),
+        budget_active=draft.series(0, 1) > 0.2,
+    )

@@ -11,7 +11,7 @@ import xarray as xr
 from linscuc._check.audit import Audit
 from linscuc._check.network import Flows
 from linscuc._check.report import Fault
-from linscuc._check.resources import budget_use
+from linscuc._check.resources import budget_use, budget_use_by_unit
 from linscuc._check.schedule import Schedule, aligned, shape_problem
 from linscuc._instance.solution_schema import SOLUTION_SCHEMA
 from linscuc._instance.tolerance import TOLERANCE_MW
@@ -31,8 +31,10 @@ def _check_arrays(audit: Audit, solution: xr.Dataset, schedule: Schedule, flows:
     # Flows are known only up to the imbalance, which another tool may put on another bus.
     loose = audit.tolerance + flows.imbalance
     weights = np.maximum(np.abs(audit["interface_weight"]).sum(axis=1, keepdims=True), 1)
+    used, slack = budget_use(audit, schedule)
     claims: list[tuple[str, np.ndarray, np.ndarray | float]] = [
-        ("budget_used", *budget_use(audit, schedule)),
+        ("budget_used", used, slack),
+        ("budget_use", budget_use_by_unit(audit, schedule), slack[:, None]),
         ("start", schedule.start, _INTEGRALITY),
         ("stop", schedule.stop, _INTEGRALITY),
         ("flow", flows.base, loose),

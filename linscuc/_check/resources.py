@@ -61,6 +61,8 @@ def check_budgets(audit: Audit, schedule: Schedule) -> None:
     if not audit.ds.sizes["budget"]:
         return
     used, tolerance = budget_use(audit, schedule)
+    if audit["budget_cost"].any():
+        audit.pay("budget_cost", audit["budget_cost"] * used)
     beyond = np.maximum(outside(used, audit["budget_min"], audit["budget_max"]), 0)
     words = "the sum is {} outside its limits"
     audit.penalise("budget", "budget", beyond, audit["budget_penalty"], words, tolerance)
@@ -69,15 +71,27 @@ def check_budgets(audit: Audit, schedule: Schedule) -> None:
 def budget_use(audit: Audit, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
     """Each budget's sum, and its tolerance: that of its heaviest item, in every period."""
     fall = _level_before(audit, schedule) - schedule.level
-    used, tolerance = np.zeros((2, audit.ds.sizes["budget"]))
+    used = budget_use_by_unit(audit, schedule).sum(axis=1)
+    tolerance = np.zeros(len(used))
     for budget, counts in enumerate(audit["budget_active"]):
         weight = audit["budget_weight"][budget][:, counts] * audit["duration"][counts]
         on_level = audit["budget_level_weight"][budget]
-        used[budget] = (weight * schedule.production[:, counts]).sum()
         used[budget] += on_level @ fall[:, counts].sum(axis=1)
         heaviest = np.abs(weight).max(axis=0, initial=0).sum() + np.abs(on_level).max(initial=0)
+        for name in ("budget_on_weight", "budget_start_weight"):
+            heaviest += np.abs(audit[name][budget]).max(initial=0)
         tolerance[budget] = audit.tolerance * heaviest
     return used, tolerance
+
+
+def budget_use_by_unit(audit: Audit, schedule: Schedule) -> np.ndarray:
+    used = np.zeros(audit["budget_on_weight"].shape)
+    for budget, counts in enumerate(audit["budget_active"]):
+        hourly = audit["budget_weight"][budget][:, counts] * schedule.production[:, counts]
+        hourly += audit["budget_on_weight"][budget][:, None] * schedule.on[:, counts]
+        starts = audit["budget_start_weight"][budget] * schedule.start[:, counts].sum(axis=1)
+        used[budget] = hourly @ audit["duration"][counts] + starts
+    return used
 
 
 def _level_before(audit: Audit, schedule: Schedule) -> np.ndarray:

@@ -86,6 +86,12 @@ _READING_OPTIONS = {
         default=None,
         help="Take a PyPSA network's extendable components at their optimised sizes.",
     ),
+    "emissions": click.option(
+        "--emissions",
+        is_flag=True,
+        default=None,
+        help="Count CO2 in a budget, by the rates of an RTS-GMLC folder or a PyPSA network.",
+    ),
     "cost_segments": _count(
         "--cost-segments", "Equal pieces of a polynomial cost.  [default: 8, or more if needed]"
     ),

@@ -126,7 +126,7 @@ def _from_dict(name: str, value: Mapping, labels: Mapping[str, pd.Index]) -> _Ar
 def _flat_dim(name: str, labels: Mapping[str, pd.Index]) -> str:
     """The dimension that a flat list runs along."""
     first = FIELDS[name].dims[0]
-    if name in ("budget_weight", "budget_level_weight", "budget_active"):
+    if first == "budget" and FIELDS[name].dims[1:]:
         return FIELDS[name].dims[len(labels.get(first, ())) <= 1]
     is_profile = name in ("load", "reserve_requirement") and len(labels.get(first, ())) <= 1
     return "time" if is_profile else first

@@ -244,7 +244,11 @@ def _ports(draft: Draft) -> None:
 def _budgets(draft: Draft) -> None:
     if draft.labels["budget"].empty or "budget_weight" in draft.faulty:
         return
-    weighted = draft["budget_weight"].any(axis=(1, 2)) | draft["budget_level_weight"].any(axis=1)
+    on_levels = draft["budget_level_weight"].any(axis=1)
+    expected = "0 for a budget with a budget_level_weight; a store pays through its discharge_cost"
+    draft.report("budget_cost", np.asarray(on_levels & (draft["budget_cost"] != 0)), expected)
+    weighted = draft["budget_weight"].any(axis=(1, 2)) | on_levels
+    weighted |= draft["budget_on_weight"].any(axis=1) | draft["budget_start_weight"].any(axis=1)
     if budgets := _names(draft, "budget", np.asarray(~weighted)):
         draft.warnings.append(f"{budgets}: nothing counts, as every weight is 0")
 

@@ -135,10 +135,13 @@ SCHEMA: dict[str, Parameter] = {
     "port_factor": Parameter(("generator", "port", "time"), "", nan, "Injection at each further bus for each MW of output, NaN-padded; negative draws", since=2, allowed=or_nan(FINITE)),
 
     "budget_weight": Parameter(("budget", "generator", "time"), "1/MWh", None, "Amount for each MWh of output; tonnes, fuel, or 1 for energy", since=2),
+    "budget_on_weight": Parameter(("budget", "generator"), "1/h", 0.0, "Amount for each hour on", since=3),
+    "budget_start_weight": Parameter(("budget", "generator"), "", 0.0, "Amount for each start", since=3),
     "budget_level_weight": Parameter(("budget", "storage"), "1/MWh", 0.0, "Amount for each MWh by which the store's level falls", since=2),
     "budget_min": Parameter(("budget",), "", -inf, "Lower limit on the sum over time", since=2, allowed=LOWER, by_scenario=True),
     "budget_max": Parameter(("budget",), "", inf, "Upper limit on the sum over time", since=2, allowed=UPPER, by_scenario=True),
     "budget_penalty": Parameter(("budget",), "$", inf, "Price of each unit beyond a limit; inf makes the limits hard", since=2, allowed=LIMIT, by_scenario=True),
+    "budget_cost": Parameter(("budget",), "$", 0.0, "Price of each unit used, such as a carbon tax; it is part of each generator's cost", since=3, by_scenario=True),
     "budget_active": _flag(("budget", "time"), True, "The period counts towards the budget", since=2),
 
     "reserve_requirement": Parameter(("product", "time"), "MW", None, "Reserve to hold; a flexiramp product needs it both up and down", since=1, allowed=AMOUNT),

@@ -50,6 +50,7 @@ SOLUTION_SCHEMA: dict[str, Output] = DECISIONS | {
     "reserve_shortfall": Output(_PT, "MW", "Requirement not met; for flexiramp, upward"),
     "reserve_down_shortfall": Output(_PT, "MW", "Downward flexiramp requirement not met"),
     "budget_used": Output(("budget",), "", "Weighted sum over the periods that count"),
+    "budget_use": Output(("budget", "generator"), "", "The unit's part of that sum, from output, hours on and starts"),
     "budget_excess": Output(("budget",), "", "Amount beyond the budget's limits"),
     "flow": Output(_LT, "MW", "Flow with nothing out"),
     "line_loss": Output(_LT, "MW", "Loss with nothing out, of which half is drawn at each end"),

@@ -14,6 +14,7 @@ from linscuc._instance.state import State, Variables, decision, value_of
 from linscuc._model.terms import ABSENT, Builder, Measure, Role, Span, Term
 
 _DIMS = ("budget",)
+WEIGHED = ("production", "commitment", "start", "level")
 
 
 class Use(NamedTuple):
@@ -26,10 +27,13 @@ _NO_USE = Use(np.zeros(0), np.zeros(0, int), 0.0)
 
 
 def add_budgets(builder: Builder) -> None:
-    """Use is the sum over the active periods of h weight p + level weight (e[t-1] - e[t]).
+    """Use is the sum over the active periods of
+    h (weight p + on weight x) + start weight z + level weight (e[t-1] - e[t]).
 
     budget_max: use - excess <= maximum
     budget_min: use + shortfall >= minimum
+
+    `budget_cost` needs no row: it is added to the costs of output and starts.
     """
     limited = np.isfinite(builder["budget_min"]) | np.isfinite(builder["budget_max"])
     if not limited.any():
@@ -61,9 +65,14 @@ def add_budgets(builder: Builder) -> None:
 
 
 def use_terms(ds: xr.Dataset, labels: Mapping[str, np.ndarray], budget: int) -> Use:
-    """`labels` are those of the model's `production` and `level`."""
+    """`labels` are those of the model's variables in `WEIGHED`."""
     active, cyclic = ds["budget_active"].values[budget], ds["cyclic"].values
-    weights = {"production": ds["budget_weight"].values[budget] * (ds["duration"].values * active)}
+    hours, switches = ds["duration"].values * active, ds["committable"].values
+    weights = {
+        "production": ds["budget_weight"].values[budget] * hours,
+        "commitment": np.outer(ds["budget_on_weight"].values[budget], hours),
+        "start": np.outer(ds["budget_start_weight"].values[budget] * switches, active),
+    }
     given = 0.0
     if (on_fall := ds["budget_level_weight"].values[budget]).any():
         # A level counts against its own period, and for the next.
@@ -100,8 +109,12 @@ def budget_periods(ds: xr.Dataset) -> np.ndarray:
 def _limits_after(ds: xr.Dataset, schedule: xr.Dataset) -> Variables:
     """What is left of the budgets that are still open."""
     done = schedule.sizes["time"]
-    energy = decision(ds, schedule, "production") * value_of(ds, "duration", done)
-    use = (value_of(ds, "budget_weight", done) * energy).sum("generator")
+    on = decision(ds, schedule, "commitment") > 0.5
+    was_on = (1.0 * on).shift(time=1).fillna(value_of(ds, "initial_status") > 0) > 0
+    hourly = value_of(ds, "budget_weight", done) * decision(ds, schedule, "production")
+    hourly = hourly + value_of(ds, "budget_on_weight") * on
+    starts = value_of(ds, "budget_start_weight") * (on & ~was_on & value_of(ds, "committable"))
+    use = (hourly * value_of(ds, "duration", done) + starts).sum("generator")
     if ds.sizes.get("storage"):
         level = decision(ds, schedule, "level")
         before = level.shift(time=1).fillna(value_of(ds, "initial_level"))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from linscuc._instance.budgets import charges
 from linscuc._instance.units import terminals
 from linscuc._model.commitment import Timing
 from linscuc._model.terms import ABSENT, UNIT_TIME, Builder, Role, Span, Term, shift
@@ -133,6 +134,7 @@ def cost_segments(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         real, np.clip(first, low, high), 0
     )
     on_curve = np.nan_to_num(cost[..., 0]) + (slope * travelled).sum(axis=2)
-    marginal = ds["marginal_cost"].values
-    at_minimum = on_curve + ds["no_load_cost"].values + marginal * ds["p_min"].values
+    marginal = ds["marginal_cost"].values + charges(ds, "budget_weight")
+    no_load = ds["no_load_cost"].values + charges(ds, "budget_on_weight")
+    at_minimum = on_curve + no_load + marginal * ds["p_min"].values
     return edges, slope + marginal[..., None], at_minimum

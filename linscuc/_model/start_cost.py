@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from linscuc._instance.budgets import charges
 from linscuc._model.commitment import EPSILON_HOURS, Timing, clock
 from linscuc._model.terms import ABSENT, UNIT_TIME, Builder, Measure, Role, Span, shift
 
@@ -22,7 +23,8 @@ def add_start_cost(builder: Builder, timing: Timing) -> None:
     on, start, stop = (builder.labels[name] for name in ("commitment", "start", "stop"))
     dearest = np.nanmax(builder["start_cost"], axis=1, initial=-np.inf)
     dearest[np.isinf(dearest) | ~builder["committable"]] = 0.0
-    builder.cost(dearest[:, None], start)
+    charged = charges(builder.ds, "budget_start_weight") * builder["committable"][:, None]
+    builder.cost(dearest[:, None] + charged, start)
 
     discount = _discounts(builder, timing, dearest)
     # Lag 0 stands for the stop before the horizon.

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from linscuc._instance.budgets import use_by_period
+from linscuc._instance.budgets import use_by_period, use_by_unit
 from linscuc._instance.shifters import shift_range
 from linscuc._instance.solution_schema import DECISIONS, SOLUTION_SCHEMA
 
@@ -69,12 +69,16 @@ def decisions(ds: xr.Dataset, variables: Mapping[str, np.ndarray]) -> xr.Dataset
 
 
 def budget_accounts(
-    ds: xr.Dataset, production: np.ndarray, level: np.ndarray | None
+    ds: xr.Dataset, on: np.ndarray, production: np.ndarray, level: np.ndarray | None
 ) -> dict[str, np.ndarray]:
-    used = use_by_period(ds, production, level).sum(axis=1)
+    used = use_by_period(ds, on, production, level).sum(axis=1)
     beyond = np.maximum(used - ds["budget_max"].values, ds["budget_min"].values - used)
     soft = np.isfinite(ds["budget_penalty"].values)
-    return {"budget_used": used, "budget_excess": np.where(soft, np.maximum(beyond, 0), 0.0)}
+    return {
+        "budget_used": used,
+        "budget_use": use_by_unit(ds, on, production),
+        "budget_excess": np.where(soft, np.maximum(beyond, 0), 0.0),
+    }
 
 
 def accounts(
@@ -91,7 +95,9 @@ def accounts(
     arrays["switching_cost"] = costs["start"] + costs["stop"] + by_unit.pop("start_match")
     if "charge" in costs:
         arrays |= {"charging_cost": costs["charge"], "discharging_cost": costs["discharge"]}
-    arrays |= budget_accounts(ds, variables["production"], variables.get("level"))
+    arrays |= budget_accounts(
+        ds, variables["commitment"], variables["production"], variables.get("level")
+    )
     load = ds["load"].values.sum(axis=0)
     return arrays | {
         "duration": ds["duration"].values.copy(),

@@ -124,9 +124,18 @@ def _convex(ds: xr.Dataset) -> xr.Dataset:
     slope = np.maximum.accumulate(np.where(width > 0, slope, -np.inf), axis=2)
     rise = np.where(width > 0, slope, 0.0) * width
     curve = ("generator", "time", "point")
+    if ds["budget_on_weight"].any():
+        # Hours on are counted at their fewest: as if a unit that switches ran at full output.
+        spread = ds["budget_on_weight"] * (ds["always_on"].broadcast_like(ds["p_max"]) < 1).any(
+            "time"
+        )
+        ds = ds.assign(
+            budget_weight=ds["budget_weight"] + spread / ds["p_max"].where(ds["p_max"] > 0, np.inf),
+            budget_on_weight=ds["budget_on_weight"] - spread,
+        )
     return validate(
         ds.drop_dims("point")
-        .drop_vars(["marginal_cost", "no_load_cost", "always_on"])
+        .drop_vars(["marginal_cost", "no_load_cost", "budget_cost", "always_on"])
         .assign(
             curve_mw=(curve, edges),
             curve_cost=(curve, np.dstack([np.zeros(at_minimum.shape), rise]).cumsum(axis=2)),

@@ -50,7 +50,7 @@ def keep_day(ds: xr.Dataset, solution: xr.Dataset, periods: int, threads: int) -
 def _with_budgets(ds: xr.Dataset, day: xr.Dataset, looks_ahead: bool) -> xr.Dataset:
     """What the day itself takes from each budget, and the penalty of those that it closes."""
     level = day["level"].values if "level" in day else None
-    arrays = budget_accounts(ds, day["production"].values, level)
+    arrays = budget_accounts(ds, day["commitment"].values, day["production"].values, level)
     if "budget_price" in day:
         counts = ds["budget_active"].values.any(axis=1)
         arrays["budget_price"] = np.where(counts, day["budget_price"].values, np.nan)

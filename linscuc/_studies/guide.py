@@ -9,7 +9,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from linscuc._model.budgets import Use, packed, use_terms
+from linscuc._model.budgets import WEIGHED, Use, packed, use_terms
 
 # The name of its constraint, which a user is unlikely to take.
 PLAN = "plan of the horizon"
@@ -53,9 +53,7 @@ class Guide(NamedTuple):
         return solution.drop_dims(solution[f"dual_{PLAN}"].dims)
 
     def _add(self, model: linopy.Model, ds: xr.Dataset) -> None:
-        labels = {
-            n: v.labels.values for n, v in model.variables.items() if n in ("production", "level")
-        }
+        labels = {n: v.labels.values for n, v in model.variables.items() if n in WEIGHED}
         uses = [use_terms(ds, labels, budget) for budget in self.budgets]
         uses += [
             Use(-np.ones(1), labels["level"][store, -1:], float(ds["initial_level"][store]))

@@ -138,9 +138,11 @@ class _Plan:
         level, water = (np.asarray(solution.get(n, none)) for n in ("level", "water_value"))
         budget_price = np.outer(solution.get("budget_price", []), np.ones(none.shape[1]))
         self._price = np.vstack([budget_price, water])
-        used = use_by_period(small, solution["production"].values, level)
+        used = use_by_period(
+            small, solution["commitment"].values, solution["production"].values, level
+        )
         self._rate = np.vstack([used, level_fall(small, level)]) / data["duration"]
-        self._least, self._most = _extreme_rates(data, level)
+        self._least, self._most = _extreme_rates(data, level, hours.min())
 
     def target(self, limits: _Limits, now: slice) -> np.ndarray:
         """The planned use, less this window's share of what earlier days took beyond the plan."""
@@ -191,8 +193,13 @@ class _Plan:
         return rate @ np.bincount(self._block[periods], self.hours[periods], rate.shape[1])
 
 
-def _extreme_rates(data: dict[str, np.ndarray], level: np.ndarray) -> list[np.ndarray]:
-    """By item and block: the least and the most that it could use in an hour."""
+def _extreme_rates(
+    data: dict[str, np.ndarray], level: np.ndarray, shortest: float
+) -> list[np.ndarray]:
+    """By item and block: the least and the most that it could use in an hour.
+
+    A unit starts at most once in a period, the `shortest` of which has that many hours.
+    """
     lost = data["standing_loss"] * level
     slowest = lost - data["charge_max"] * data["charge_efficiency"] - data["inflow"]
     fastest = lost + data["discharge_max"] / data["discharge_efficiency"]
@@ -202,6 +209,8 @@ def _extreme_rates(data: dict[str, np.ndarray], level: np.ndarray) -> list[np.nd
     for pick, of_stores in ((np.minimum, slowest), (np.maximum, fastest)):
         of_budgets = pick(weight * data["p_min"], weight * data["p_max"]).sum(axis=1)
         of_budgets += pick(on_fall * slowest, on_fall * fastest).sum(axis=1)
+        switching = data["budget_on_weight"] + pick(data["budget_start_weight"] / shortest, 0)
+        of_budgets += switching.sum(axis=1, keepdims=True)
         extremes.append(np.vstack([of_budgets * data["budget_active"], of_stores]))
     return extremes
 

@@ -289,6 +289,7 @@ def _only_grows(horizon: xr.Dataset) -> xr.Variable:
     shrinks = negative("budget_weight") | (
         negative("p_min") & (value_of(horizon, "budget_weight") != 0)
     )
+    shrinks = shrinks | negative("budget_on_weight") | negative("budget_start_weight")
     shrinks = shrinks | value_of(horizon, "budget_level_weight").any()
     return ~shrinks.any([dim for dim in shrinks.dims if dim != "budget"]).compute()
 

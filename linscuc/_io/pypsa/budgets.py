@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -17,7 +20,7 @@ _INERT = (
 )
 
 
-def read_budgets(tables: Tables, generators: Assets, converters: int) -> None:
+def read_budgets(tables: Tables, generators: Assets, converters: int, emissions: bool) -> None:
     """The weights are on the generators alone, and not on the links that follow them as units."""
     counted = (tables.weightings["generators"] / tables.weightings["objective"]).to_numpy(float)
     per_output = (counted if np.ptp(counted) else counted[:1]) / generators["scale"]
@@ -41,10 +44,30 @@ def read_budgets(tables: Tables, generators: Assets, converters: int) -> None:
         else:
             text = f"has no effect: nothing counts towards {limit['carrier_attribute']}"
             tables.assembly.warnings.append(f"GlobalConstraint {name!r} {text}")
+    if emissions:
+        _add_emissions(tables, generators, limits.static, add)
     low, high = generators["e_sum_min"][:, 0], generators["e_sum_max"][:, 0]
     for i in np.flatnonzero((low > -np.inf) | (high < np.inf)).tolist():
         weight = np.eye(len(generators), 1, -i)
         add(f"e_sum {generators.names[i]}", weight, budget_min=low[i], budget_max=high[i])
+
+
+def _add_emissions(
+    tables: Tables, generators: Assets, limits: pd.DataFrame, add: Callable[..., None]
+) -> None:
+    """The budget CO2 counts what a GlobalConstraint on the carriers' co2_emissions would."""
+    meter = pd.Series({"type": "primary_energy", "carrier_attribute": "co2_emissions"}, name="CO2")
+    weight = on_levels = np.zeros(0)
+    with suppress(LookupError):
+        weight, on_levels = _weights(tables, generators, meter)
+    if not (weight.any() or on_levels.any()):
+        fault = "emissions is set, but no generator or store has a Carrier with co2_emissions"
+        tables.assembly.faults.append(fault)
+    elif "CO2" not in limits.index:
+        add("CO2", weight, budget_level_weight=on_levels[None])
+    elif (limits.loc["CO2", meter.index] != meter).any():
+        fault = "emissions is set, but GlobalConstraint 'CO2' counts something else; rename it"
+        tables.assembly.faults.append(fault)
 
 
 def _known_limits(tables: Tables) -> Assets:

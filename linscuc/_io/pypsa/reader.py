@@ -78,6 +78,7 @@ def from_pypsa(
     *,
     branch_outages: Iterable[Any] | None = None,
     optimal_capacities: bool = False,
+    emissions: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
@@ -96,6 +97,8 @@ def from_pypsa(
             `("Transformer", name)`. None by default; `n_minus_1` adds them all.
         optimal_capacities: Read the extendable components of an optimised network at their
             `p_nom_opt`, `s_nom_opt` or `e_nom_opt`. Otherwise they are refused.
+        emissions: Add a budget `CO2`, with no limit and no price, from the carriers'
+            `co2_emissions` and the generators' efficiency.
         encoding: For a CSV folder or a workbook, as in `from_tables`; so are `decimal`,
             `dayfirst`, `tz` and `columns`.
     """
@@ -116,7 +119,7 @@ def from_pypsa(
         if optimal_capacities or len(each[0].components["SubNetwork"].static):
             each = [tables.at_optimal_levels() for tables in each]
         with np.errstate(divide="ignore", invalid="ignore"):  # what comes of it is refused
-            parts = [_translate(tables, outages) for tables in each]
+            parts = [_translate(tables, outages, emissions) for tables in each]
         ds = parts[0]
         if weights is not None:
             ds = join(parts, weights.index.astype(object))
@@ -148,7 +151,7 @@ def _open(given: Any, dialect: Dialect) -> Scenarios:
     return Scenarios([Tables.of(given, label) for label in weights.index], weights)
 
 
-def _translate(tables: Tables, outages: Iterable[Any]) -> xr.Dataset:
+def _translate(tables: Tables, outages: Iterable[Any], emissions: bool) -> xr.Dataset:
     assembly, hours = tables.assembly, tables.weightings["objective"].to_numpy(dtype=float)
     _refuse_weightings(tables)
     coverage.refuse_unknown_buses(tables)
@@ -164,7 +167,7 @@ def _translate(tables: Tables, outages: Iterable[Any]) -> xr.Dataset:
         grid.read_branches(kind, alternating)
     grid.read_links(links)
     storage.read_storage(tables)
-    budgets.read_budgets(tables, plants, len(converters))
+    budgets.read_budgets(tables, plants, len(converters), emissions)
     grid.read_outages(assembly, outages, passive)
     coverage.account_for_the_rest(tables)
     ds = assembly.dataset(tables.time, kept=SCHEMA)

@@ -43,6 +43,7 @@ def from_rts_gmlc(
     periods: int | None = USUAL_PERIODS,
     simulation: str = "DAY_AHEAD",
     *,
+    emissions: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> xr.Dataset:
@@ -57,6 +58,8 @@ def from_rts_gmlc(
         periods: How many periods to read, at the simulation's own resolution. None reads to the
             end of the series.
         simulation: `"DAY_AHEAD"` for the forecasts, or `"REAL_TIME"` for the actual values.
+        emissions: Add a budget `CO2` in tonnes, with no limit and no price, from the fuel that
+            units burn while on and to start.
         encoding: The files' encoding, if it is not UTF-8, UTF-16 or Windows-1252.
         decimal: The decimal mark, if the numbers leave it in doubt.
 
@@ -68,10 +71,12 @@ def from_rts_gmlc(
         raise InputError(f"simulation is {simulation!r}; expected DAY_AHEAD or REAL_TIME{hint}")
     path = as_path(folder)
     with blamed_on(str(path)):
-        return _read(Folder(path, Dialect(encoding, decimal)), start, periods, chosen)
+        return _read(Folder(path, Dialect(encoding, decimal)), start, periods, chosen, emissions)
 
 
-def _read(folder: Folder, start: object, periods: int | None, simulation: str) -> xr.Dataset:
+def _read(
+    folder: Folder, start: object, periods: int | None, simulation: str, emissions: bool
+) -> xr.Dataset:
     folder.words |= _WORDS
     ends = ("UID", "From Bus", "To Bus")
     bus = folder.targets["bus"] = folder.table("bus.csv", "Bus ID", "Area", "MW Load")
@@ -99,7 +104,7 @@ def _read(folder: Folder, start: object, periods: int | None, simulation: str) -
     grid.read_buses(bus, series)
     grid.read_lines(branch)
     grid.read_dc_lines(dc_branch)
-    units.read_generators(gen, series)
+    units.read_generators(gen, series, emissions)
     units.read_stores(stores, volumes, series)
     scheduled = _setting(settings, "Reserve_Products").text(simulation)
     kinds = listed_in(scheduled[0]) if len(scheduled) else None

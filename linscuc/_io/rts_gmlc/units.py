@@ -8,6 +8,7 @@ import numpy as np
 
 from linscuc._instance.labels import near_miss
 from linscuc._io.assembly import padded
+from linscuc._io.rts_gmlc.emissions import read_emissions
 from linscuc._io.rts_gmlc.folder import Table
 from linscuc._io.rts_gmlc.series import Series
 
@@ -54,7 +55,7 @@ def expect_series(gen: Table, volumes: Table, series: Series) -> Table:
     return stores
 
 
-def read_generators(gen: Table, series: Series) -> None:
+def read_generators(gen: Table, series: Series, emissions: bool) -> None:
     gen.pass_over_like(_HARMLESS)
     units = gen.subset(is_generator(gen))
     p_max = series.take("PMax MW", units.names, units.number("PMax MW", nan))
@@ -72,10 +73,10 @@ def read_generators(gen: Table, series: Series) -> None:
     up, down = units.number("MTTF Hr", 0.0), units.number("MTTR Hr", 0.0)
     if (fails := (up > 0) & (down > 0)).any():  # The format writes 0 for never.
         units.put(mean_time_to_failure=np.where(fails, up, inf), mean_time_to_repair=down * fails)
-    _read_thermal(gen.subset(is_thermal(gen)), gen.names)
+    _read_thermal(gen.subset(is_thermal(gen)), gen.names, emissions)
 
 
-def _read_thermal(units: Table, every_unit: list[str]) -> None:
+def _read_thermal(units: Table, every_unit: list[str], emissions: bool) -> None:
     p_min, price = units.number("PMin MW"), units.number("Fuel Price $/MMBTU")
     min_up, min_down = units.assume("Min Up Time Hr", 0.0), units.assume("Min Down Time Hr", 0.0)
     ramp = 60 * units.assume("Ramp Rate MW/Min", inf)
@@ -85,11 +86,14 @@ def _read_thermal(units: Table, every_unit: list[str]) -> None:
     # The format has no history and no start or stop limits. These are the ones that Egret assumes.
     units.put(start_limit=p_min, stop_limit=p_min, stop_limits_reserve=True)
     _read_history(units, every_unit, np.array([min_up + 1, p_min]))
-    _read_curves(units, price)
-    _read_starts(units, price, min_down)
+    mw, heat = _read_curves(units, price)
+    start_heat = _read_starts(units, price, min_down)
+    if emissions:
+        read_emissions(units, mw, heat, start_heat)
 
 
-def _read_curves(units: Table, price: np.ndarray) -> None:
+def _read_curves(units: Table, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Returns MW and MMBTU/h, by unit and point."""
     shares = [units.number("Output_pct_0")]
     rates = [units.number("HR_avg_0")]
     for point in range(1, _POINTS):
@@ -112,20 +116,26 @@ def _read_curves(units: Table, price: np.ndarray) -> None:
         for table in (mw, heat):
             table[alone, :2] = table[alone, :1] * [0, 1]
     units.put(curve_mw=mw, curve_cost=heat * price[:, None])
+    return mw, heat
 
 
-def _read_starts(units: Table, price: np.ndarray, min_down: np.ndarray) -> None:
-    """No start comes before the minimum down time. Of categories that tie, the colder counts."""
+def _read_starts(units: Table, price: np.ndarray, min_down: np.ndarray) -> np.ndarray:
+    """No start comes before the minimum down time. Of categories that tie, the colder counts.
+
+    Returns MMBTU, by unit and category.
+    """
     times = np.column_stack([units.number(f"Start Time {each} Hr", nan) for each in _WARMTH])
     heats = np.column_stack([units.number(f"Start Heat {each} MBTU", nan) for each in _WARMTH])
     fixed = units.number("Non Fuel Start Cost $", 0.0)
-    delays, costs = [], []
+    delays, burnt = [], []
     for at, row in enumerate(zip(np.maximum(times, min_down[:, None]), heats, strict=True)):
         heat = {time: heat for time, heat in zip(*row, strict=True) if not np.isnan(time + heat)}
         heat = heat or {0.0: np.fmax.reduce(heats[at], initial=0.0)}
         delays.append([min_down[at], *list(heat)[1:]])
-        costs.append([fixed[at] + price[at] * each for each in heat.values()])
-    units.put(start_delay=padded(delays), start_cost=padded(costs))
+        burnt.append(list(heat.values()))
+    fuel = padded(burnt)
+    units.put(start_delay=padded(delays), start_cost=fixed[:, None] + price[:, None] * fuel)
+    return fuel
 
 
 def _read_history(units: Table, every_unit: list[str], history: np.ndarray) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from linscuc._errors import SolverError
+from linscuc._instance.budgets import charges, use_by_unit
 from linscuc._instance.reserves import counts_towards
 from linscuc._instance.validate import validate
 from linscuc._search.master.lp import Master
@@ -26,7 +27,7 @@ def extended_prices(problem: Problem, commitment: np.ndarray) -> np.ndarray:
     available = problem.bounds.upper[problem.units.on] > 0
     if context.options.extended_prices == "online":
         available = commitment > 0
-    convex = Problem(context, validate(_convexified(problem, available)))
+    convex = Problem(context, validate(_convexified(problem, available, commitment)))
     if losses := problem.flows.losses:
         convex = convex.linearised(losses.flows * problem.scale.power / convex.scale.power)
     master, node = Master(convex, convex.bounds), first_node(convex, convex.bounds)
@@ -35,7 +36,7 @@ def extended_prices(problem: Problem, commitment: np.ndarray) -> np.ndarray:
     return lmp(convex, dispatch.duals)
 
 
-def _convexified(problem: Problem, available: np.ndarray) -> xr.Dataset:
+def _convexified(problem: Problem, available: np.ndarray, commitment: np.ndarray) -> xr.Dataset:
     ds, units = problem.ds, problem.units
     cost, hours = np.append(problem.matrix.own_cost, 0.0), ds["duration"].values
     committable = ds["committable"].values[:, None]
@@ -45,6 +46,7 @@ def _convexified(problem: Problem, available: np.ndarray) -> xr.Dataset:
     running = cost[units.on] / hours
     first = np.divide(running, p_min, out=np.zeros(p_min.shape), where=has_minimum)
     spread = np.nan_to_num(ds["start_cost"].values[:, :1]) + np.where(has_minimum, 0, running)
+    spread += charges(ds, "budget_start_weight")
     spread = np.divide(spread, p_max, out=np.zeros(p_max.shape), where=committable & (p_max > 0))
     slope = np.dstack([first, cost[units.segment] / hours[:, None]]) + spread[..., None]
     width = np.dstack([p_min * has_minimum, np.diff(units.edges) * problem.scale.power])
@@ -55,11 +57,16 @@ def _convexified(problem: Problem, available: np.ndarray) -> xr.Dataset:
     curve, unit_time = ("generator", "time", "point"), ("generator", "time")
     free = ["must_run", "fixed_commitment", "marginal_cost", "no_load_cost", "ramp_up", "ramp_down"]
     free += ["initial_status", "initial_power", "charge_min", "discharge_min", "one_way"]
+    # The budgets' prices are in the curves. Hours on and starts take what they do in the schedule.
+    free += ["budget_cost", "budget_on_weight", "budget_start_weight"]
+    taken = use_by_unit(ds, commitment, np.zeros(p_min.shape)).sum(axis=1)
     return (
         ds.drop_dims("point")
         .drop_vars(free)
         .assign(
             committable=xr.zeros_like(ds["committable"]),
+            budget_min=ds["budget_min"] - taken,
+            budget_max=ds["budget_max"] - taken,
             p_min=(unit_time, lowest),
             p_max=(unit_time, np.where(available, p_max, lowest)),
             curve_mw=(curve, np.dstack([lowest, width]).cumsum(axis=2)),
