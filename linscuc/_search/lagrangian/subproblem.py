@@ -12,7 +12,7 @@ from linscuc._search.lagrangian.dynamic_programme import DISCOUNT, TRAIL, schedu
 from linscuc._search.problem.problem import Bounds, Problem
 
 # Cells in a dask task, enough to repay its cost; and cells that are not worth compiling for.
-_CHUNK_CELLS, _INTERPRETED_CELLS = 40_000, 150
+_CHUNK_CELLS, INTERPRETED_CELLS = 40_000, 150
 
 
 def solve_units(
@@ -35,7 +35,7 @@ def solve_units(
     size = max(_CHUNK_CELLS // units.on.shape[1] // (1 if switching_cost is None else 10), 1)
     results = values, least, np.zeros((0, 0)) if switching_cost is None else switching_cost
     periods = problem.matrix.horizon
-    schedule = schedule_units.choose(units.on.size <= _INTERPRETED_CELLS)
+    schedule = schedule_units.choose(units.on.size <= INTERPRETED_CELLS)
 
     def work(chunk: slice) -> None:
         scratch = np.empty((periods + 1, DISCOUNT + units.match.shape[2]))

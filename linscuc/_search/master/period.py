@@ -14,14 +14,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy import sparse
 
+from linscuc._search.lagrangian.subproblem import INTERPRETED_CELLS
 from linscuc._search.master.node import Node
 from linscuc._search.master.working_set import segment_slopes
 from linscuc._search.problem.problem import Problem
 from linscuc._security.flow_index import FlowIndex
-from linscuc._solvers.interface import Outcome, Program, Rows
-from linscuc._solvers.rows import block, with_slack
+from linscuc._solvers.dense_simplex import DenseLP
+from linscuc._solvers.interface import Outcome
+from linscuc._solvers.rows import block
 
 # Units that may switch, and other columns, in one LP: the cheapest stand for all.
 _UNITS, _COLUMNS = 60, 400
@@ -130,23 +131,23 @@ class PeriodLP:
         self._switches, self._duals = matrix[:, : len(switching)], duals
         share = np.append(level, 1.0)[period.unit[moving]]
         least, most = self._range * np.where(np.isinf(self._range), 1, share)
-        program = Program(
-            np.append(period.switch_cost[switching], period.reduced_cost[moving]) + duals @ matrix,
-            np.append(-level[switching], least),
-            np.append(1 - level[switching], most),
-            np.zeros(matrix.shape[1], bool),
-            Rows(sparse.csr_array(matrix), np.where(is_limit, -np.inf, slack), slack),
-        )
+        cost = np.append(period.switch_cost[switching], period.reduced_cost[moving])
+        self._first = np.hstack([[-level[switching], 1 - level[switching]], [least, most]])
         # A fixed unit's columns have the bounds `_fixed * on - _offset`.
         self._owner = np.append(switching, period.unit[moving])
-        self._first = np.array([program.lower, program.upper])
         self._fixed = np.hstack([np.ones((2, len(switching))), self._range])
         self._offset = np.append(level[switching], np.zeros(len(moving)))
         usual = np.abs(period.duals @ period.matrix[:, : self._units]).mean()
         reach = _DUAL_CAP * usual + 1e-6 if most_reserve is None else problem.slack_cost
-        cap = np.abs(duals) + reach
-        self._program, _ = with_slack(program, np.arange(len(cap)), cap)
-        self._lp = problem.context.solver.lp(self._program)
+        self._size = len(slack) + np.count_nonzero(matrix) / 25
+        self._lp = DenseLP(
+            cost + duals @ matrix,
+            self._first,
+            (matrix, slack, is_limit),
+            np.abs(duals) + reach,
+            problem.context.solver,
+            tiny=problem.units.on.size <= INTERPRETED_CELLS,
+        )
 
     def fix(self, units: np.ndarray | int, on: np.ndarray | float | None) -> None:
         """None lets the units switch by degrees again."""
@@ -157,11 +158,11 @@ class PeriodLP:
         bounds = self._first[:, columns]
         if on is not None:
             bounds = self._fixed[:, columns] * state[columns] - self._offset[columns]
-        self._lp.set_column_bounds(columns, *bounds)
+        self._lp.lower[columns], self._lp.upper[columns] = bounds
 
     def solve(self) -> Outcome:
         outcome = self._lp.solve()
-        self.period.problem.book(self._program, outcome)
+        self.period.problem.work += 6e-4 + 3e-8 * self._size * (outcome.iterations + 15)
         return outcome
 
     def earnings(self, duals: np.ndarray) -> np.ndarray:
