@@ -24,15 +24,15 @@ FUNCTIONS = {
     "check": "(ds, solution, *, threads=None)",
     "flow": "(model, *, line=None, contingency=None)",
     "inject": "(model, expression, *, bus=None)",
-    "from_matpower": "(path, *, load_profile=None, units=None, cost_segments=8)",
+    "from_matpower": "(path, *, load_profile=None, units=None, cost_segments=8, losses=False)",
     "from_pypsa": "(network, *, branch_outages=None, optimal_capacities=False, "
-    "emissions=False, encoding=None, "
+    "losses=False, emissions=False, encoding=None, "
     "decimal=None, dayfirst=None, tz=None, columns=None)",
     "from_rts_gmlc": "(folder, start=None, periods=24, simulation='DAY_AHEAD', *, "
-    "emissions=False, encoding=None, "
+    "losses=False, emissions=False, encoding=None, "
     "decimal=None)",
     "from_tables": "(folder=None, *, generators=None, buses=None, lines=None, load=None, "
-    "encoding=None, decimal=None, dayfirst=None, tz=None, columns=None, **tables)",
+    "losses=False, encoding=None, decimal=None, dayfirst=None, tz=None, columns=None, **tables)",
     "make_instance": "(**variables)",
     "n_minus_1": "(ds, *, generators=False)",
     "outage_flows": "(ds, solution, *, contingency=None, line=None, time=None)",
@@ -90,7 +90,7 @@ SOLVE_FLAGS = (
     "-o --output --json --quiet"
 )
 READING_FLAGS = "--n-1 --start --periods --column --dayfirst --decimal --tz --simulation --encoding"
-READING_FLAGS += " --optimal-capacities --format --cost-segments --emissions"
+READING_FLAGS += " --optimal-capacities --format --cost-segments --emissions --losses"
 COMMANDS = {
     "solve": f"instance {READING_FLAGS} {SOLVE_FLAGS}",
     "example": f"--buses --periods --seed --save-instance {SOLVE_FLAGS}",

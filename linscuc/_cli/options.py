@@ -92,6 +92,9 @@ _READING_OPTIONS = {
         default=None,
         help="Count CO2 in a budget, by the rates of an RTS-GMLC folder or a PyPSA network.",
     ),
+    "losses": click.option(
+        "--losses", is_flag=True, default=None, help="Take the lines' losses from resistances."
+    ),
     "cost_segments": _count(
         "--cost-segments", "Equal pieces of a polynomial cost.  [default: 8, or more if needed]"
     ),

@@ -52,6 +52,7 @@ _NETCDF = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _MATPOWER = re.compile(r"^ *(function +\w+ *=|\w+\.(bus|gen|branch) *=)", re.MULTILINE)
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MATLAB = (".m", ".mat")
+_ON_REQUEST = ("losses", "emissions")  # Any format takes False for these.
 _CHOOSE = "format (--format) chooses a reader"
 _PROBE_BYTES = 2**16
 _SUFFIXES = (".nc", ".json", ".json.gz", ".xlsx")
@@ -85,13 +86,15 @@ def read(
             "rts-gmlc", "pglib", "ucjl" or "egret".
         format_options: `encoding` for JSON, `lazy` for linscuc's netCDF, or the keywords of
             `from_pypsa`, `from_matpower`, `from_rts_gmlc` or `from_tables`, such as `columns`,
-            `dayfirst`, `decimal` and `tz`.
+            `dayfirst`, `decimal` and `tz`. `losses=True` takes the lines' losses from their
+            resistances, also in Egret's JSON.
 
     Raises:
         InputError: If the file cannot be read, with every fault found.
     """
     path = as_path(path)
     reader = _reader_for(path, format)
+    format_options = {k: v for k, v in format_options.items() if k not in _ON_REQUEST or v}
     accepted = inspect.signature(reader).parameters
     dayfirst = format_options.get("dayfirst")
     if start is not None and "dayfirst" not in accepted:
@@ -117,7 +120,12 @@ def has_option(path: PathLike, name: str, format: str | None = None) -> bool:
 
 def _check_options(given: Iterable[str], options: Sequence[str], source: str) -> None:
     if unknown := [name for name in given if name not in options]:
-        faults = (f"this format has no option {n!r}{did_you_mean(n, options)}" for n in unknown)
+        faults = (
+            f"{name} are asked for, but none are read from this format"
+            if name in _ON_REQUEST
+            else f"this format has no option {name!r}{did_you_mean(name, options)}"
+            for name in unknown
+        )
         raise InputError(faults, source)
 
 

@@ -21,6 +21,7 @@ from linscuc._instance.structure import kind_of, require_known_format
 from linscuc._instance.validate import validate_compact, validate_frame
 from linscuc._instance.versions import format_needed, mark_own
 from linscuc._io.files import PathLike, as_path, atomic_path, reading
+from linscuc._io.losses import require_losses
 from linscuc._io.netcdf_coding import decode, encode
 
 # The netCDF and HDF5 libraries are not safe from two threads, even on different files.
@@ -33,11 +34,12 @@ _COPIED_BYTES = 2**26
 _DAMAGE = (OSError, RuntimeError, ValueError, TypeError, LookupError, AttributeError, OverflowError)
 
 
-def read_netcdf(path: PathLike, lazy: bool = False) -> xr.Dataset:
+def read_netcdf(path: PathLike, lazy: bool = False, losses: bool = False) -> xr.Dataset:
     """Read an instance, which is validated, or a solution, a study or a benchmark.
 
     With `lazy`, numbers that vary by scenario or in time stay on disk as dask arrays, and the
-    values of an instance are left for whoever loads them to validate.
+    values of an instance are left for whoever loads them to validate. With `losses`, an instance
+    must have some.
     """
     path = as_path(path)
     source = str(path)
@@ -52,8 +54,8 @@ def read_netcdf(path: PathLike, lazy: bool = False) -> xr.Dataset:
     if not SCHEMA.keys() & ds.variables.keys():
         raise InputError("this netCDF file has no variable of an instance or a solution", source)
     if lazy:
-        return validate_frame(ds, source=source)
-    return annotate(validate_compact(ds, source=source))
+        return require_losses(validate_frame(ds, source=source), losses, source)
+    return require_losses(annotate(validate_compact(ds, source=source)), losses, source)
 
 
 @contextlib.contextmanager

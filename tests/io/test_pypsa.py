@@ -178,7 +178,7 @@ def test_what_has_no_place_is_refused_by_name(n, kind):
 def test_branches_that_give_no_fixed_flow_are_refused(n):
     n.lines.loc["ab", "x"] = 0.0
     n.transformers.loc["ca", ["phase_shift", "phase_shift_max", "v_ang_max"]] = 10.0
-    with pytest.raises(InputError, match=r"(?s)'ab': x is 0.*'ca': phase_shift_max.*v_ang_max"):
+    with pytest.raises(InputError, match=r"(?s)'ab': x is 0.*'ca': v_ang_max"):
         linscuc.from_pypsa(n)
 
 

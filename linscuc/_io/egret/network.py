@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from linscuc._io.assembly import anywhere, padded
+from linscuc._io.losses import OWN, put_losses
 from linscuc._io.section import Section, is_number, is_numbers
 from linscuc._io.ucjl.network import by_bus
 
@@ -59,7 +60,7 @@ def _shares(loads: Section) -> list[dict[str, float]]:
     return shares
 
 
-def read_lines(branches: Section, base_mva: float) -> None:
+def read_lines(branches: Section, base_mva: float, losses: bool) -> None:
     transformer = branches.choice("branch_type", ("line", "transformer"), "line") == "transformer"
     tap = np.where(transformer, branches.number("transformer_tap_ratio", 1.0), 1.0)
     shift = np.where(transformer, branches.number("transformer_phase_shift", 0.0), 0.0)
@@ -72,6 +73,8 @@ def read_lines(branches: Section, base_mva: float) -> None:
         phase_shift=np.radians(shift),
         line_active=~branches.flags("planned_outage", False),
     )
+    resistance = branches.number("resistance", nan) / base_mva if losses else 0
+    put_losses(branches, branches.number(OWN, nan), resistance)
     branches.pass_over(*_AC_BRANCH.split())
 
 

@@ -13,6 +13,7 @@ from linscuc._io.assembly import Assembly
 from linscuc._io.egret import network
 from linscuc._io.egret.elements import in_service, plain, refuse
 from linscuc._io.egret.units import read_generators, read_storage
+from linscuc._io.losses import require_losses
 from linscuc._io.section import Json, Section
 from linscuc._io.ucjl.network import copper_plate
 from linscuc._io.ucjl.reserves import SOLE_PRODUCT
@@ -53,7 +54,7 @@ def is_instance(data: Any) -> bool:
     return not (isinstance(data.get("system"), dict) and "total_cost" in data["system"])
 
 
-def read_instance(data: Json, source: str | None = None) -> xr.Dataset:
+def read_instance(data: Json, source: str | None = None, losses: bool = False) -> xr.Dataset:
     assembly = Assembly(source, _WORDS)
     file = Section.single(assembly, "", data)
     system = Section.single(assembly, "system", plain(file.mapping("system", required=True)))
@@ -71,11 +72,12 @@ def read_instance(data: Json, source: str | None = None) -> xr.Dataset:
     for section in (system, in_service(elements, "area"), in_service(elements, "zone")):
         refuse(section, _SERVICES)
     mismatch = system.number("load_mismatch_cost", 1e6).item()
-    _read_elements(system, elements, buses, mismatch)
+    _read_elements(system, elements, buses, mismatch, losses)
     time = _clock(keys, assembly.hours)
     is_lost = time is None and not all(str(key).isdigit() for key in keys)
     system.ignore(np.array([is_lost]), "time_keys", "as it holds no ISO dates a period apart")
-    return assembly.instance(time, shed_penalty=mismatch, surplus_penalty=mismatch)
+    ds = assembly.instance(time, shed_penalty=mismatch, surplus_penalty=mismatch)
+    return require_losses(ds, losses, source)
 
 
 def _is_horizon(value: Any) -> bool:
@@ -92,7 +94,9 @@ def _clock(keys: list[Any], hours: float) -> pd.DatetimeIndex | None:
     return time if even and not time.hasnans else None
 
 
-def _read_elements(system: Section, elements: Section, buses: Section, mismatch: float) -> None:
+def _read_elements(
+    system: Section, elements: Section, buses: Section, mismatch: float, losses: bool
+) -> None:
     requirement = system.series("reserve_requirement", 0.0)
     penalty = system.series("reserve_shortfall_cost", mismatch / 10)
     products = [SOLE_PRODUCT] if requirement.any() else []
@@ -116,7 +120,7 @@ def _read_elements(system: Section, elements: Section, buses: Section, mismatch:
 
     # Interfaces and contingencies may name branches that are out of service.
     branches = in_service(elements, "branch", dim="line")
-    network.read_lines(branches, system.positive("baseMVA", 100.0))
+    network.read_lines(branches, system.positive("baseMVA", 100.0), losses)
     if not len(branches):
         copper_plate(buses)
     price = system.number("contingency_flow_violation_cost", mismatch / 2).item()

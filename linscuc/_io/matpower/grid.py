@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from linscuc._errors import InputError
+from linscuc._io.losses import put_losses
 from linscuc._io.matpower.casefile import Case
 from linscuc._io.matpower.columns import LAYOUTS
 
@@ -58,7 +59,7 @@ def in_service(case: Case, name: str) -> pd.DataFrame:
     return rows[connected & (rows[_STATUS[name]] > 0)]
 
 
-def read_branches(case: Case) -> None:
+def read_branches(case: Case, losses: bool) -> None:
     branch = in_service(case, "branch")
     susceptance = case.base_mva / _with_couplers(branch["BR_X"] * branch["TAP"].replace(0, 1))
     shift = np.radians(branch["SHIFT"])
@@ -77,6 +78,8 @@ def read_branches(case: Case) -> None:
         emergency_limit=rating.ffill(axis=1)["RATE_C"].fillna(np.inf),
     )
     lines.subset((shift != 0).to_numpy()).put(phase_shift=shift[shift != 0])
+    if losses:
+        put_losses(lines, np.nan, branch["BR_R"] / case.base_mva)
     angled = labels("l", branch.index[uneven])
     case.assembly.add(
         [f"angle {line}" for line in angled],

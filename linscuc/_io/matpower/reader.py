@@ -15,6 +15,7 @@ from linscuc._io.assembly import Assembly
 from linscuc._io.curves import SEGMENTS
 from linscuc._io.encodings import decode_text
 from linscuc._io.files import blamed_on, read_bytes
+from linscuc._io.losses import require_losses
 from linscuc._io.matpower import grid
 from linscuc._io.matpower.binary import is_binary, load_fields
 from linscuc._io.matpower.casefile import Case, Fields, make_case
@@ -37,6 +38,7 @@ _WORDS = {
     "line_to": "T_BUS",
     "susceptance": "baseMVA / (BR_X * TAP)",
     "phase_shift": "SHIFT",
+    "loss_coefficient": "BR_R / baseMVA",
     "normal_limit": "RATE_A",
     "emergency_limit": "RATE_C or RATE_B",
     "link_min": "PMIN of dcline",
@@ -51,6 +53,7 @@ def from_matpower(
     load_profile: Any = None,
     units: Any = None,
     cost_segments: int = SEGMENTS,
+    losses: bool = False,
 ) -> xr.Dataset:
     """An instance from a MATPOWER case file. The file is parsed, never run.
 
@@ -67,6 +70,7 @@ def from_matpower(
         cost_segments: The number of equal pieces into which a polynomial cost is cut. Where the
             default 8 would be off by over 0.1% in cost or 1% in marginal cost, more and unequal
             ones take their place. A warning tells any larger error.
+        losses: Give each line the `loss_coefficient` BR_R / baseMVA.
     """
     assembly = Assembly(str(path), _WORDS)
     with blamed_on(str(path)):
@@ -76,11 +80,11 @@ def from_matpower(
         # Twice the peak leaves room for the losses of DC lines.
         peak = float(load.abs().sum(axis=1).max()) * (2 if len(case["dcline"]) else 1)
         capacity = read_units(case, units, cost_segments, peak)
-        grid.read_branches(case)
+        grid.read_branches(case, losses)
         grid.read_dc_lines(case, peak + capacity)
     ds = assembly.instance(load.index.rename("time"), kept=SCHEMA)
     warn_of_odd_steps(ds.indexes["time"])
-    return ds
+    return require_losses(ds, losses, str(path))
 
 
 def _read_fields(path: str | os.PathLike[str]) -> Fields:

@@ -13,6 +13,7 @@ from linscuc._instance.islands import components
 from linscuc._instance.labels import as_text
 from linscuc._instance.units import means_electricity
 from linscuc._io.assembly import Assembly
+from linscuc._io.losses import OWN, put_losses
 from linscuc._io.pypsa.tables import Assets
 
 
@@ -49,20 +50,42 @@ def alternating_buses(buses: Assets, branches: list[Assets]) -> pd.Index:
 def _refuse_unmodelled(branches: Assets, is_ac: np.ndarray) -> None:
     branches.refuse(is_ac & (branches["x"] == 0), "x", "an AC branch needs a reactance")
     branches.refuse(~is_ac & (branches["r"] == 0), "r", "a DC branch needs a resistance")
-    if branches.kind == "Transformer":
-        branches.refuse(
-            branches["phase_shift_min"] < branches["phase_shift_max"],
-            "phase_shift_max",
-            "the shift cannot be optimised; give a fixed phase_shift",
-        )
-        branches.refuse(
-            np.isfinite(branches["v_ang_max"]) & (branches["phase_shift"] != 0),
-            "v_ang_max",
-            "an angle limit on a phase shifter is not modelled",
-        )
 
 
-def read_branches(branches: Assets, alternating: pd.Index) -> None:
+def _shifts(transformers: Assets) -> dict[str, np.ndarray]:
+    """As in PyPSA, a shift that has a range is optimised, whatever `phase_shift` says."""
+    fixed, low, high = (
+        np.radians(transformers[f"phase_shift{end}"]) for end in ("", "_min", "_max")
+    )
+    transformers.table.warn(
+        low > high, "phase_shift_min is above its maximum, so the shift is fixed"
+    )
+    is_optimised = low < high
+    transformers.refuse(
+        np.isfinite(transformers["v_ang_max"]) & (is_optimised | (fixed != 0)),
+        "v_ang_max",
+        "an angle limit on a phase shifter is not modelled",
+    )
+    return {
+        "phase_shift": np.where(is_optimised, 0.0, fixed),
+        "phase_shift_min": np.where(is_optimised, low, 0.0),
+        "phase_shift_max": np.where(is_optimised, high, 0.0),
+    }
+
+
+def _own_losses(branches: Assets) -> np.ndarray:
+    """From a column that PyPSA does not have; NaN where it is empty."""
+    if OWN not in branches.static:
+        return np.full(len(branches), np.nan)
+    cells = branches[OWN][:, 0]
+    values = pd.to_numeric(cells, errors="coerce")
+    branches.refuse(
+        (np.isnan(values) & pd.notna(cells) & (cells != ""))[:, None], OWN, "expected a number"
+    )
+    return values
+
+
+def read_branches(branches: Assets, alternating: pd.Index, losses: bool) -> None:
     is_ac = branches.at(alternating, "bus0")
     _refuse_unmodelled(branches, is_ac)
     is_line = branches.kind == "Line"
@@ -73,16 +96,18 @@ def read_branches(branches: Assets, alternating: pd.Index) -> None:
     susceptance = 1 / np.where(is_ac, branches["x_pu_eff"], branches["r_pu_eff"])
     is_open = susceptance == 0
     branches.table.warn(is_open & (rating > 0), "it is open, as it has no circuit or no admittance")
-    branches.put(
+    lines = branches.put(
         line_from=branches["bus0"],
         line_to=branches["bus1"],
         susceptance=np.where(is_open, 1.0, susceptance),
         line_active=~is_open,
-        phase_shift=0.0 if is_line else np.radians(branches["phase_shift"]),
         normal_limit=np.where(angled, np.minimum(rating, angle_limit), rating),
         emergency_limit=np.where(angled, rating, np.nan),
         overflow_penalty=np.inf,
+        **({} if is_line else _shifts(branches)),
     )
+    resistance = np.where(is_open | (not losses), 0.0, branches["r_pu_eff"])[:, 0]
+    put_losses(lines, _own_losses(branches), resistance)
 
 
 def read_links(links: Assets) -> None:

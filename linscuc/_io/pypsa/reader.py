@@ -17,6 +17,7 @@ from linscuc._instance.scenarios import join
 from linscuc._instance.schema import SCHEMA
 from linscuc._instance.versions import is_used
 from linscuc._io.files import as_path, blamed_on
+from linscuc._io.losses import require_losses
 from linscuc._io.pypsa import budgets, coverage, generators, grid, storage
 from linscuc._io.pypsa.impedances import branches
 from linscuc._io.pypsa.netcdf import read_file
@@ -78,6 +79,7 @@ def from_pypsa(
     *,
     branch_outages: Iterable[Any] | None = None,
     optimal_capacities: bool = False,
+    losses: bool = False,
     emissions: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -97,6 +99,7 @@ def from_pypsa(
             `("Transformer", name)`. None by default; `n_minus_1` adds them all.
         optimal_capacities: Read the extendable components of an optimised network at their
             `p_nom_opt`, `s_nom_opt` or `e_nom_opt`. Otherwise they are refused.
+        losses: Give each line and transformer its `r_pu_eff` as `loss_coefficient`.
         emissions: Add a budget `CO2`, with no limit and no price, from the carriers'
             `co2_emissions` and the generators' efficiency.
         encoding: For a CSV folder or a workbook, as in `from_tables`; so are `decimal`,
@@ -119,7 +122,7 @@ def from_pypsa(
         if optimal_capacities or len(each[0].components["SubNetwork"].static):
             each = [tables.at_optimal_levels() for tables in each]
         with np.errstate(divide="ignore", invalid="ignore"):  # what comes of it is refused
-            parts = [_translate(tables, outages, emissions) for tables in each]
+            parts = [_translate(tables, outages, losses, emissions) for tables in each]
         ds = parts[0]
         if weights is not None:
             ds = join(parts, weights.index.astype(object))
@@ -127,7 +130,7 @@ def from_pypsa(
     ds = ds.drop_vars([n for n in SCHEMA if n in ds and n != "duration" and not is_used(ds, n)])
     if tz and isinstance(time := ds.indexes["time"], pd.DatetimeIndex):
         ds = ds.assign_coords(time=time.tz_localize("UTC").tz_convert(tz))
-    return finish(ds, source=source, words=_WORDS)
+    return require_losses(finish(ds, source=source, words=_WORDS), losses, source)
 
 
 def _open(given: Any, dialect: Dialect) -> Scenarios:
@@ -151,7 +154,7 @@ def _open(given: Any, dialect: Dialect) -> Scenarios:
     return Scenarios([Tables.of(given, label) for label in weights.index], weights)
 
 
-def _translate(tables: Tables, outages: Iterable[Any], emissions: bool) -> xr.Dataset:
+def _translate(tables: Tables, outages: Iterable[Any], losses: bool, emissions: bool) -> xr.Dataset:
     assembly, hours = tables.assembly, tables.weightings["objective"].to_numpy(dtype=float)
     _refuse_weightings(tables)
     coverage.refuse_unknown_buses(tables)
@@ -164,7 +167,7 @@ def _translate(tables: Tables, outages: Iterable[Any], emissions: bool) -> xr.Da
             generators.read_units(units, its_curves, hours)
     alternating = grid.alternating_buses(buses, passive)
     for kind in passive:
-        grid.read_branches(kind, alternating)
+        grid.read_branches(kind, alternating, losses)
     grid.read_links(links)
     storage.read_storage(tables)
     budgets.read_budgets(tables, plants, len(converters), emissions)

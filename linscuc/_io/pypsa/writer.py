@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from linscuc._errors import InputError, require, warn
+from linscuc._instance.islands import components, topologies
 from linscuc._instance.tolerance import TOLERANCE_MW
 from linscuc._io.pypsa.coverage import READ_KINDS
 from linscuc._io.pypsa.generators import efficiency, ports, units_and_links
@@ -31,7 +34,10 @@ def to_pypsa(solution: xr.Dataset, network: Any) -> Any:
     rows = tables.time.get_indexer(solution.indexes["time"])
     solution = solution.reindex(time=tables.time)
     results = [(items, _results(items, solution)) for items in parts if len(items)]
-    results.append((buses := tables.assets("Bus"), {"p": _bus_power(buses.names, results)}))
+    buses = tables.assets("Bus")
+    results.append((buses, {"p": _bus_power(buses.names, results)}))
+    if "susceptance" in solution:
+        results.append((buses, {"v_ang": _angles(buses.names, results, solution)}))
     network.calculate_dependent_values()  # As `optimize` does: typed ratings, and carriers.
     for kind in READ_KINDS:
         _store(network, kind, [part for part in results if part[0].kind == kind], rows)
@@ -41,6 +47,9 @@ def to_pypsa(solution: xr.Dataset, network: Any) -> Any:
     # `Network.objective` has no setter; PyPSA's own readers fill these two.
     network._objective, network._objective_constant = float(solution.attrs["objective"]), 0.0
     _warn_of_unplaced_power(solution)
+    for items, found in results:
+        if items.kind == "Line" and np.nan_to_num(found["phase_shift_opt"]).any():
+            warn("the solution shifts the phase of a Line; PyPSA has that only in a Transformer")
     return network
 
 
@@ -102,11 +111,12 @@ def _results(items: Assets, solution: xr.Dataset) -> Results:
         case "Generator":
             results, running = as_unit(), ours("production_cost") / solution["duration"].to_numpy()
             return results | _piecewise_cost(items, results, running)
-        case "Line":
-            return {"p0": ours("flow"), "p1": -ours("flow")}
-        case "Transformer":
-            shift = items["phase_shift"] * np.ones(solution.sizes["time"])
-            return {"p0": ours("flow"), "p1": -ours("flow"), "phase_shift_opt": shift}
+        case "Line" | "Transformer":
+            flow, half = ours("flow"), ours("line_loss") / 2 if "line_loss" in solution else 0
+            shift = items["phase_shift"] if items.kind == "Transformer" else 0
+            if "shifter_angle" in solution:
+                shift = np.degrees(ours("shifter_angle"))
+            return {"p0": half + flow, "p1": half - flow, "phase_shift_opt": shift + 0 * flow}
         case "Link":
             results = {"p": ours("link_flow")} if items.dim == "link" else as_unit()
             given = {f"p{port}": -results["p"] * efficiency(items, port) for port in ports(items)}
@@ -147,6 +157,31 @@ def _bus_power(buses: pd.Index, results: list[tuple[Assets, Results]]) -> np.nda
         used = (bus != "").to_numpy()
         np.add.at(total, buses.get_indexer(bus[used]), power[used])
     return total
+
+
+def _angles(
+    buses: pd.Index, results: list[tuple[Assets, Results]], solution: xr.Dataset
+) -> np.ndarray:
+    """From angle0 - angle1 = flow / susceptance + shift, with 0 at each island's first bus."""
+    branches = [(items, found) for items, found in results if items.dim == "line"]
+    lines = solution.sel(line=np.concatenate([items.labels for items, _ in branches]))
+    shift = np.radians(np.concatenate([found["phase_shift_opt"] for _, found in branches]))
+    across = (lines["flow"] / lines["susceptance"]).transpose("line", "time").to_numpy() + shift
+    ends = np.array([buses.get_indexer(lines[end].to_numpy()) for end in ("line_from", "line_to")])
+    active = (lines.get("line_out", 0 * lines["flow"]) != 1).transpose("line", "time")
+    angles, unit = (
+        np.zeros((len(buses), shift.shape[1])),
+        sparse.eye_array(len(buses), format="csr"),
+    )
+    for out, periods in topologies(xr.Dataset({"line_active": active})):
+        source, target = np.delete(ends, out, axis=1)
+        first = np.unique(components(len(buses), source, target), return_index=True)[1]
+        incidence = unit[source] - unit[target]
+        grounded = incidence.T @ incidence + unit[first].T @ unit[first]
+        angles[:, periods] = splu(grounded.tocsc()).solve(
+            incidence.T @ np.delete(across[:, periods], out, 0)
+        )
+    return angles
 
 
 def _store(network: Any, kind: str, parts: list[tuple[Assets, Results]], rows: np.ndarray) -> None:

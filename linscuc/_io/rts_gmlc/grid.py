@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from linscuc._instance.limits import require_values
+from linscuc._io.losses import OWN, put_losses
 from linscuc._io.rts_gmlc.folder import Table
 from linscuc._io.rts_gmlc.series import Series
 
@@ -28,7 +29,7 @@ def read_buses(bus: Table, series: Series) -> None:
     bus.pass_over_like("bus(name|type)|basekv|mvar.*|vmag|vangle|subarea|zone")
 
 
-def read_lines(branch: Table) -> None:
+def read_lines(branch: Table, losses: bool) -> None:
     """A rating of 0 is no limit. After an outage, the rating for the shortest time holds."""
     x, tap = branch.number("X"), branch.number("Tr Ratio", 0.0)
     if len(branch.folder.targets["bus"]) > 1 and not len(branch):
@@ -44,6 +45,9 @@ def read_lines(branch: Table) -> None:
         susceptance=_BASE_MVA / np.where(x == 0, nan, x) / np.where(tap == 0, 1.0, tap),
         normal_limit=np.where(normal == 0, inf, normal),
         emergency_limit=np.where(emergency == 0, inf, emergency),
+    )
+    put_losses(
+        branch, branch.number(OWN, nan), branch.number("R", nan) / _BASE_MVA if losses else 0
     )
     branch.pass_over_like("r|b|(perm|tran)outrate|duration|length")
 

@@ -11,6 +11,7 @@ from linscuc._errors import InputError, did_you_mean
 from linscuc._instance.labels import letters
 from linscuc._io.assembly import ALWAYS_KEPT
 from linscuc._io.files import PathLike, as_path, blamed_on
+from linscuc._io.losses import require_losses
 from linscuc._io.rts_gmlc import grid, reserves, units
 from linscuc._io.rts_gmlc.folder import POINTERS, Folder, Table, listed_in
 from linscuc._io.rts_gmlc.series import DAY, SIMULATIONS, USUAL_PERIODS, Series
@@ -43,6 +44,7 @@ def from_rts_gmlc(
     periods: int | None = USUAL_PERIODS,
     simulation: str = "DAY_AHEAD",
     *,
+    losses: bool = False,
     emissions: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -58,6 +60,7 @@ def from_rts_gmlc(
         periods: How many periods to read, at the simulation's own resolution. None reads to the
             end of the series.
         simulation: `"DAY_AHEAD"` for the forecasts, or `"REAL_TIME"` for the actual values.
+        losses: Give each line the `loss_coefficient` R / 100 MVA.
         emissions: Add a budget `CO2` in tonnes, with no limit and no price, from the fuel that
             units burn while on and to start.
         encoding: The files' encoding, if it is not UTF-8, UTF-16 or Windows-1252.
@@ -71,11 +74,17 @@ def from_rts_gmlc(
         raise InputError(f"simulation is {simulation!r}; expected DAY_AHEAD or REAL_TIME{hint}")
     path = as_path(folder)
     with blamed_on(str(path)):
-        return _read(Folder(path, Dialect(encoding, decimal)), start, periods, chosen, emissions)
+        found = Folder(path, Dialect(encoding, decimal))
+        return require_losses(_read(found, start, periods, chosen, losses, emissions), losses, None)
 
 
 def _read(
-    folder: Folder, start: object, periods: int | None, simulation: str, emissions: bool
+    folder: Folder,
+    start: object,
+    periods: int | None,
+    simulation: str,
+    losses: bool,
+    emissions: bool,
 ) -> xr.Dataset:
     folder.words |= _WORDS
     ends = ("UID", "From Bus", "To Bus")
@@ -102,7 +111,7 @@ def _read(
     series.open(start, periods, seconds)
 
     grid.read_buses(bus, series)
-    grid.read_lines(branch)
+    grid.read_lines(branch, losses)
     grid.read_dc_lines(dc_branch)
     units.read_generators(gen, series, emissions)
     units.read_stores(stores, volumes, series)

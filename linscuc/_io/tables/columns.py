@@ -59,6 +59,8 @@ def match_headers(sheet: Sheet, columns: Iterable[str]) -> dict[str, str]:
         hint, is_misspelt = _suggestion(header, understood, headers)
         if is_misspelt or header in sheet.renamed.values():
             faults.append(f"unknown column {header!r}{hint}{_CHOOSE}")
+        elif columns[0] == "line" and key(stated_unit(header)[0]) in ("r", "brr", "resistance"):
+            unread[header] = "losses are not asked for (losses=True, --losses)"
         else:
             unread[header] = f"no such column exists{hint}"
     if not headers and not faults:

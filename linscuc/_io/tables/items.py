@@ -11,6 +11,7 @@ import xarray as xr
 from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.labels import listed
 from linscuc._instance.schema import SCHEMA
+from linscuc._io.losses import OWN, UNUSABLE, coefficients
 from linscuc._io.tables.columns import read_columns, respell
 from linscuc._io.tables.sheet import Sheet, key
 from linscuc._io.tables.vocabulary import FIELDS
@@ -33,6 +34,10 @@ def read_items(sheet: Sheet, headers: dict[str, str], dim: str) -> tuple[xr.Data
             raise InputError(sheet.fault(row, headers[end], "is no bus") for row in gaps)
     if "reactance" in table:
         table["susceptance"] = _susceptance(sheet, headers["reactance"], table, serving)
+    if "resistance" in table:
+        table[OWN], unusable = coefficients(table.get(OWN, np.nan), table["resistance"] / _BASE_MVA)
+        if len(lossless := _labels(sheet, headers.get(dim), dim)[unusable & serving]):
+            sheet.warn(f"{listed(lossless)}: {UNUSABLE}")
     if "reserve_kind" in table:
         table["reserve_kind"] = table["reserve_kind"].str.casefold()
     derive(table)

@@ -17,6 +17,7 @@ from linscuc._instance.construct import finish
 from linscuc._instance.service import SERVICE_FLAGS
 from linscuc._io.assembly import Assembly
 from linscuc._io.files import as_path, blamed_on, collecting, locked
+from linscuc._io.losses import require_losses
 from linscuc._io.tables import scenarios
 from linscuc._io.tables.columns import match_headers
 from linscuc._io.tables.items import (
@@ -45,6 +46,7 @@ def from_tables(
     buses: Any = None,
     lines: Any = None,
     load: Any = None,
+    losses: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
@@ -64,6 +66,7 @@ def from_tables(
         buses: One row a bus. By default, the buses that the lines and links connect.
         lines: One row a line.
         load: One row a period and one column a bus, in MW.
+        losses: Read the lines' `resistance`, per unit on 100 MVA, as their losses.
         encoding: The files' encoding, if it is neither Unicode nor Windows-1252.
         decimal: "." or ",", for a file whose numbers leave it open.
         dayfirst: Whether 01/02/2030 is in February, for a file whose dates leave it open.
@@ -85,9 +88,9 @@ def from_tables(
         if summary.kind != "instance":
             return summary.respelt(read_result(summary, found))
         tables = name_tables(found, dialect, tables) | tables
-        assembly = _Tables(tables, dialect)
+        assembly = _Tables(tables, dialect, losses)
         ds = _restored(assembly.run(found), summary, tz)
-    ds = finish(ds, source=source, words=assembly.words)
+    ds = require_losses(finish(ds, source=source, words=assembly.words), losses, source)
     ds = ds.drop_vars([n for n in SERVICE_FLAGS if n in ds and "scenario" not in ds[n].dims])
     if "buses" not in tables:
         warn_of_dead_ends(ds)
@@ -105,16 +108,16 @@ def _restored(ds: xr.Dataset, summary: Summary, tz: str | None) -> xr.Dataset:
 
 
 class _Tables(Assembly):
-    def __init__(self, given: dict[str, Any], dialect: Dialect) -> None:
+    def __init__(self, given: dict[str, Any], dialect: Dialect, losses: bool) -> None:
         super().__init__()
-        self.given, self.dialect = given, dialect
+        self.given, self.dialect, self.losses = given, dialect, losses
         self.sheets: dict[str, Sheet] = {}
 
     def run(self, sources: list[Source]) -> xr.Dataset:
         if "generators" not in self.given:
             raise InputError("the table generators is missing")
         for name in filter(self.given.__contains__, ITEMS):
-            self._open(name, list(spellings(item_columns(ITEMS[name]))))
+            self._open(name, list(spellings(item_columns(ITEMS[name], self.losses))))
         # The header of a series is known by the names of the items in it.
         items, _ = self._items(scenarios.any_one(self.sheets))
         for name in filter(self.given.__contains__, SERIES):
@@ -139,7 +142,7 @@ class _Tables(Assembly):
         blanks: Blanks = {}
         for name in filter(sheets.__contains__, ITEMS):
             with collecting(self.faults):
-                sheet, columns = sheets[name], item_columns(ITEMS[name])
+                sheet, columns = sheets[name], item_columns(ITEMS[name], self.losses)
                 headers = match_headers(sheet, columns)
                 named = {column: headers.get(column, column) for column in columns[1:]}
                 self.words |= {column: f"{h} in {sheet.name}" for column, h in named.items()}

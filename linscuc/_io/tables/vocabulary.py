@@ -72,6 +72,7 @@ TABLE_ALIASES = {
 FIELDS = SCHEMA | {
     "in_service": Field((), "", True, "False leaves the item out", bool),
     "reactance": Field((), "pu", None, "Per unit on 100 MVA"),
+    "resistance": Field((), "pu", None, "Per unit on 100 MVA; read only with losses=True"),
     "s_max_pu": Field((), "", 1.0, "Share of the limits that may be used"),
     "ramp": Field((), "MW/h", None, "Ramp limit up and down"),
     "power": Field((), "MW", None, "Most power drawn and given"),
@@ -141,6 +142,7 @@ _ALIASES = {
     "link_from": _FROM,
     "link_to": _TO,
     "reactance": "x br_x series_reactance",
+    "resistance": "r br_r series_resistance",
     "normal_limit": "rating thermal_rating thermal_limit line_rating line_limit flow_limit normal_rating normal_flow_limit cont_rating continuous_rating rating_long_term s_nom rate_a | capacity line_capacity max_flow s_max p_max f_max mva",
     "emergency_limit": "emergency_rating emergency_flow_limit rating_emergency contingency_rating contingency_limit rate_c ste_rating | rate_b lte_rating short_term_rating rating_short_term",
     "link_max": "capacity p_nom p_max rating limit max_flow",
@@ -176,11 +178,12 @@ ZERO_IS_NONE = ("rate_a", "rate_b", "rate_c")
 UNUSED = ("q_max", "q_min", "v_max", "v_min")
 
 
-def item_columns(dim: str) -> list[str]:
+def item_columns(dim: str, losses: bool = False) -> list[str]:
     """The names of an item table's columns, first that of its labels."""
     along = [name for name, field in SCHEMA.items() if field.dims in ((dim,), (dim, "time"))]
     in_service = ["in_service"] * (f"{dim}_in_service" in SERVICE_FLAGS)
-    return [dim, *along, *_FURTHER.get(dim, []), *in_service]
+    resistance = ["resistance"] * (dim == "line" and bool(losses))
+    return [dim, *along, *_FURTHER.get(dim, []), *resistance, *in_service]
 
 
 def short_name(column: str) -> str:
