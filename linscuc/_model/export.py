@@ -188,6 +188,7 @@ def _units(formulation: Formulation, column: np.ndarray) -> Units:
         timing.start_limit,
         timing.stop_limit,
         builder["ramp_up"] * builder.hours,
+        builder["ramp_down"] * builder.hours,
         builder["stop_limits_reserve"],
         timing.up_until,
         timing.down_until,

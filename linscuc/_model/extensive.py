@@ -166,7 +166,7 @@ def _units(parts: list[tuple[Matrix, Place]], shared: np.ndarray) -> Units:
         name: _side_by_side([at.columns[getattr(matrix.units, name)] for matrix, at in parts])
         for name in Units._fields[: len(first.units.columns)]
     }
-    for name in ("edges", "start_limit", "stop_limit", "ramp"):
+    for name in ("edges", "start_limit", "stop_limit", "ramp", "ramp_down"):
         arrays[name] = _side_by_side([getattr(units, name) for units in each], mode="edge")
     for name in ("up_until", "down_until"):
         until = np.stack([getattr(units, name) for units in each])

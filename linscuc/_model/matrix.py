@@ -22,11 +22,12 @@ class Units(NamedTuple):
     spinning: np.ndarray
     match: np.ndarray
     # In MW: the segments' edges; the most output in a period that starts a run, or that ends
-    # one; and the ramp up, which only guides the search.
+    # one; and the ramps up and down into a period, which are no rules of the subproblem.
     edges: np.ndarray
     start_limit: np.ndarray
     stop_limit: np.ndarray
     ramp: np.ndarray
+    ramp_down: np.ndarray
     stop_limits_reserve: np.ndarray
     up_until: np.ndarray
     down_until: np.ndarray

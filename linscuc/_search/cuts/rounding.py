@@ -1,49 +1,92 @@
-"""Mixed-integer rounding of binding flow rows (Marchand and Wolsey 2001).
+"""Mixed-integer rounding (Marchand and Wolsey 2001) of one period's flow rows and capacity rows.
 
-The LP runs a plant behind a weak line at a fraction of its commitment and at full output. With each
-output written as a variable bound times `on`, plus or minus a slack, the row is a knapsack
-w on - s <= b. For a divisor d, with f = frac(b / d), the cut is
+The LP runs a unit at a fraction of its commitment: a plant behind a weak line, or the last one that
+load and reserve need. With each unit's term bounded by its mode, and each other column by its
+nearer bound, the row becomes: sum of v u + s >= b. Take for each unit a reference mode, whose value
+is v0. With b' = b - sum of v0, a divisor d and f = frac(b' / d), the cut is
 
-    sum of F(w / d) on - s / (d (1 - f)) <= floor(b / d)
-    F(v) = floor(v) + max(frac(v) - f, 0) / (1 - f)
+    sum of F(v - v0) u + s >= d f ceil(b' / d)
+    F(v) = d (f floor(v / d) + min(frac(v / d), f))
 
-For one unit that is `a * output - overflow <= limit * on`. It also covers pockets of several units.
+For one unit behind a line that is `a * output - overflow <= limit * on`.
 """
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
+from linscuc._search.cuts.modes import CONTINUOUS_WEIGHT, OFF, STAYING, Modes, VariableBound
 from linscuc._search.master.node import Node
 from linscuc._search.master.period import PeriodRows
 from linscuc._search.problem.dualised import Cut
 from linscuc._search.problem.problem import Problem
 from linscuc._search.tolerances import INTEGRALITY
+from linscuc._solvers.rows import rows_touching
 
-# Divisors that are tried, and a cut's least violation in units of its divisor.
-_DIVISORS, _LEAST_VIOLATION = 4, 0.02
+# The modes with the most weight give the divisors, and may become references.
+_MODES = 8
+# Shares of those values that are tried. In a flow row, where one unit decides, parts are weaker.
+_FLOW_SHARES, _CAPACITY_SHARES = (1.0,), (1.0, 0.5, 0.25)
+# A cut's least violation, as a share of d f.
+_LEAST_VIOLATION = 0.02
 
 
-def rounding_cuts(problem: Problem, root: Node, least_gain: float) -> list[Cut]:
-    """Of the rows whose fractional units could gain their share of `least_gain`."""
+class _Row(NamedTuple):
+    """`entries @ columns >= least`, and the size of its dual."""
+
+    columns: np.ndarray
+    entries: np.ndarray
+    least: float
+    price: float
+
+
+def flow_cuts(problem: Problem, root: Node, least_gain: float) -> list[Cut]:
+    """Of the binding rows whose fractional units could gain their share of `least_gain`."""
     fraction = root.fraction
     chosen = (root.duals.flow < 0) & (fraction.sum(axis=0) > 0)[root.duals.flow_rows.period]
     binding, shadow_price = root.duals.flow_rows[chosen], -root.duals.flow[chosen]
     slack, cuts = problem.flows.slack(binding, root.values), []
+    values = np.append(root.values, 0.0)
     for t in np.unique(binding.period).tolist():
-        now = binding.period == t
+        now, modes = binding.period == t, Modes(problem, t, values)
         rows = PeriodRows(problem, t, binding[now], slack[now], root.values)
         matrix, limits = _seen_from_the_load(problem, rows)
         # A row can only gain what its fractional units move it by, at its price.
         moved = np.abs(matrix[:, : len(fraction)]) @ (fraction * problem.capacity)[:, t]
         for i in np.flatnonzero(moved * shadow_price[now] > least_gain / len(binding)).tolist():
-            used = matrix[i] != 0
-            if cut := _round(
-                problem, root.values, rows.columns[used], matrix[i, used], limits[i], t
-            ):
-                columns, entries, limit = cut
-                gain = shadow_price[now][i] * (entries @ root.values[columns] - limit)
-                cuts.append(Cut(columns, -entries, -limit, gain, np.inf))
+            base = _Row(rows.columns, -matrix[i], -limits[i], shadow_price[now][i])
+            cuts += _round(problem, modes, base, _FLOW_SHARES)
+    return cuts
+
+
+def capacity_cuts(problem: Problem, root: Node, share: float = 1.0) -> list[Cut]:
+    """Of each balance, both ways; of each reserve requirement; and of that plus the balances.
+
+    Only in a `share` of the periods, those whose fractional capacity is worth most.
+    """
+    rows, values, cuts = problem.dualised.rows, np.append(root.values, 0.0), []
+    standing = np.flatnonzero(~problem.dualised.lazy & (rows.lower > 0) & np.isinf(rows.upper))
+    row, column = rows_touching(rows.matrix[standing], problem.mask(problem.units.spinning))
+    reserves, period = standing[row], problem.matrix.period[column]
+    prices = np.abs(root.duals.of_rows(problem.balance)).max(axis=0) + 1e-9
+    worth = prices * (root.fraction * problem.capacity).sum(axis=0)
+    count = min(math.ceil(share * len(worth)), np.count_nonzero(worth))
+    for t in np.argsort(-worth, kind="stable")[:count].tolist():
+        modes, balances = Modes(problem, t, values), problem.balance[:, t]
+        balances = balances[balances >= 0]
+        bases = [([row], sign) for row in balances for sign in (1, -1)]
+        for row in np.unique(reserves[period == t]):
+            bases += [([row], 1), ([row, *balances], 1)]
+        for summed, sign in bases:
+            part, least = rows.matrix[summed], (rows.lower if sign > 0 else -rows.upper)[summed]
+            columns, entries = _merged(part.indices, sign * part.data)
+            price = np.abs(root.duals.of_rows(np.array(summed[:1])))[0]
+            base = _Row(columns, entries, least.sum(), price)
+            cuts += _round(problem, modes, base, _CAPACITY_SHARES)
     return cuts
 
 
@@ -69,58 +112,91 @@ def _seen_from_the_load(problem: Problem, rows: PeriodRows) -> tuple[np.ndarray,
     return matrix, limits
 
 
-def _round(
-    problem: Problem,
-    values: np.ndarray,
-    columns: np.ndarray,
-    coefficient: np.ndarray,
-    limit: float,
-    period: int,
-) -> tuple[np.ndarray, np.ndarray, float] | None:
-    """The most violated rounding of `coefficient @ columns <= limit`, if any is."""
-    unit = problem.owner[columns]
-    is_unit = unit >= 0
-    on = problem.units.on[unit[is_unit], period]
-    x = values[on]
+def _round(problem: Problem, modes: Modes, row: _Row, shares: tuple[float, ...]) -> Iterator[Cut]:
+    """The row's most violated rounding, if any is."""
+    columns, entries, least, price = row
+    values, unit = modes.values, problem.owner[columns]
+    is_output = (unit >= 0) & (modes.output[unit] == columns)
+    is_reserve = (unit >= 0) & (modes.spinning[unit] == columns[:, None]).any(axis=1)
+    a, b = np.zeros((2, len(modes.output)))
+    a[unit[is_output]] = entries[is_output]
+    np.maximum.at(b, unit[is_reserve], entries[is_reserve])
+    bound = modes.bound(a, b)
 
-    # Write each column as its nearer bound, plus or minus a slack; a unit's bound is times `on`.
-    low, high = problem.bounds.lower[columns], problem.bounds.upper[columns]
-    low[is_unit], high[is_unit] = problem.units.edges[unit[is_unit], period][:, [0, -1]].T
-    scale = np.ones(len(columns))
-    scale[is_unit] = x
-    above, below = values[columns] - low * scale, high * scale - values[columns]
-    from_low = np.where(np.abs(above - below) < 1e-9, coefficient > 0, above < below)
-    anchor = coefficient * np.where(from_low, low, high)
-    relieves = from_low == (coefficient < 0)
-    relief = (np.abs(coefficient) * np.where(from_low, above, below))[relieves].sum()
+    # Any other term is at most its highest value, or else is its lowest plus a part of s.
+    others = ~is_output & ~is_reserve & (entries != 0)
+    columns, entries = columns[others], entries[others]
+    lowest, highest = np.sort([entries * side[columns] for side in problem.bounds], axis=0)
+    term = entries * values[columns]
+    kept = highest - term > (CONTINUOUS_WEIGHT - 1) * (term - lowest)
+    anchor = np.where(kept, lowest, highest)
+    if not np.isfinite(anchor).all():
+        return
+    columns, entries = np.append(bound.columns, columns), np.append(bound.entries, entries * kept)
+    shift = anchor[kept].sum()
+    continuous = entries @ values[columns] - shift
+    if not (found := _best_rounding(bound, least - anchor.sum(), continuous, shares)):
+        return
 
-    # What is left is a knapsack over the commitments, each counted from its nearer end.
-    flipped = x > 0.5
-    distance = np.where(flipped, 1 - x, x)
-    weight = np.where(flipped, -anchor[is_unit], anchor[is_unit])
-    capacity = limit - anchor[~is_unit].sum() - anchor[is_unit][flipped].sum()
-    sizes = np.abs(weight) * (distance > INTEGRALITY)
-    divisors = sizes[np.argsort(-sizes * distance, kind="stable")[:_DIVISORS]]
-    best, chosen = _LEAST_VIOLATION, None
-    for divisor in divisors[divisors > 1e-3]:
-        part = capacity / divisor % 1
-        if not 0.01 < part < 0.99:
-            continue
-        whole, rest = np.divmod(weight / divisor, 1)
-        rounded = whole * (1 - part) + np.maximum(rest - part, 0)
-        rhs = np.floor(capacity / divisor) * (1 - part)
-        violation = ((rounded * distance).sum() - relief / divisor - rhs) / (1 - part)
-        if violation > best:
-            best, chosen = violation, (rounded * divisor, rhs * divisor)
-    if chosen is None:
+    # From the modes' indicators back to on, start and stop.
+    rounded, least = found
+    least += shift - rounded[:, OFF].sum()
+    per_column = rounded - rounded[:, STAYING, None]
+    per_column[:, OFF] *= -1
+    columns, entries = _merged(np.append(columns, bound.indicator), np.append(entries, per_column))
+    # A tiny entry is replaced by the most that it can add.
+    tiny = np.abs(entries) < 1e-7
+    ends = np.where(entries > 0, problem.bounds.upper[columns], problem.bounds.lower[columns])
+    least -= entries[tiny] @ ends[tiny] + 1e-9
+    if (violation := least - entries[~tiny] @ values[columns[~tiny]]) > 0:
+        yield Cut(columns[~tiny], entries[~tiny], least, price * violation, np.inf)
+
+
+def _best_rounding(
+    bound: VariableBound, least: float, continuous: float, shares: tuple[float, ...]
+) -> tuple[np.ndarray, float] | None:
+    """F(v - v0) by unit and mode, and the right-hand side.
+
+    The references are at first the heaviest modes. Each pass tries every divisor with every
+    change of one reference, and keeps the best.
+    """
+    value, weight = bound.value, bound.weight
+    reference = value[np.arange(len(value)), weight.argmax(axis=1)]
+    unit, mode = np.nonzero((weight > INTEGRALITY) & (weight < 1 - INTEGRALITY))
+    v, u = value[unit, mode], weight[unit, mode]
+    size = np.abs(v - reference[unit])
+    tried = np.argsort(-size * u * (size > 1e-3), kind="stable")[: min(_MODES, (size > 1e-3).sum())]
+    divisors = np.unique(np.outer(size[tried], shares))[:, None]
+    changes = unit[tried, None] == unit
+    best, divisor = _LEAST_VIOLATION, None
+    for _ in tried:
+        moved = np.append(0.0, v[tried] - reference[unit[tried]])
+        steps = v - reference[unit] - moved[:, None] * np.vstack([unit < 0, changes])
+        rest = least - reference.sum() - moved
+        part = rest / divisors % 1
+        met = _rounded(steps, divisors[..., None], part[..., None]) @ u + continuous
+        violation = np.ceil(rest / divisors) - met / (divisors * np.maximum(part, 0.01))
+        violation *= (part > 0.01) & (part < 0.99)
+        i, change = np.unravel_index(violation.argmax(), violation.shape)
+        if violation[i, change] <= best * 1.001:
+            break
+        best, divisor = violation[i, change], divisors[i, 0]
+        if not change:
+            break
+        reference[unit[tried[change - 1]]] += moved[change]
+    if divisor is None:
         return None
+    whole, part = np.divmod((least - reference.sum()) / divisor, 1)
+    return _rounded(value - reference[:, None], divisor, part), divisor * part * (whole + 1)
 
-    rounded, rhs = chosen
-    on_commitment = np.where(flipped, -rounded, rounded) - np.where(relieves, anchor, 0)[is_unit]
-    rhs += anchor[relieves & ~is_unit].sum() - rounded[flipped].sum()
-    index, data = np.append(columns[relieves], on), np.append(coefficient[relieves], on_commitment)
-    # A tiny entry is replaced by the least that it can add.
-    tiny = np.abs(data) < 1e-7
-    ends = np.where(data > 0, problem.bounds.lower[index], problem.bounds.upper[index])
-    rhs -= (data * ends)[tiny & (data != 0)].sum()
-    return index[~tiny], data[~tiny], float(rhs) + 1e-9
+
+def _rounded(value: np.ndarray, divisor: np.ndarray, part: np.ndarray) -> np.ndarray:
+    whole = np.floor(value / divisor)
+    return divisor * part * whole + np.minimum(value - divisor * whole, divisor * part)
+
+
+def _merged(columns: np.ndarray, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With each column once, and none whose entry is zero."""
+    distinct, place = np.unique(columns[entries != 0], return_inverse=True)
+    summed = np.bincount(place, entries[entries != 0], len(distinct))
+    return distinct[summed != 0], summed[summed != 0]

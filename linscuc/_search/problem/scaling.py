@@ -36,7 +36,7 @@ def scaled(matrix: Matrix, power_scale: float) -> tuple[Matrix, Scale]:
     if money == 1 and (columns == 1).all() and (rows == 1).all():
         return matrix, scale
     units, by_column = matrix.units, sparse.diags_array(columns)
-    in_mw = ("edges", "start_limit", "stop_limit", "ramp")
+    in_mw = ("edges", "start_limit", "stop_limit", "ramp", "ramp_down")
     return replace(
         matrix,
         cost=matrix.cost * columns / money,

@@ -108,6 +108,7 @@ class Phases:
         if not search.root.feasible and (several or not slow):
             self.run("bound", Search.relax)
         if search.root.feasible and not search.congested:
+            self.run("cut", Search.cut_capacity)
             # A dive through many scenarios might not end within the time limit.
             backup = several and self._timed and search.can_descend
             self.run("dive", Search.dive, Search.descend if backup else None)

@@ -13,7 +13,7 @@ import numpy as np
 from linscuc._search.branching.branch_and_cut import branch_and_cut, reduced_cost_fixing
 from linscuc._search.branching.tree import Tree
 from linscuc._search.cuts.lift_and_project import lift_and_project_cuts
-from linscuc._search.cuts.rounding import rounding_cuts
+from linscuc._search.cuts.rounding import capacity_cuts, flow_cuts
 from linscuc._search.heuristics.coordinate_descent import descend
 from linscuc._search.heuristics.dive import dive, round_without_pricing
 from linscuc._search.heuristics.local_search import Parts, groups, local_search, windows
@@ -42,6 +42,9 @@ _CUT_ROUNDS, _CUT_ITERATIONS, _CUT_GAIN = 5, 22_000, 10
 # Share of the gap that a day of lift-and-project cuts must promise, as each slows the LP; and the
 # multiple of the gap asked for that counts at most.
 _LEAST_CUT, _WIDEST_GAP = 0.01, 3
+# Capacity cuts: their rounds; the share of the periods that are tried first; and the multiples of
+# the gap asked for that they must promise there, and then lift the bound by.
+_CAPACITY_ROUNDS, _SAMPLE, _CAPACITY_PROMISE, _CAPACITY_LIFT = 5, 0.15, 2.0, 0.2
 # Descents in a row, each from an infeasible dispatch.
 _DESCENTS = 12
 _BRANCHING_WORK = 0.7
@@ -67,6 +70,7 @@ class Search:
         self.congested = self.can_descend and not self.small and dense
         # How hard the next step tries; and whether the last cuts raised the bound by enough.
         self.effort, self.cuts_pay = 1, True
+        self._capacity_cuts_pay = False
 
         # The dispatch of the best schedule, and the flow rows that any dispatch has needed.
         self._dispatch: Node | None = None
@@ -112,7 +116,7 @@ class Search:
             if next(rounds) >= _CUT_ROUNDS or lp.iterations > _CUT_ITERATIONS * problem.scenarios:
                 return node, False
             least = self._tolerance * abs(node.objective)
-            if not (cuts := rounding_cuts(problem, node, _CUT_GAIN * least)):
+            if not (cuts := flow_cuts(problem, node, _CUT_GAIN * least)):
                 return node, False
             # Where an LP takes seconds, cuts have to promise more.
             pays = sum(cut.gain for cut in cuts) > least * (_CUT_GAIN if self.congested else 1)
@@ -131,11 +135,35 @@ class Search:
         self._coarseness = 1
         self.relax()
 
+    def cut_capacity(self) -> None:
+        """Rounds of rounding cuts on the capacity rows, which are dropped if they lift little."""
+        problem, root, uncut = self.problem, self.root, copy.copy(self.problem.dualised)
+        gap = max(self.gap, 1e-4) * abs(root.objective)
+        sample = capacity_cuts(problem, root, _SAMPLE)
+        if sum(cut.gain for cut in sample) <= _CAPACITY_PROMISE * gap:
+            return
+        rounds = itertools.count(1)
+
+        def add_cuts(node: Node) -> tuple[Node, bool]:
+            cuts = capacity_cuts(problem, node) if next(rounds) <= _CAPACITY_ROUNDS else []
+            if sum(cut.gain for cut in cuts) <= LEAST_PROGRESS * gap:
+                return node, False
+            return extended(problem, node, rows=problem.dualised.append_cuts(cuts)), True
+
+        master, start = Master(problem, root.bounds), add_cuts(root)[0]
+        for node in pricing_rounds(master, start, 2 * self._tolerance, add_cuts=add_cuts):
+            self.root = node
+        self._capacity_cuts_pay = self.root.bound - root.bound > _CAPACITY_LIFT * gap
+        if not self._capacity_cuts_pay:
+            self._proven, self.root, problem.dualised = self.bound, root, uncut
+
     def cut(self) -> None:
-        """A round of lift-and-project cuts, on a working set rid of what the point does not use."""
+        """A round of lift-and-project cuts; and of capacity cuts, if those have paid."""
         problem, root = self.problem, self.root
         gap = min(self.proven_gap, _WIDEST_GAP * max(self.gap, 1e-4)) * abs(root.objective)
         cuts = lift_and_project_cuts(problem, root, _LEAST_CUT * gap)
+        if self._capacity_cuts_pay:
+            cuts += capacity_cuts(problem, root)
         if sum(cut.gain for cut in cuts) > LEAST_PROGRESS * gap:
             waiting = np.setdiff1d(root.working.rows, root.duals.dualised_rows)
             node = narrowed(problem, root, root.values, widen(root.fraction > 0), COMMITMENT_MARGIN)
