@@ -147,6 +147,15 @@ def test_odd_names_come_back_letter_for_letter(target):
     assert_same_instance(linscuc.read(target), ds)
 
 
+@pytest.mark.parametrize("names", [["time", "b"], ["time", "scenario"], ["b (MW)", "b"]])
+def test_an_item_without_a_series_takes_no_column_for_its_own(tmp_path, names):
+    ds = linscuc.make_instance(
+        bus=names, generator=["g"], generator_bus=names[:1], p_max=9, load=[[0, 0], [5, 6]]
+    )
+    linscuc.write(ds, tmp_path / "case")
+    assert linscuc.read(tmp_path / "case")["load"].values.tolist() == [[0, 0], [5, 6]]
+
+
 def own_result(names):
     variables = {"charging": (("car", "time", "leg"), np.arange(8.0).reshape(2, 2, 2)), "peak": 3.0}
     return xr.Dataset(variables, {"car": names, "time": [0, 1]}, {"linscuc_kind": "solution"})

@@ -160,17 +160,17 @@ def _series(ds: xr.Dataset, name: str, chosen: np.ndarray) -> pd.DataFrame:
     dim, time = SCHEMA[name].dims[0], label_columns(ds, ["time"])
     if dim == "time":
         return time.assign(**{_header(ds, name, name): _values(ds, name, ("time",))})
-    ds = ds.isel({dim: chosen})
-    values, items = _values(ds, name, ("time", dim)), list(map(as_text, ds.get_index(dim)))
-    headers = [_header(ds, item, name) for item in items]
+    # An item without a series counts too: a column that bears its name would be read as its own.
+    items, ds = list(map(as_text, ds.get_index(dim))), ds.isel({dim: chosen})
+    values, headers = _values(ds, name, ("time", dim)), [_header(ds, item, name) for item in items]
     confusing = any(holds_labels(name, item) for item in items) or (
         headers != items and _folded(items) & _folded(headers)
     )
-    if confusing or len(items) > MOST_COLUMNS - 2:
+    if confusing or chosen.sum() > MOST_COLUMNS - 2:
         value = _header(ds, "value", name)
         table = label_columns(ds, ["time", dim]).assign(**{value: values.ravel()})
         return table.rename(columns=lambda header: header.upper() if header in items else header)
-    return pd.concat([time, pd.DataFrame(values, columns=headers)], axis=1)
+    return pd.concat([time, pd.DataFrame(values, columns=pd.Index(headers)[chosen])], axis=1)
 
 
 def _folded(words: list[str]) -> set[str]:
