@@ -33,14 +33,19 @@ def flow(model: linopy.Model, *, line: Any = None, contingency: Any = None) -> A
 
     Returns:
         A linopy expression by `line` and `time`, and by `contingency` if several are given. A
-        single label drops its dimension. Flows count every `inject`, be it earlier or later.
+        single label drops its dimension, and a DataArray brings its own, so that two of them may
+        pair lines with outages. Flows count every `inject`, be it earlier or later.
     """
     model = _ours(model)
     ds = model.flows.ds
     lost = xr.DataArray(BASE_CASE)
     if contingency is not None:
-        lost = selected(ds, "contingency", contingency)
-    keys = selected(ds, "line", line), lost, selected(ds, "time", None)
+        lost = _selected(ds, "contingency", contingency)
+    keys = _selected(ds, "line", line), lost, selected(ds, "time", None)
+    try:
+        xr.align(*keys, join="exact")
+    except ValueError:
+        raise InputError("line and contingency differ along a dimension that both have") from None
     return model.variables[model.flows.add(model.formulation.builder, *keys)].to_linexpr()
 
 
@@ -50,13 +55,21 @@ def inject(model: linopy.Model, expression: Any, *, bus: Any = None) -> None:
     Args:
         model: What `build` returned, or what `extend` is given.
         expression: A linopy variable or linear expression in MW, negative to draw, by `time`. It
-            is zero in the periods that it lacks, and is summed over any other dimension.
+            is zero in the periods that it lacks, and is summed over any other dimension. Variables
+            without `time` feed in every period.
         bus: One bus, or a DataArray of buses along dimensions of the expression. By default the
             expression's own dimension `bus`.
     """
     model = _ours(model)
     ds, data = model.ds, _terms(model, expression)
     if "time" not in data.dims:
+        # linopy forgets the period that `.sel(time=t)` chose, so it would feed in all of them.
+        timed = (v.labels for _, v in model.variables.items() if "time" in v.dims)
+        if any(np.isin(data["vars"], own.values[own.values != ABSENT]).any() for own in timed):
+            raise InputError(
+                "the expression has no dimension 'time', though its variables have; "
+                "keep it by selecting with a list, as in .sel(time=[t])"
+            )
         data = data.expand_dims(time=ds.indexes["time"])
     period = ds.indexes["time"].get_indexer(times := data.get_index("time"))
     if (period < 0).any():
@@ -86,6 +99,18 @@ def _ours(model: object) -> Model:
     if not isinstance(model, Model):
         raise InputError(f"the model is a {type(model).__name__} that linscuc.build did not make")
     return model
+
+
+def _selected(ds: xr.Dataset, dim: str, selection: Any) -> xr.DataArray:
+    """As in `.sel`, the labels in a DataArray keep its dimensions."""
+    if (
+        not isinstance(selection, xr.DataArray)
+        or selection.dims == (dim,)
+        or selection.dtype == bool
+    ):
+        return selected(ds, dim, selection)
+    found = selected(ds, dim, selection.values.ravel()).values
+    return selection.copy(data=found.reshape(selection.shape))
 
 
 def _terms(model: Model, expression: Any) -> xr.Dataset:

@@ -57,9 +57,9 @@ class FlowTerms:
         if not self.variables:
             builder.variable(ONE, ("_one",), lower=1.0, upper=np.ones(1), measure=Measure.COUNT)
         line, outage, period = xr.broadcast(*(key.reset_coords(drop=True) for key in keys))
-        order = [dim for dim in ("contingency", "line", "time") if dim in line.dims]
+        order = list(dict.fromkeys([*keys[1].dims, *keys[0].dims, "time"]))
         self.variables.append(name := f"own flow {len(self.variables)}")
-        coords = [line.indexes[dim] for dim in order]
+        coords = [line.get_index(dim) for dim in order]
         labels = builder.model.add_variables(coords=coords, name=name).labels
         self.labels = np.append(self.labels, labels.values)
         places = [key.transpose(*order).values.ravel() for key in (line, outage, period)]

@@ -18,8 +18,9 @@ _TAKEN = {*SOLUTION_SCHEMA, *REPEATED, *(d for out in SOLUTION_SCHEMA.values() f
 _TAKEN |= {"available_power", "line_out", "switchable", "product_kind", "carrier_name"}
 _TAKEN |= {"scenario", "weight", "probability", "error", "reused", "day", "border", "exchange"}
 _TAKEN |= {"curtailment", "carrier_up", "carrier_down", "storage_redispatch", "zonal_price"}
+_TAKEN |= {"storage_revenue", "link_rent", "load_payment", "shared_commitment"}
 _TAKEN_STARTS = ("dual_", "day_", "market_", "real_time_", "redispatch", "outages_", "limited_")
-_TAKEN_ENDS = ("_mw", "_mwh", "_lines", "seconds", "stopped")
+_TAKEN_ENDS = ("_mw", "_mwh", "_lines", "_objective", "seconds", "stopped")
 
 
 def user_duals(solution: xr.Dataset, duals: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
@@ -92,5 +93,8 @@ def _storable_name(name: object) -> str:
 
 
 def _storable(labels: pd.Index) -> pd.Index:
-    flat = labels.map(str) if isinstance(labels, pd.MultiIndex) else plain_index(labels)
+    """What is no number, time or text becomes text, as a tuple or an interval does."""
+    flat = plain_index(labels.to_flat_index())
+    if flat.dtype == object:
+        flat = pd.Index([x if isinstance(x, int | float) else str(x) for x in flat], dtype=object)
     return flat.rename(None)

@@ -260,6 +260,28 @@ def test_own_variables_come_back_by_name_and_survive_a_file(tmp_path):
     assert linscuc.check(ds, solution).ok
 
 
+def test_own_labels_that_no_file_holds_come_back_as_text():
+    def extend(model, ds):
+        arcs = pd.Index([("a", "b")], name="arc", tupleize_cols=False)
+        model.add_variables(4, 4, [arcs, pd.interval_range(0, 1, name="band")], name="link_rent")
+
+    own = linscuc.simulate(two_buses([50]), extend=extend)["extension_link_rent"]
+    assert own.sel(arc="('a', 'b')", band="(0, 1]").values.tolist() == [4]
+
+
+def test_arrays_pair_lines_with_outages_and_a_variable_without_time_feeds_throughout():
+    model = linscuc.build(two_buses([100, 100], 3, outages=True))
+    line, lost = (xr.DataArray(names, dims="pair") for names in (["l1", "l2"], ["l2", "l2"]))
+    flow = linscuc.flow(model, line=line, contingency=lost)
+    model.add_constraints(flow <= xr.DataArray([30, 0], dims="pair"), name="pairs")
+    linscuc.inject(model, model.add_variables(0, 10, name="steady"), bus="b")
+    solution = linscuc.solve(model)
+    assert solution["dual_pairs"].dims == ("pairs_pair", "time")
+    assert solution.attrs["objective"] == pytest.approx(2 * (60 * 10 + 30 * 50))
+    with pytest.raises(linscuc.InputError, match="differ along a dimension"):
+        linscuc.flow(model, line=line, contingency=lost[:1])
+
+
 def test_an_own_link_without_bounds_keeps_the_bound_valid(solve):
     def link(model, ds):
         sent = model.add_variables(coords=[ds.indexes["time"]], name="sent")
@@ -342,6 +364,7 @@ def test_days_and_real_time():
         (lambda m: linscuc.inject(m, m["production"], bus="c"), "'c' is no bus"),
         (lambda m: linscuc.inject(m, m["production"]), "say where"),
         (lambda m: linscuc.inject(m, m["production"], bus=["a", "b"]), "must be a DataArray"),
+        (lambda m: linscuc.inject(m, -m["production"].sel(time=0), bus="a"), "with a list"),
         (lambda m: linscuc.inject(m, 5.0, bus="a"), "expected a linear one"),
         (lambda m: linscuc.inject(m, m.copy()["production"], bus="a"), "another model"),
         (
