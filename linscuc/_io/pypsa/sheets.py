@@ -161,9 +161,8 @@ class _Reader(Stored):
                 raise sheet.refuse(f"unknown column among {listed(strangers)}{hint}")
             sheet.ignore(dict.fromkeys(strangers, "PyPSA has no such column"))
         time = _snapshot_labels(sheet, when)
-        if time.has_duplicates:
-            problem = "comes twice; around a clock change, give the zone as tz (--tz)"
-            raise InputError(sheet.fault(time.duplicated().argmax(), when[-1], problem))
+        problem = "comes twice; around a clock change, give the zone as tz (--tz)"
+        sheet.reject(time.duplicated(), when[-1:], problem, 1)
         table = in_units(sheet, {header: (split_unit(header)[1], "h") for header in weights})
         return table.rename(columns=weights).set_axis(time)
 
@@ -192,8 +191,7 @@ class _Reader(Stored):
             if name.rstrip("0123456789") == "bus":
                 columns[header] = respell(columns[header], self._names("buses"))
         labels = pd.Index(sheet.texts(first), name="name", dtype=object)
-        if len(bad := np.flatnonzero(labels.duplicated() | (labels == ""))):
-            raise InputError(sheet.fault(row, first, "is no name of its own") for row in bad)
+        sheet.reject(labels.duplicated() | (labels == ""), first, "is no name of its own")
         static = pd.DataFrame({names[header]: columns[header] for header in names}, labels)
         _warn_of_blanks(sheet, static, described["default"])
         return static

@@ -45,18 +45,14 @@ def _series_file(sheet: Sheet, seconds: int) -> SeriesFile:
             f"expected rows of Year, Month, Day, and then Period or the columns 1 to {count}"
         )
     parts = numbers(sheet, dict.fromkeys(clock.values(), "h")).set_axis(list(clock), axis=1)
-
-    def refuse(wrong: np.ndarray | pd.Series, part: str, problem: str) -> None:
-        if len(rows := np.flatnonzero(wrong)[:10]):
-            raise InputError(sheet.fault(row, clock[part], problem) for row in rows)
-
     ranges = {"year": (1900, 2200), "month": (1, 12), "day": (1, 31), "period": (1, count)}
     for part in clock:
         low, high = ranges[part]
-        refuse(~parts[part].isin(range(low, high + 1)), part, f"is not one of {low} to {high}")
+        outside = ~parts[part].isin(range(low, high + 1))
+        sheet.reject(outside, clock[part], f"is not one of {low} to {high}", 10)
     days = pd.to_datetime(parts[list(_DATE)], errors="coerce")
-    refuse(days.isna(), "day", "is no day of that month")
-    refuse(parts.duplicated(), "day" if by_day else "period", "comes twice")
+    sheet.reject(days.isna(), clock["day"], "is no day of that month", 10)
+    sheet.reject(parts.duplicated(), clock["day" if by_day else "period"], "comes twice", 10)
     steps = np.arange(count) if by_day else parts[["period"]].to_numpy(int) - 1
     times = days.to_numpy()[:, None] + steps * np.timedelta64(seconds, "s")
     return SeriesFile(sheet, columns, by_day, pd.DatetimeIndex(times.ravel()))
@@ -162,8 +158,7 @@ class Series:
         columns = list(dict.fromkeys(headers)) or file.columns
         Items(self.pointers.folder, sheet.name, [""], file.columns).use(*columns)
         table = amounts(sheet, columns)
-        if len(gaps := np.argwhere(table.isna())[:10]):
-            raise InputError(sheet.fault(row, columns[c], "is not a number") for row, c in gaps)
+        sheet.reject(table.isna(), columns, "is not a number", 10)
         for number, pointer in enumerate(pointers):
             by_row = table if file.by_day else table[[headers[number]]]
             values = by_row.to_numpy()[rows, places]

@@ -42,8 +42,7 @@ def flags(sheet: Sheet, column: str) -> np.ndarray:
     """1, 0, or NaN for an empty cell."""
     codes, words = sheet.distinct(column)
     values = np.array([_FLAGS.get(word.casefold(), -1.0) for word in words], dtype=float)[codes]
-    if len(bad := np.flatnonzero(values < 0)[:1000]):
-        raise InputError(sheet.fault(row, column, "is neither true nor false") for row in bad)
+    sheet.reject(values < 0, column, "is neither true nor false", 1000)
     return values
 
 
@@ -80,9 +79,8 @@ def numbers(sheet: Sheet, units: Mapping[str, str]) -> pd.DataFrame:
     wrong = np.array([number is None for number in known], dtype=bool)[codes]
     wrong |= percent & ~np.isin(list(units.values()), ("", "%", "1/h"))
     wrong |= money & ~np.array(["$" in unit for unit in units.values()], dtype=bool)
-    if len(bad := np.argwhere(wrong)):
-        problem = "is not a number" + (" with a decimal comma" if mark == "," else "")
-        raise InputError(sheet.fault(row, cells.columns[at], problem) for row, at in bad[:1000])
+    problem = "is not a number" + (" with a decimal comma" if mark == "," else "")
+    sheet.reject(wrong, list(units), problem, 1000)
     values = np.array(known, dtype=float)[codes]
     values[percent & ~in_percent] /= 100
     return pd.DataFrame(values, cells.index, cells.columns, copy=False)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from linscuc._errors import InputError
 from linscuc._io.tables.sheet import Sheet, key
 
 ENDING = ("hourending", "hourend", "hrend", "he")
@@ -24,9 +23,8 @@ def in_zone(sheet: Sheet, column: str, time: pd.DatetimeIndex, owner: np.ndarray
         time.tz_localize(zone, ambiguous=np.full(len(time), summer), nonexistent="NaT")
         for summer in (True, False)
     )
-    if len(skipped := np.flatnonzero(one.isna())[:100]):
-        problem = f"is a time that the clocks skip in {zone}; are these local times?"
-        raise InputError(sheet.fault(row, column, problem) for row in skipped)
+    problem = f"is a time that the clocks skip in {zone}; are these local times?"
+    sheet.reject(one.isna(), column, problem, 100)
     early, late = one.where(one < other, other), one.where(one > other, other)
     twice = np.flatnonzero(early != late)
     alike = pd.Series(twice).groupby([time[twice], owner[twice]])
@@ -52,9 +50,8 @@ def numbered_periods(
         )
         rank = _ranks_in_odd_days(days, (next_midnight - midnight), step, numbers, owner)
         counted = rank >= 0
-    if len(bad := np.flatnonzero(~counted & ((elapsed >= _DAY) | (elapsed < 0 * _DAY)))[:100]):
-        problem = "lies outside its day; if the clocks go back then, give the zone as tz (--tz)"
-        raise InputError(sheet.fault(row, column, problem) for row in bad)
+    problem = "lies outside its day; if the clocks go back then, give the zone as tz (--tz)"
+    sheet.reject(~counted & ((elapsed >= _DAY) | (elapsed < 0 * _DAY)), column, problem, 100)
     time = in_zone(sheet, column, (days + elapsed).where(~counted, days + _DAY / 2), owner)
     return time.where(~counted, midnight + pd.to_timedelta(rank * step.value)) if zone else time
 

@@ -30,8 +30,8 @@ def read_items(sheet: Sheet, headers: dict[str, str], dim: str) -> tuple[xr.Data
     for end in (f"{dim}_from", f"{dim}_to"):
         if end in SCHEMA and end not in table:
             raise sheet.refuse(f"the column {end!r} is missing")
-        if end in SCHEMA and len(gaps := np.flatnonzero(serving & (table[end] == ""))):
-            raise InputError(sheet.fault(row, headers[end], "is no bus") for row in gaps)
+        if end in SCHEMA:
+            sheet.reject(serving & (table[end] == ""), headers[end], "is no bus")
     if "reactance" in table:
         table["susceptance"] = _susceptance(sheet, headers["reactance"], table, serving)
     if "resistance" in table:
@@ -112,8 +112,7 @@ def _labels(sheet: Sheet, header: str | None, dim: str) -> np.ndarray:
 def _susceptance(sheet: Sheet, header: str, table: pd.DataFrame, serving: np.ndarray) -> pd.Series:
     if "susceptance" in table:
         raise sheet.refuse("both susceptance and reactance are given; expected one of them")
-    if len(bad := np.flatnonzero(serving & (table["reactance"].fillna(0) == 0))):
-        raise InputError(sheet.fault(row, header, "gives no susceptance") for row in bad)
+    sheet.reject(serving & (table["reactance"].fillna(0) == 0), header, "gives no susceptance")
     return _BASE_MVA / table["reactance"]
 
 

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._errors import InputError
 from linscuc._instance.labels import PADDED_DIMS
 from linscuc._instance.limits import require_values
 from linscuc._instance.schema import SCHEMA
@@ -41,8 +40,7 @@ def add_list(ds: xr.Dataset, name: str, sheet: Sheet) -> xr.Dataset:
         raise sheet.refuse(*(f"the column {column!r} is missing" for column in missing))
     table = table.fillna({column: SCHEMA[column].default for column in columns[len(required) :]})
     for column, header in headers.items():
-        if len(gaps := np.flatnonzero(table[column].isna())):
-            raise InputError(sheet.fault(row, header, "needs a value") for row in gaps)
+        sheet.reject(table[column].isna(), header, "needs a value")
         if column not in SCHEMA:
             table[column] = locate(sheet, header, ds.indexes.get(column, pd.Index([])), column)
     if when:
@@ -65,12 +63,10 @@ def _by_period(
     if dated.cells.empty:
         return table
     period = time.get_indexer(time_labels(dated, when, owner[timed]))
-    if len(bad := np.flatnonzero(period < 0)[:100]):
-        raise InputError(dated.fault(row, when[0], "is no time of the load") for row in bad)
+    dated.reject(period < 0, when[0], "is no time of the load", 100)
     partial = pd.Series(period).groupby(owner[timed]).transform("nunique").to_numpy() < len(time)
-    if len(bad := np.flatnonzero(partial | np.isin(owner[timed], owner[~timed]))[:1]):
-        problem = "is given, but its item needs either rows for every period or rows with no time"
-        raise InputError(dated.fault(bad[0], when[0], problem))
+    problem = "is given, but its item needs either rows for every period or rows with no time"
+    dated.reject(partial | np.isin(owner[timed], owner[~timed]), when[0], problem, 1)
     steady = np.flatnonzero(~timed)
     require_values(len(steady), len(time))
     rows = np.r_[np.flatnonzero(timed), np.repeat(steady, len(time))]

@@ -155,10 +155,7 @@ def read_series(
         table = _widen(sheet, table.to_numpy()[:, 0], when, which[0], dim)
     else:
         table = table.set_axis(time_labels(sheet, when))
-    if len(repeats := np.flatnonzero(table.index.duplicated())):
-        raise InputError(
-            sheet.fault(row, when[-1], f"comes twice{_CLOCK_CHANGE}") for row in repeats
-        )
+    sheet.reject(table.index.duplicated(), when[-1:], f"comes twice{_CLOCK_CHANGE}")
     _require_known_order(sheet, table.index)
     return table
 
@@ -191,12 +188,8 @@ def _values(sheet: Sheet, variable: str, units: dict[str, tuple[str, str]]) -> p
         table = pd.DataFrame({header: flags(sheet, header) for header in headers})
     else:
         table = in_units(sheet, units)
-    gaps_allowed = field.default is not None and pd.isna(field.default)
-    if not gaps_allowed and len(gaps := np.argwhere(table.isna().to_numpy())):
-        raise InputError(
-            sheet.fault(row, headers[column], "is a gap in the series")
-            for row, column in gaps[:100]
-        )
+    if field.default is None or not pd.isna(field.default):
+        sheet.reject(table.isna(), headers, "is a gap in the series", 100)
     return table.astype(field.dtype)
 
 

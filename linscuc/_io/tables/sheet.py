@@ -127,6 +127,14 @@ class Sheet:
         place = self.place(self.cells.index[row])
         return f"{self.name}, {place}, column {column!r}: {shown} {problem}"
 
+    def reject(
+        self, wrong: Any, columns: str | Sequence[str], problem: str, most: int | None = None
+    ) -> None:
+        """Refuse the first `most` cells for which `wrong` holds, by row or by row and column."""
+        names = [columns] if isinstance(columns, str) else columns
+        if len(cells := np.argwhere(np.c_[np.asarray(wrong, bool)])[:most]):
+            raise InputError(self.fault(row, names[at], problem) for row, at in cells)
+
     def refuse(self, *problems: str) -> InputError:
         return InputError(f"{self.name}: {problem}" for problem in problems)
 
@@ -141,8 +149,7 @@ class Sheet:
         except TypeError as error:
             raise self.refuse(f"column {column!r} holds more than a value a cell") from error
         if failed := [code for code, cell in enumerate(cells) if isinstance(cell, _Error)]:
-            rows = np.flatnonzero(np.isin(codes, failed))[:100]
-            raise InputError(self.fault(row, column, "is a spreadsheet's error") for row in rows)
+            self.reject(np.isin(codes, failed), column, "is a spreadsheet's error", 100)
         merged, words = pd.factorize(np.array([text(cell) for cell in cells], dtype=object))
         return merged[codes], words.tolist()
 

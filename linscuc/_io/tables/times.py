@@ -175,9 +175,8 @@ def _datetimes(sheet: Sheet, column: str, words: list[str]) -> pd.Index:
         orders = orders[:1]
     readings = [[_datetime(word, dayfirst) for word in words] for dayfirst in orders]
     best = min(readings, key=lambda reading: reading.count(None))
-    if bad := [row for row, moment in enumerate(best) if moment is None]:
-        problem = "is no time; expected whole numbers, or dates such as 2030-01-31 13:00+01:00"
-        raise InputError(sheet.fault(row, column, problem) for row in bad)
+    problem = "is no time; expected whole numbers, or dates such as 2030-01-31 13:00+01:00"
+    sheet.reject([moment is None for moment in best], column, problem)
     for other in readings:
         if None not in other and other != best:
             row = next(row for row in range(len(words)) if other[row] != best[row])
