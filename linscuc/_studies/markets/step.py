@@ -143,13 +143,18 @@ class StepLP:
         flows, t = self._problem.flows, self.t
         if not flows.limits.exist:
             return FlowIndex()
-        injection = point @ self._injection
+        # As `point @ at_bus`, whose transposing would take longer than the step's power flow.
+        at_bus = self._injection
+        terms = at_bus.data * point.repeat(np.diff(at_bus.indptr))
+        injection = np.bincount(at_bus.indices, terms, at_bus.shape[1]).astype(float)
         injection = flows.losses.net(injection, t) if flows.losses else injection
         state, direct = self._unloaded[:, [t]], flows.direct[:, t]
         state[: flows.network.lines] += flows.network.factors.flows(injection[:, None])
         state[direct >= 0, 0] += point[np.searchsorted(self.columns, direct[direct >= 0])]
         security = flows.in_period(t)
         found = security.screen(state)
+        if not found.mw.any():
+            return FlowIndex()
         paid = point[np.searchsorted(self.columns, flows.overflow[:, t])]
         unpaid = found.mw[:, 0] - paid * (flows.overflow[:, t] >= 0)
         return security.worst(found, unpaid[:, None])
