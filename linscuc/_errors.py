@@ -7,6 +7,7 @@ import importlib
 import sys
 import warnings
 from collections.abc import Iterable
+from numbers import Integral
 from pathlib import Path
 from types import FrameType, ModuleType
 
@@ -54,6 +55,16 @@ def did_you_mean(word: object, choices: Iterable[object]) -> str:
     spellings = {str(choice).lower(): choice for choice in choices}
     close = difflib.get_close_matches(str(word).lower(), spellings, n=1, cutoff=0.75)
     return f"; did you mean {str(spellings[close[0]])!r}?" if close else ""
+
+
+def require_counts(of: str = "of", /, **counts: tuple[object, int]) -> None:
+    """Each keyword is an argument's value, and the least whole number that it may be."""
+    if faults := [
+        f"{name} is {value!r}; expected a whole number {of} at least {least}"
+        for name, (value, least) in counts.items()
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least
+    ]:
+        raise InputError(faults)
 
 
 def require(module: str, extra: str) -> ModuleType:

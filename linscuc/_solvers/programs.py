@@ -10,6 +10,7 @@ from scipy import sparse
 
 from linscuc._errors import SolverError
 from linscuc._solvers.interface import Program, Rows
+from linscuc._solvers.rows import stack
 
 FEASIBILITY = 1e-6
 _CLEAR_MISS = 2e-5
@@ -95,15 +96,7 @@ def has_crossed_bounds(program: Program) -> bool:
 
 
 def with_rows(program: Program, more: list[Rows]) -> Program:
-    if not more:
-        return program
-    blocks = [program.rows, *more]
-    rows = Rows(
-        sparse.vstack([block.matrix for block in blocks], format="csr"),
-        np.concatenate([block.lower for block in blocks]),
-        np.concatenate([block.upper for block in blocks]),
-    )
-    return replace(program, rows=rows)
+    return replace(program, rows=stack(program.rows, *more)) if more else program
 
 
 def within(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> bool:

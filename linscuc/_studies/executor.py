@@ -7,10 +7,9 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import chain
-from numbers import Integral
 from typing import Any
 
-from linscuc._errors import InputError, require, warn
+from linscuc._errors import InputError, require, require_counts, warn
 from linscuc._model.extension import Extension
 from linscuc._options import Options, available_cores
 from linscuc._parallel import in_chunks
@@ -129,7 +128,6 @@ def check_placement(client: Any, workers: int | None) -> None:
         )
     if workers is None:
         return
-    if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 0:
-        raise InputError(f"workers is {workers!r}; expected a whole number of at least 0")
+    require_counts(workers=(workers, 0))
     if client is not None:
         raise InputError("a cluster has its own workers: give a cluster or workers, not both")

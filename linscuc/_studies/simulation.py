@@ -8,7 +8,6 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from linscuc._api import open_context
-from linscuc._errors import InputError, SolverError, warn
+from linscuc._errors import InputError, SolverError, require_counts, warn
 from linscuc._instance.labels import show
 from linscuc._instance.schema import FORMAT_VERSION
 from linscuc._instance.state import value_of
@@ -93,7 +92,7 @@ def simulate(
     """
     began = time.perf_counter()
     settings = Options.parse(options)
-    _require_counts(day_length, look_ahead)
+    require_counts("of periods,", day_length=(day_length, 1), look_ahead=(look_ahead, 0))
     given, source = open_instance(instance), source_name(instance)
     horizon = _open_horizon(given, source)
     periods = horizon.sizes["time"]
@@ -250,15 +249,6 @@ def _validate(ds: xr.Dataset, source: str | None, number: int) -> xr.Dataset:
     except InputError as error:
         where = f"{source}, day {number}" if source else f"day {number}"
         raise InputError(error.faults, where) from None
-
-
-def _require_counts(day_length: Any, look_ahead: Any) -> None:
-    if faults := [
-        f"{name} is {value!r}; expected a whole number of periods, at least {least}"
-        for name, value, least in (("day_length", day_length, 1), ("look_ahead", look_ahead, 0))
-        if isinstance(value, bool) or not isinstance(value, Integral) or value < least
-    ]:
-        raise InputError(faults)
 
 
 def _open_horizon(ds: xr.Dataset, source: str | None) -> xr.Dataset:

@@ -13,12 +13,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._errors import InputError, SolverError, warn
+from linscuc._errors import InputError, SolverError, require_counts, warn
 from linscuc._instance.labels import as_text, show
 from linscuc._instance.schema import FORMAT_VERSION
 from linscuc._instance.scope import count
 from linscuc._options import Options
-from linscuc._studies.adequacy.outages import require_counts
 from linscuc._studies.adequacy.system import System, summing
 from linscuc._studies.adequacy.tally import Loss, Tally, Year, losses, tally
 from linscuc._studies.cluster import ClusterLost, Failure, Job
@@ -70,7 +69,7 @@ def adequacy(
         `scenario_`; and `sample_lole` and `sample_eens`.
     """
     began = time.perf_counter()
-    require_counts(samples, seed)
+    require_counts(samples=(samples, 1), seed=(seed, 0))
     if relative_error is not None and not (
         isinstance(relative_error, Real) and 0 < float(relative_error) < 1
     ):

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator
-from numbers import Integral
 
 import numpy as np
 import xarray as xr
 
-from linscuc._errors import InputError, warn
+from linscuc._errors import InputError, require_counts, warn
 from linscuc._instance.construct import annotate
-from linscuc._instance.labels import as_text, listed, show
+from linscuc._instance.labels import as_text, listed
 from linscuc._instance.limits import require_values
 from linscuc._instance.validate import validate_frame
 from linscuc._instance.versions import own_names
@@ -77,15 +76,6 @@ def _switches(random: np.random.Generator, means: np.ndarray, horizon: float) ->
     return times
 
 
-def require_counts(samples: int, seed: int) -> None:
-    if faults := [
-        f"{name} is {show(value)}; expected a whole number of at least {least}"
-        for name, value, least in (("samples", samples, 1), ("seed", seed, 0))
-        if isinstance(value, bool) or not isinstance(value, Integral) or value < least
-    ]:
-        raise InputError(faults)
-
-
 def sample_outages(ds: Source, *, samples: int = 100, seed: int = 0) -> xr.Dataset:
     """Draw forced outages from the units' mean times to failure and repair.
 
@@ -101,7 +91,7 @@ def sample_outages(ds: Source, *, samples: int = 100, seed: int = 0) -> xr.Datas
         The instance with `available` by `scenario`, which is false in planned and forced outages.
         Scenarios are numbered from 0, or labelled "<scenario>/<number>" if `ds` has scenarios.
     """
-    require_counts(samples, seed)
+    require_counts(samples=(samples, 1), seed=(seed, 0))
     ds = validate_frame(open_instance(ds), source=source_name(ds))
     if "available" in own_names(ds):
         raise InputError("'available' is a variable of your own; rename it to sample outages")
