@@ -1,6 +1,7 @@
 """The default method: a relaxation, a first schedule, and rounds that narrow the gap.
 
 Effort is counted as `Problem.work`, never timed, so that a search can be repeated exactly.
+A time limit or a looser gap only moves the end of the default's path, so neither can do worse.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from linscuc._options import Options
 from linscuc._search.master.lp import Master
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.strategies.search import LEAST_PROGRESS, Search
@@ -21,6 +23,8 @@ from linscuc._search.strategies.threads import Step, side_by_side
 _MANY_CELLS = 900
 # A gap this wide shows that the LP is a poor guide, so that a descent may beat the dive.
 _WIDE_GAP = 0.003
+# Multiple of the gap asked for. From further off, a tree of large LPs does not close it.
+_TREE_REACH = 1.5
 # Times that a phase may fail to pay; twice as many on a small problem, where a try is cheap.
 _FAILURES = 3
 # Work with no time limit: this times (proven gap / gap asked for)^2, within these limits, as a
@@ -30,32 +34,34 @@ _WORK_AT_GAP, _WORK_LIMITS = 3.0, (6.0, 28.0)
 
 def auto(best: Incumbent) -> None:
     options, clock = best.problem.context.options, best.problem.context.clock
-    search = Search(best, best.problem.bounds, options.target_gap)
-    timed = options.time_limit is not None
+    gap = min(options.target_gap, Options().target_gap)
+    search = Search(best, best.problem.bounds, gap, enough=options.target_gap)
 
     def report(phase: str) -> None:
         best.prove(search.bound)
         best.record(phase)
 
     report("guess")
-    phases = Phases(search, report, timed)
+    phases = Phases(search, report)
     phases.open_and_improve()
     if search.congested and search.root.feasible and not search.has_schedule:
         phases.run("dive", Search.dive)
+    timed = options.time_limit is not None
     gap_is_named = search.small and options.gap is not None
-    if timed or search.tiny or gap_is_named or not search.has_schedule:
-        phases.run("prove", lambda search: search.prove(math.inf if timed else None))
+    if search.tiny or (gap_is_named and not timed) or not search.has_schedule:
+        phases.run("prove", Search.prove)
+    if timed:
+        phases.improve(patient=True)
+        phases.run("prove", lambda search: search.prove(math.inf))
     if not search.within():
         clock.check()
 
 
 class Phases:
-    """A phase is one step, or two on two cores. If `timed`, the time limit bounds the effort."""
+    """A phase is one step, or two on two cores."""
 
-    def __init__(
-        self, search: Search, report: Callable[[str], None] = lambda name: None, timed: bool = False
-    ) -> None:
-        self._search, self._report, self._timed = search, report, timed
+    def __init__(self, search: Search, report: Callable[[str], None] = lambda name: None) -> None:
+        self._search, self._report, self._start = search, report, search.problem.work
         self._failures: Counter[str] = Counter()
 
     def run(self, name: str, first: Step, second: Step | None = None) -> None:
@@ -71,26 +77,31 @@ class Phases:
             self._report(name)
 
     def open_and_improve(self, deadline: float = math.inf) -> None:
-        """Rounds go on for as long as some phase pays, and there is effort and time left."""
-        search, failures, start = self._search, self._failures, self._search.problem.work
         self._open()
-        if not search.congested:
+        if not self._search.congested:
             # Where LPs are cheap, a long dive must not use up the effort for improving on it.
-            start = search.problem.work
-        hasty = search.congested and not self._timed
-        most_failures = 1 if hasty else _FAILURES * (1 + search.small)
+            self._start = self._search.problem.work
+        self.improve(deadline)
+
+    def improve(self, deadline: float = math.inf, patient: bool = False) -> None:
+        """Rounds go on for as long as some phase pays, and there is effort and time left.
+
+        If `patient`, the time limit bounds the effort, and phases get more tries.
+        """
+        search, failures = self._search, self._failures
+        most_failures = 1 if search.congested and not patient else _FAILURES * (1 + search.small)
 
         def may_go_on() -> bool:
-            has_effort = search.problem.work - start < self._work_allowed()
+            has_effort = search.problem.work - self._start < self._work_allowed(patient)
             is_open = search.root.feasible and not search.tiny and not search.within()
             return has_effort and is_open and time.monotonic() < deadline
 
-        if search.problem.scenarios > 1 and may_go_on():
+        if search.problem.scenarios > 1 and not patient and may_go_on():
             self.run("bound", Search.relax_finely)
         ran = True
         while ran:
             ran = False
-            for name, first, second in self._round():
+            for name, first, second in self._round(patient):
                 if failures[name] < most_failures and may_go_on():
                     before, search.effort, ran = search.proven_gap, 1 + failures[name], True
                     self.run(name, first, second)
@@ -109,8 +120,8 @@ class Phases:
             self.run("bound", Search.relax)
         if search.root.feasible and not search.congested:
             self.run("cut", Search.cut_capacity)
-            # A dive through many scenarios might not end within the time limit.
-            backup = several and self._timed and search.can_descend
+            # A dive through many scenarios might not end within a time limit.
+            backup = several and search.can_descend
             self.run("dive", Search.dive, Search.descend if backup else None)
 
     def _first_descent(self, search: Search) -> None:
@@ -124,7 +135,7 @@ class Phases:
         if self._search.root.objective < math.inf:
             self.run("round", lambda search: search.round(master))
 
-    def _round(self) -> Iterator[tuple[str, Step, Step | None]]:
+    def _round(self, patient: bool) -> Iterator[tuple[str, Step, Step | None]]:
         """The phases of a round, each chosen when its turn comes."""
         search = self._search
         descents = "descend", Search.descend_from_schedule, Search.descend
@@ -143,13 +154,14 @@ class Phases:
                 yield "cut", Search.improve_groups, Search.cut
         if search.has_schedule:
             yield "improve", Search.improve_groups, Search.improve_windows
-            if not search.congested:
+            in_reach = patient or search.small or search.proven_gap < _TREE_REACH * search.gap
+            if in_reach and not search.congested:
                 # Small LPs leave the interpreter no time for a second thread.
                 yield "branch", Search.branch, None if search.small else Search.improve_groups
 
-    def _work_allowed(self) -> float:
+    def _work_allowed(self, patient: bool) -> float:
         search = self._search
         if search.small:
             return _WORK_LIMITS[1] / 2 * search.problem.length
         wanted = _WORK_AT_GAP * (search.proven_gap / max(search.gap, 1e-9)) ** 2
-        return math.inf if self._timed else np.clip(wanted, *_WORK_LIMITS) * search.problem.length
+        return math.inf if patient else np.clip(wanted, *_WORK_LIMITS) * search.problem.length

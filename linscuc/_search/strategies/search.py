@@ -53,10 +53,13 @@ _PROOF_EFFORT, _MOST_NODES = 5e4, 20_000
 
 
 class Search:
-    """Schedules go to `best`; `bound` holds for those within `bounds`."""
+    """Schedules go to `best`; `bound` holds for those within `bounds`.
 
-    def __init__(self, best: Incumbent, bounds: Bounds, gap: float) -> None:
-        self.best, self.problem, self.gap = best, best.problem, gap
+    The steps aim at `gap`. A looser gap that is `enough` only ends them sooner.
+    """
+
+    def __init__(self, best: Incumbent, bounds: Bounds, gap: float, enough: float = 0.0) -> None:
+        self.best, self.problem, self.gap, self._enough = best, best.problem, gap, max(gap, enough)
         problem, on = best.problem, best.problem.units.on
         self.root = first_node(problem, bounds)
         self._tolerance = float(np.clip(_TOLERANCE_SHARE * gap, *_TOLERANCES))
@@ -93,15 +96,14 @@ class Search:
         cost = self.best.cost
         return (cost - self.bound) / max(abs(cost), 1e-12) if self.has_schedule else math.inf
 
-    @property
-    def _cutoff(self) -> float:
-        """The bound that would close the gap."""
+    def _cutoff(self, gap: float) -> float:
+        """The bound that would prove this gap."""
         cost = self.best.cost
-        return cost - self.gap * abs(cost) if self.has_schedule else math.inf
+        return cost - gap * abs(cost) if self.has_schedule else math.inf
 
     def within(self, share: float = 1.0) -> bool:
         """Whether this share of the gap that was asked for is proven."""
-        return self.best.within(share * self.gap, self.bound)
+        return self.best.within(share * self._enough, self.bound)
 
     def relax(self, master: Master | None = None) -> None:
         """Solve the root's relaxation, with rounding cuts.
@@ -217,7 +219,7 @@ class Search:
         self._tree = tree = self._tree or Tree(self.problem, self.root, self._tolerance)
         until = self.problem.work + self.effort * _BRANCHING_WORK
         while True:
-            tree.grow(until, self._cutoff)
+            tree.grow(until, self._cutoff(self.gap))
             if not tree.integral:
                 return
             while tree.integral:
@@ -225,12 +227,12 @@ class Search:
 
     def prove(self, seconds: float | None = None) -> None:
         """Reduced-cost fixing, then the solver's branch and cut, for `seconds` or some nodes."""
-        bounds, excluded = reduced_cost_fixing(self.best, self.root, self._cutoff)
+        bounds, excluded = reduced_cost_fixing(self.best, self.root, self._cutoff(self._enough))
         rows, nodes = self.root.flow_rows | self.best.flow_rows, None
         if seconds is None:
             effort = _PROOF_EFFORT / max(self.gap, 1e-5) / max(self._cells, 1) ** 2
             seconds, nodes = math.inf, min(int(effort) + 1, _MOST_NODES)
-        bound = branch_and_cut(self.best, bounds, rows, self.gap, seconds, nodes)
+        bound = branch_and_cut(self.best, bounds, rows, self._enough, seconds, nodes)
         self._proven = max(self._proven, min(bound, excluded))
 
     def fork(self) -> Search:

@@ -9,6 +9,7 @@ import linscuc
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.strategies.full import solve_milp
 from tests.search.problems import problem_of
+from tests.tiny import tiny
 
 
 @pytest.fixture(scope="module")
@@ -128,3 +129,16 @@ def test_a_window_that_is_cut_short_does_not_keep_a_poor_schedule(ds, solution):
     assert best.cost > 1.05 * solution.attrs["objective"]
     solve_milp(best, problem.bounds, gap=0.01, share=0.0)
     assert best.cost < 1.01 * solution.attrs["objective"]
+
+
+@pytest.mark.parametrize("options", [{"time_limit": 3600}, {"gap": 0.0011}])
+def test_more_time_or_a_looser_gap_takes_the_steps_of_the_default(options, monkeypatch):
+    # So little effort that the default ends with its gap open, and a solver that stops at once.
+    monkeypatch.setattr("linscuc._search.strategies.auto._WORK_LIMITS", (0.2, 0.2))
+    monkeypatch.setattr("linscuc._search.strategies.search.Search.prove", lambda *_: None)
+    ds = tiny(3, ["ramps", "spinning"], units=12, periods=16)
+    default, other = linscuc.solve(ds, threads=1), linscuc.solve(ds, threads=1, **options)
+    assert default.attrs["gap"] > 0.0011
+    steps = default.sizes[default["trace_cost"].dims[0]] - 1
+    for name in ("trace_phase", "trace_cost", "trace_bound"):
+        np.testing.assert_array_equal(other[name].values[:steps], default[name].values[:steps])
