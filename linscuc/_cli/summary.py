@@ -166,6 +166,7 @@ def study_summary(study: xr.Dataset, proven: Mapping[str, str] | None = None) ->
         "Scenarios": f"{len(outcomes)}" if proven else facts["message"] + _reused(study["reused"]),
         "Expected cost": figure(facts["expected_objective"], unit=currency(study)),
         "Expected shed": megawatt_hours(facts["shed_mwh"]),
+        **_lost("Expected losses", facts["loss_mwh"]),
         **(proven or {"Worst gap": figure(columns["gap"].max(), ".3%")}),
     }
     secure = sum(bool(each.secure) and not each.caveat for each in outcomes)
@@ -192,7 +193,12 @@ def _security(outcome: Verdict) -> dict[str, str]:
         rows = {"Secure": "NO"}
     else:
         rows = {"Secure": "yes" if outcome.secure else "unknown"}
-    return rows | examined(outcome.scope) | {"Shed": megawatt_hours(outcome.shed_mwh)}
+    rows |= examined(outcome.scope) | {"Shed": megawatt_hours(outcome.shed_mwh)}
+    return rows | _lost("Losses", outcome.loss_mwh)
+
+
+def _lost(title: str, mwh: float) -> dict[str, str]:
+    return {title: megawatt_hours(mwh)} if mwh > 0 else {}
 
 
 def _fields(outcome: Verdict) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from linscuc._report.charts import Trace, bars, line
 from linscuc._report.layers import BLUE, INK, RED, common_layers, load_of
 from linscuc._report.schedule import dispatch_traces, titled
 from linscuc._results.selection import holds
-from linscuc._results.statement import PENALTIES, paid
+from linscuc._results.statement import NOUNS, paid
 from linscuc._results.verdict import (
     ENERGIES,
     SCHEDULED,
@@ -82,5 +82,5 @@ def compare(study: xr.Dataset, bus_carrier: str | None = None) -> Comparison:
         ]
     for field in ENERGIES:
         if ((mwh := np.array([getattr(each, field) for each in verdicts])) > 0).any():
-            totals.append(panel(PENALTIES[field].noun.capitalize(), "MWh", mwh))
+            totals.append(panel(NOUNS[field].capitalize(), "MWh", mwh))
     return Comparison(names, dispatch, totals)

@@ -13,7 +13,7 @@ from linscuc._report.real_time import real_time_blocks, real_time_cards
 from linscuc._report.solution import schedule_blocks, verdict_page
 from linscuc._report.tables import LINE_RENT
 from linscuc._results.carriers import electric_mean
-from linscuc._results.statement import PENALTIES
+from linscuc._results.statement import NOUNS
 from linscuc._results.verdict import ENERGIES, currency, figure, hours
 
 # Up to this many days, each has a bar of its own.
@@ -63,7 +63,7 @@ def by_month(simulation: xr.Dataset) -> list[Block]:
     for title, names in ENERGIES.items():
         amounts = [summed(abs(simulation[n]) * duration) for n in names if n in simulation]
         if amounts:
-            totals[f"{PENALTIES[title].noun.capitalize()}, MWh"] = sum(amounts)
+            totals[f"{NOUNS[title].capitalize()}, MWh"] = sum(amounts)
     frame = pd.DataFrame(totals).rename_axis(span.title()).reset_index()
     layers = dispatch_layers(simulation)
     energy = [bars(name, summed(mw * duration.to_numpy()), colour) for name, mw, colour in layers]

@@ -63,4 +63,5 @@ def _cards(outcome: Verdict, money: str) -> list[Card]:
         Card("Gap", figure(outcome.gap, ".3%"), status),
         security,
         Card("Load shed", shed, tone="bad" if outcome.shed_mw > 0 else ""),
+        *[Card("Losses", megawatt_hours(outcome.loss_mwh), "in lines")] * (outcome.loss_mwh > 0),
     ]

@@ -95,7 +95,7 @@ def _expected(scenarios: pd.DataFrame, column: str) -> float:
 def _cards(scenarios: pd.DataFrame, money: str) -> list[Card]:
     solved, total = scenarios[scenarios.solved], len(scenarios)
     lowest, highest = (figure(cost, ",.0f") for cost in solved.objective.agg(["min", "max"]))
-    within = len(solved) - solved.insecure.sum()
+    within, lost = len(solved) - solved.insecure.sum(), _expected(scenarios, "loss_mwh")
     security = Card(
         "No limit exceeded" if solved.caveat.any() else "Secure",
         f"{within:,} of {total:,}",
@@ -120,6 +120,7 @@ def _cards(scenarios: pd.DataFrame, money: str) -> list[Card]:
             f"in {count(solved.sheds.sum(), 'scenario')}",
             "bad" if solved.sheds.any() else "",
         ),
+        *[Card("Expected losses", megawatt_hours(lost), "in lines")] * (lost > 0),
     ]
 
 

@@ -51,6 +51,7 @@ PENALTIES = {
     ),
     "missed_budgets": Penalty("missed budgets", "a budget is missed", "missing a budget", "doubt"),
 }
+NOUNS = {field: kind.noun for field, kind in PENALTIES.items()} | {"loss_mwh": "losses"}
 _NAMED_BUDGETS = 3
 _CONFLICTS = re.compile(r"(?<=cannot all hold): .*?(?=(; [\d,]+ of [\d,]+ periods are solved)?$)")
 

@@ -19,13 +19,14 @@ from linscuc._results.outcome import Conflict
 from linscuc._results.selection import holds
 
 SCHEDULED = ("optimal", "feasible")
-# Attributes of a solution: what was examined, its breaches as energy, and texts of its instance.
+# Attributes of a solution: what was examined, its totals of energy, and texts of its instance.
 COUNTS = tuple(name for name in Scope._fields if name != "ignored_columns")
 ENERGIES = {
     "shed_mwh": ("shed",),
     "overflow_mwh": ("overflow", "interface_overflow"),
     "reserve_shortfall_mwh": ("reserve_shortfall", "reserve_down_shortfall"),
     "surplus_mwh": ("surplus",),
+    "loss_mwh": ("line_loss",),
 }
 # The attributes of a simulation with two settlements.
 PAYMENTS = {
@@ -78,6 +79,7 @@ class Verdict(NamedTuple):
     scope: Scope | None
     reserve_shortfall_mwh: float = math.nan
     surplus_mwh: float = math.nan
+    loss_mwh: float = math.nan
     # The name of each, and by how much, in its own unit.
     missed_budgets: tuple[tuple[str, float], ...] = ()
 
@@ -127,10 +129,10 @@ def currency(result: xr.Dataset) -> str:
 
 
 def energies(solution: xr.Dataset, totals: Iterable[str] = ENERGIES) -> dict[str, float]:
-    """What pays a penalty, in MWh, from the arrays. Noise counts as 0, as in the totals in MW."""
+    """In MWh, from the arrays. Noise in a penalty counts as 0, as in the totals in MW."""
     found = {}
     for total in totals:
-        in_mw = solution.attrs.get(total.removesuffix("h"))
+        in_mw = math.nan if total == "loss_mwh" else solution.attrs.get(total.removesuffix("h"))
         noise = noise_mw(solution) if in_mw is None else math.inf if in_mw == 0 else 0
         amounts = [abs(solution[name]) for name in ENERGIES[total] if name in solution]
         found[total] = math.fsum(

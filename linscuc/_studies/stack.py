@@ -37,6 +37,7 @@ _FIGURES = {
     "shed_mwh": ("MWh", "Load shed, as energy"),
     "reserve_shortfall_mwh": ("MWh", "Reserve requirement not met, as energy"),
     "surplus_mwh": ("MWh", "Over-generation, as energy"),
+    "loss_mwh": ("MWh", "Energy lost in lines"),
     "outages_studied": ("", "Outages studied"),
     "outages_skipped": ("", "Outages that could not be studied"),
     "limited_lines": ("", "Lines with a limit"),

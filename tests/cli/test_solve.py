@@ -5,7 +5,7 @@ import pytest
 import linscuc
 
 KEYS = "status objective bound gap secure overflow_mw shed_mw seconds method solver"
-KEYS += " shed_mwh overflow_mwh reserve_shortfall_mwh surplus_mwh"
+KEYS += " shed_mwh overflow_mwh reserve_shortfall_mwh surplus_mwh loss_mwh"
 KEYS += " outages_studied outages_skipped limited_lines monitored_lines"
 KEYS += " limited_interfaces ignored_columns"
 # Coal 280 MWh, the dear unit 110 MWh, 80 MWh of overflow and 30 MWh shed.
