@@ -1,6 +1,7 @@
 """Losses and phase shifters. Unit A at bus a costs 10 $/MWh; B, with the load at bus b, 50."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ import xarray as xr
 from scipy.optimize import minimize
 
 import linscuc
+from linscuc._cli.summary import solution_summary, study_summary
+from linscuc._results.selection import as_solution
 from tests.model.test_interface import METHODS, two_buses
 from tests.tiny import tiny
 
@@ -224,6 +227,35 @@ def test_a_shifter_moves_no_further_than_it_must():
     assert solution["shifter_angle"].values[2] == pytest.approx([0, -0.12], abs=1e-7)
     beyond = solution.assign(shifter_angle=solution["shifter_angle"] * 2)
     assert "phase_shift" in {fault.rule for fault in linscuc.check(ds, beyond).faults}
+
+
+def test_at_a_negative_price_a_shifter_takes_the_end_that_loses_most():
+    # The lossy line's 50 MW rise to 57 at -0.01 rad, and fall to -17 at 0.1 and -83 at 0.2.
+    ds = shifted(0, load=[150, 150]).drop_vars("normal_limit")
+    ds = ds.assign(
+        marginal_cost=("generator", [-10.0, 50.0]),
+        loss_coefficient=("line", [0, 0, 1e-3]),
+        phase_shift_min=("line", [0, 0, -0.01]),
+        phase_shift_max=(("line", "time"), [[0, 0], [0, 0], [0.2, 0.1]]),
+    )
+    solution = linscuc.solve(ds)
+    assert solution["shifter_angle"].values[2] == pytest.approx([0.2, -0.01])
+    covers_its_losses(ds, solution)
+
+
+def test_totals_name_the_energy_lost(tmp_path):
+    ds = lossy([100, 100], duration=0.5)
+    study = linscuc.solve_study([ds, two_buses([100, 100], duration=0.5)], workers=0)
+    assert study["loss_mwh"].values == pytest.approx([5.267, 0], abs=1e-3)
+    assert re.search(r"Expected losses +2\.6 MWh", study_summary(study).text)
+    lost, none = (as_solution(study.isel(scenario=i)) for i in (0, 1))
+    assert re.search(r"Losses +5\.3 MWh", solution_summary(lost).text)
+    assert "Losses" not in solution_summary(none).text
+    days = linscuc.simulate(ds, day_length=1, look_ahead=0)
+    assert days.attrs["loss_mwh"] == pytest.approx(5.267, abs=1e-3)
+    for result, words in ((study, "Expected losses"), (days, "Losses, MWh"), (lost, "5.3 MWh")):
+        linscuc.report(result, tmp_path / "page.html")
+        assert words in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 def test_shifters_move_before_plants_do():

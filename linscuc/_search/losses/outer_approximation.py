@@ -16,7 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from linscuc._model.matrix import Matrix
-from linscuc._search.losses.successive_lp import with_true_losses
+from linscuc._search.losses.successive_lp import multistart, with_true_losses
 from linscuc._search.master.lp import Master, Unbounded
 from linscuc._search.master.relaxation import first_node, solve_relaxation
 from linscuc._search.problem.context import OutOfTime
@@ -45,7 +45,7 @@ def outer_approximation(
     """
     options, clock = problem.context.options, problem.context.clock
     best, earlier = Incumbent(problem), list[Matrix]()
-    (flows, bound, error), burns = _first_tangents(problem), False
+    (flows, bound, error), burns, is_convex = _first_tangents(problem), False, True
     if start is not None:
         own = problem
         for _ in range(_NEWTON_STEPS):
@@ -71,6 +71,7 @@ def outer_approximation(
             continue
         milp.context = problem.context
         true, burns = Incumbent(problem), relaxed and _burns(milp, found.values)
+        is_convex &= not burns
         with suppress(OutOfTime):
             true = with_true_losses(found)
         gained = best.cost - true.cost > options.target_gap * abs(true.cost) / 10
@@ -88,6 +89,9 @@ def outer_approximation(
         earlier.append(problem.linearised(flows).matrix)
         last = found if true.values is None else true
         flows = last.problem.flows.line_flows(found.values if true.values is None else true.values)
+    is_open = best.values is not None and not best.within(options.target_gap)
+    if is_open and not is_convex and problem.units.on.size <= _FEW_CELLS:
+        best = multistart(best)
     best.prove(bound)
     return best
 
