@@ -28,8 +28,8 @@ def with_columns(table, columns):
     return "\n".join([",".join([first, *columns]), *rows, ""])
 
 
-def named(resistance, r, own):
-    return {name: v for name, v in {resistance: r, "loss_coefficient": own}.items() if v}
+def named(resistance, r, own, header="loss_coefficient"):
+    return {name: v for name, v in {resistance: r, header: own}.items() if v}
 
 
 # Each writes two lines with these resistances, per unit on 100 MVA, and these own coefficients.
@@ -68,7 +68,9 @@ def tables(folder, r=None, own=None):
 def pypsa(folder, r=None, own=None):
     pytest.importorskip("pypsa")
     ohms = r and [each * 4 for each in r]
-    lines = with_columns("name,bus0,bus1,x\nA,a,b,1\nB,a,b,2", named("r", ohms, own))
+    lines = with_columns(
+        "name,bus0,bus1,x\nA,a,b,1\nB,a,b,2", named("r", ohms, own, "Loss Coefficient")
+    )
     (folder / "lines.csv").write_text(lines)
     (folder / "generators.csv").write_text("name,bus,p_nom\nunit,a,400\n")
     (folder / "buses.csv").write_text("name,v_nom\na,20\nb,20\n")

@@ -21,6 +21,7 @@ from linscuc._errors import InputError, did_you_mean, warn
 from linscuc._instance.labels import letters, listed
 from linscuc._instance.limits import require_size
 from linscuc._io.files import collecting, read_text
+from linscuc._io.losses import OWN
 from linscuc._io.pypsa.stored import TYPES, WEIGHTS, Stored, attributes, is_wanted, kinds
 from linscuc._io.pypsa.tables import LEVELS, PERIODS, Tables
 from linscuc._io.tables.cells import flags, numbers
@@ -169,7 +170,7 @@ class _Reader(Stored):
     def _static(self, source: Source, table: str) -> pd.DataFrame:
         sheet = self._open(source, attributes(table).index)
         described = attributes(table, *map(key, sheet.cells.columns))
-        spelt = {letters(name): name for name in described.index}
+        spelt = {letters(name): name for name in (*described.index, OWN)}
         first, *headers = sheet.cells.columns
         if letters(first) in spelt.keys() - {"name"} or first.isdigit():
             first, headers = _name_column(sheet), [first, *headers]
