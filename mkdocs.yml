@@ -12,6 +12,7 @@ nav:
       - Tutorial: tutorial.md
   - How to:
       - how-to/pypsa.md
+      - how-to/ac-power-flow.md
       - how-to/secure-plan.md
       - how-to/rts-gmlc.md
       - how-to/add.md
