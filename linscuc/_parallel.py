@@ -1,12 +1,10 @@
-"""Run chunks of compiled work as dask tasks."""
+"""Run chunks of compiled work on several threads."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
-
-import dask.threaded
 
 T = TypeVar("T")
 
@@ -16,6 +14,5 @@ def in_chunks(work: Callable[[slice], T], count: int, size: int, threads: int) -
     chunks = [slice(first, min(first + size, count)) for first in range(0, count, size)]
     if threads == 1 or len(chunks) < 2:
         return [work(chunk) for chunk in chunks]
-    tasks = {f"chunk-{i}": (partial(work, chunk),) for i, chunk in enumerate(chunks)}
-    # Empty callbacks keep a user's global dask progress bar out of our loops.
-    return list(dask.threaded.get(tasks, list(tasks), num_workers=threads, callbacks=()))
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, chunks))

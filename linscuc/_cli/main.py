@@ -6,6 +6,7 @@ import gc
 import os
 import sys
 import warnings
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -81,15 +82,25 @@ def _reserve_standard_output() -> None:
     sys.stdout = os.fdopen(ours, "w", encoding=sys.stdout.encoding, errors="backslashreplace")
 
 
+def _hide_unused_packages() -> None:
+    """xarray imports dask to look for lazy arrays and a cluster; linopy, a client for its cloud."""
+    names = ["distributed", "dask.array", "linopy.remote.oetc"]
+    # dask itself can go only if xarray forgets that it has seen it.
+    with suppress(ImportError, AttributeError):
+        from xarray.namedarray.utils import module_available
+
+        module_available.cache_clear()
+        names.append("dask")
+    for name in names:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+
+
 def main() -> None:
     """Run as a process of its own, which lets us tune the interpreter."""
     if sys.stdout and sys.stderr:
         _reserve_standard_output()
     if sys.argv[1:2] in (["solve"], ["example"], ["convert"]):
-        # Before each write, xarray would import all of it to look for a cluster. There is none.
-        sys.modules.setdefault("distributed", None)  # type: ignore[arg-type]
-        # Nor is there a dask array, whose type it would import to make any array.
-        sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
+        _hide_unused_packages()
     # Imports and JSON make millions of lasting objects, which the collector would walk often.
     gc.set_threshold(100_000)
     try:

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from dask import is_dask_collection
 
 from linscuc._errors import InputError
 from linscuc._instance.labels import plain_index, show
@@ -100,7 +99,7 @@ def open_instance(source: Source) -> xr.Dataset:
 
 def load(ds: xr.Dataset) -> xr.Dataset:
     """Read lazy data here: a cluster may not see our disk. Data that it holds come from it."""
-    if is_dask_collection(ds) and "distributed" in sys.modules:
+    if "distributed" in sys.modules and any(v.chunks for v in ds.variables.values()):
         from distributed import futures_of
 
         if futures_of(ds):

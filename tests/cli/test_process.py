@@ -36,6 +36,7 @@ def test_a_solve_keeps_the_solvers_log_out_of_the_json_and_imports_no_extra():
     assert "HiGHS" in result.stderr
     assert "highspy" in imported(result)
     assert not {"rich", "matplotlib", "distributed.client", "pypsa"} & imported(result)
+    assert not {"dask.base", "requests"} & imported(result)
 
 
 @posix
