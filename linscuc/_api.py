@@ -18,14 +18,18 @@ from linscuc._errors import InputError
 from linscuc._instance.validate import validate
 from linscuc._model.editable import Model
 from linscuc._model.extension import Extension, as_extension
+from linscuc._model.size import ADVICE
+from linscuc._model.terms import interrupted_by
 from linscuc._options import Options, documented
 from linscuc._results.schedule import model_variables
 from linscuc._results.trace import Step, Trace
 from linscuc._search import (
     Clock,
     Context,
+    OutOfTime,
     Problem,
     from_decisions,
+    no_solution,
     search,
     serial_blas,
     to_solution,
@@ -109,9 +113,9 @@ def run(
 ) -> xr.Dataset:
     ds = validate(ds)
     with open_context(ds, options, extend=extend, progress=progress, memory=memory) as context:
-        problem = Problem(context, ds)
         if start is None:
-            return to_solution(search(problem))
+            return _solved(context, ds)
+        problem = Problem(context, ds)
         report = check_complete(ds, start, options.thread_count)
         if not report.ok:
             raise InputError([str(fault) for fault in report.faults], "the schedule to refine")
@@ -122,6 +126,18 @@ def run(
             ds, vars(schedule) | {"commitment": schedule.on}, audit.tolerance / 100
         )
         return to_solution(search(problem, from_decisions(problem, decisions)))
+
+
+def _solved(context: Context, ds: xr.Dataset) -> xr.Dataset:
+    try:
+        try:
+            with interrupted_by(context.clock.check):
+                problem = Problem(context, ds)
+        except OutOfTime:
+            return no_solution(context, ds)
+        return to_solution(search(problem))
+    except MemoryError as error:
+        raise MemoryError(f"the instance does not fit in memory: {ADVICE}") from error
 
 
 @contextmanager

@@ -23,6 +23,7 @@ from linscuc._model.lines import add_excess_losses, add_shifters
 from linscuc._model.output import add_headroom, add_output
 from linscuc._model.ramping import LAST_OUTPUT, add_ramping
 from linscuc._model.reserves import add_reserves
+from linscuc._model.size import require_memory
 from linscuc._model.start_cost import add_start_cost
 from linscuc._model.storage import LEVELS, add_storage
 from linscuc._model.terms import Builder
@@ -41,6 +42,7 @@ class Formulation(NamedTuple):
 
 def formulate(ds: xr.Dataset, model: linopy.Model | None = None) -> Formulation:
     """The model of a complete instance, but for its flow rows."""
+    require_memory(ds)
     builder = Builder(ds, model)
 
     timing = add_commitment(builder)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 from linscuc._instance.state import State, Variables, decision, value_of
-from linscuc._model.terms import UNIT_TIME, Builder, Role, Span, at_periods, shift
+from linscuc._model.terms import UNIT_TIME, Builder, Role, Span, shift
 
 # Durations are sums of floats; times this close count as equal.
 EPSILON_HOURS = 1e-9
@@ -58,10 +59,8 @@ def add_commitment(builder: Builder) -> Timing:
     before = timing.initially_on[:, None] & (periods == 0)
     change = [(1, on), (-1, shift(on, 1)), (-1, start), (1, stop)]
     builder.constrain("logic", Role.UNIT, UNIT_TIME, change, "=", before, span=Span.STATE)
-    held_on = [(1, _recent(start, timing.up_until)), (-1, on)]
-    builder.constrain("min_up", Role.UNIT, UNIT_TIME, held_on, "<=", span=Span.STATE)
-    held_off = [(1, _recent(stop, timing.down_until)), (1, on)]
-    builder.constrain("min_down", Role.UNIT, UNIT_TIME, held_off, "<=", 1, span=Span.STATE)
+    _add_minimum_time(builder, "min_up", start, timing.up_until, -1)
+    _add_minimum_time(builder, "min_down", stop, timing.down_until, 1)
     return timing
 
 
@@ -93,11 +92,26 @@ def _next_outage(available: np.ndarray) -> np.ndarray:
     return np.minimum.accumulate(later[:, ::-1], axis=1)[:, ::-1]
 
 
-def _recent(switch: np.ndarray, until: np.ndarray) -> np.ndarray:
-    """For each period, the switches that still hold the unit."""
-    now = np.arange(switch.shape[1])
-    then = now[:, None] - np.arange((until - now).max(initial=1))
-    return at_periods(switch, then, until[:, np.maximum(then, 0)] > now[:, None])
+def _add_minimum_time(
+    builder: Builder, name: str, switch: np.ndarray, until: np.ndarray, sign: int
+) -> None:
+    """The switches that still hold the unit + sign x[t] <= max(sign, 0)
+
+    Written by entry, or the longest minimum time would take memory for every unit.
+    """
+    builder.roles[name], builder.spans[name] = Role.UNIT, Span.STATE
+    if not switch.size:
+        return
+    cells, periods, on = np.arange(switch.size), switch.shape[1], builder.labels["commitment"]
+    ends = until.ravel() + cells - cells % periods
+    count = cells + 2 - np.searchsorted(ends, cells, "right")
+    starts = np.append(0, count.cumsum())
+    # A row has its commitment, and then its switches back in time.
+    labels = np.append(switch, 0)[np.repeat(cells + 1 + starts[:-1], count) - np.arange(starts[-1])]
+    entries = np.ones(len(labels))
+    labels[starts[:-1]], entries[starts[:-1]] = on.ravel(), sign
+    rows = sparse.csr_array((entries, labels, starts), shape=(switch.size, switch.max() + 1))
+    builder.add_rows(name, UNIT_TIME, rows, "<=", np.full(switch.shape, float(sign > 0)))
 
 
 def _commitment_bounds(builder: Builder) -> tuple[np.ndarray, np.ndarray]:

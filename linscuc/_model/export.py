@@ -16,6 +16,7 @@ from linscuc._model.flows import FlowTerms
 from linscuc._model.lines import ONE
 from linscuc._model.matrix import Grid, Matrix, Units
 from linscuc._model.output import add_segment_order
+from linscuc._model.start_cost import lag_counts
 from linscuc._model.terms import ABSENT, Builder, Measure, Role, Span
 
 
@@ -193,6 +194,7 @@ def _units(formulation: Formulation, column: np.ndarray) -> Units:
         timing.up_until,
         timing.down_until,
         timing.initially_on,
+        lag_counts(builder.ds),
     )
     # One memory layout means one compiled subproblem.
     return Units(*(np.array(array, order="C") for array in arrays))

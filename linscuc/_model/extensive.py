@@ -108,8 +108,8 @@ def _tied(matrix: Matrix, tied: np.ndarray) -> Matrix:
 def _first_stage(matrix: Matrix, shared: np.ndarray) -> np.ndarray:
     """In an order that is the same for every scenario."""
     units = matrix.units
-    arrays = [array[shared].ravel() for array in (units.on, units.start, units.stop, units.match)]
-    columns = np.concatenate(arrays)
+    arrays = [array[shared].ravel() for array in (units.on, units.start, units.stop)]
+    columns = np.concatenate([*arrays, units.match[shared[units.lags > 0]].ravel()])
     return columns[columns != ABSENT]
 
 

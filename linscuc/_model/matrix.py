@@ -20,6 +20,7 @@ class Units(NamedTuple):
     output: np.ndarray
     segment: np.ndarray
     spinning: np.ndarray
+    # It has rows only for the units that have `lags`.
     match: np.ndarray
     # In MW: the segments' edges; the most output in a period that starts a run, or that ends
     # one; and the ramps up and down into a period, which are no rules of the subproblem.
@@ -32,10 +33,15 @@ class Units(NamedTuple):
     up_until: np.ndarray
     down_until: np.ndarray
     initially_on: np.ndarray
+    lags: np.ndarray
 
     @property
     def columns(self) -> tuple[np.ndarray, ...]:
         return self[:7]
+
+    @property
+    def match_row(self) -> np.ndarray:
+        return np.cumsum(self.lags > 0) - 1
 
 
 class Grid(NamedTuple):

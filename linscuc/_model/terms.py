@@ -7,7 +7,10 @@ way means the same under linopy's legacy and v1 arithmetic, and costs far less t
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from enum import IntEnum
 
 import linopy
@@ -24,6 +27,7 @@ UNIT_TIME = ("generator", "time")
 
 Array = np.ndarray | float
 Term = tuple[Array, np.ndarray]
+_check: ContextVar[Callable[[], None]] = ContextVar("check", default=lambda: None)
 
 
 class Role(IntEnum):
@@ -73,15 +77,19 @@ def shift(array: np.ndarray, periods: int, fill: float = ABSENT) -> np.ndarray:
     return shifted
 
 
-def at_periods(labels: np.ndarray, periods: np.ndarray, where: np.ndarray) -> np.ndarray:
-    """At [item, t, k], the label of [item, periods[t, k]] where that holds and exists."""
-    inside = (periods >= 0) & (periods < labels.shape[1])
-    return np.where(where & inside, labels[:, np.where(inside, periods, 0)], ABSENT)
-
-
 def summed(labels: np.ndarray) -> np.ndarray:
     """Move the first axis last, where a term is summed over it."""
     return np.moveaxis(labels, 0, -1)
+
+
+@contextmanager
+def interrupted_by(check: Callable[[], None]) -> Iterator[None]:
+    """Let `check` end a build, by raising, between any two families. A user's model counts too."""
+    token = _check.set(check)
+    try:
+        yield
+    finally:
+        _check.reset(token)
 
 
 class Builder:
@@ -106,6 +114,12 @@ class Builder:
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.ds.variables[name].values
+
+    def of_units(self, units: np.ndarray, names: list[str]) -> Builder:
+        """Writes to the same model, but over some of the units, with these of their parameters."""
+        part = copy.copy(self)
+        part.ds = self.ds[[*names, "duration"]].isel(generator=units)
+        return part
 
     def variable(
         self,
@@ -221,6 +235,7 @@ class Builder:
         self.model.add_objective(linopy.LinearExpression(data, self.model))
 
     def _coords(self, dims: Sequence[str], shape: tuple[int, ...]) -> dict[str, pd.Index]:
+        _check.get()()
         return {
             dim: self.ds.indexes[dim] if dim in self.ds.indexes else pd.RangeIndex(size, name=dim)
             for dim, size in zip(dims, shape, strict=True)

@@ -9,7 +9,7 @@ A study may step in between: `Incumbent.offer` tests its own point, and `dispatc
 
 from linscuc._search.master.dispatch import dispatch
 from linscuc._search.postsolve.duals import row_duals
-from linscuc._search.postsolve.solution import proven, to_solution
+from linscuc._search.postsolve.solution import no_solution, proven, to_solution
 from linscuc._search.postsolve.ties import closest, moved_to, tied
 from linscuc._search.problem.canonical import from_decisions
 from linscuc._search.problem.context import Clock, Context, OutOfTime, serial_blas
@@ -32,6 +32,7 @@ __all__ = [
     "dispatch",
     "from_decisions",
     "moved_to",
+    "no_solution",
     "proven",
     "row_duals",
     "search",

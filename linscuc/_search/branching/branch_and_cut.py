@@ -35,7 +35,8 @@ def reduced_cost_fixing(best: Incumbent, root: Node, cutoff: float) -> tuple[Bou
     if best.values is None or root.certificate is None:
         return root.bounds, math.inf
     on = best.problem.units.on
-    preferred, cost = switching_costs(best.problem, root.certificate.reduced_cost, root.bounds)
+    reduced_cost = root.certificate.reduced_cost
+    preferred, cost = switching_costs(best.problem, reduced_cost, root.bounds, exact=True)
     bound = root.certificate.bound + cost
     fixed = (bound > cutoff) & (preferred == best.values[on])
     return root.bounds.fixing(on[fixed], preferred[fixed]), bound.min(where=fixed, initial=math.inf)

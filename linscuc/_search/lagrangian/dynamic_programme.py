@@ -28,6 +28,7 @@ def _best_path(
     up_until: np.ndarray,
     down_until: np.ndarray,
     first: int,
+    lags: int,
     initially_on: bool,
 ) -> float:
     """The cheapest chain of runs and rests, written into `trail`. Infinite if there is none.
@@ -35,7 +36,7 @@ def _best_path(
     A run's cost is a difference of prefix sums, and minimum times only move forward, so the best
     start to end a run from, and the best stop to end a rest from, are running minima.
     """
-    periods, lags = len(trail), work.shape[1] - DISCOUNT
+    periods = len(trail)
     # -1 is the run or rest that began before the horizon.
     run, run_from = (0.0 if initially_on else np.inf), -1
     rest, rest_from = (np.inf if initially_on else 0.0), -1
@@ -117,10 +118,12 @@ def _caps(mode: int, start: float, stop: float, stop_limits_reserve: bool) -> tu
 def schedule_units(
     chosen: np.ndarray,
     units: Units,
+    match_row: np.ndarray,
     cost: np.ndarray,
     lower: np.ndarray,
     upper: np.ndarray,
     ramp_limits_reserve: bool,
+    reach: int,
     values: np.ndarray,
     least: np.ndarray,
     switching_cost: np.ndarray,
@@ -129,14 +132,16 @@ def schedule_units(
 ) -> None:
     """Write each chosen unit's best schedule into `values`, and add its cost to `least`.
 
-    If `switching_cost` has rows, it gets the extra cost of switching each commitment.
+    If `switching_cost` has rows, it gets the extra cost of switching each commitment, within
+    `reach` periods of it and the unit's minimum times.
     Scenarios follow each other along the period axis; with one commitment they share one path.
     """
     x, z, w, p = units.on, units.start, units.stop, units.output
     segment, spinning, match, edges = units.segment, units.spinning, units.match, units.edges
     start_limit, stop_limit = units.start_limit, units.stop_limit
-    periods, cells, lags, segments = len(trail), x.shape[1], match.shape[2], segment.shape[2]
+    periods, cells, segments = len(trail), x.shape[1], segment.shape[2]
     for g in chosen:
+        lags, row = units.lags[g], match_row[g]
         span = cells if x[g, 0] == x[g, cells - periods] else periods
         initially_on, strict = units.initially_on[g], units.stop_limits_reserve[g]
         up_until, down_until = units.up_until[g], units.down_until[g]
@@ -149,8 +154,9 @@ def schedule_units(
                     work[t, START] = cost[z[g, cell]] if upper[z[g, cell]] > 0.5 else np.inf
                     work[t, STOP] = cost[w[g, cell]] if upper[w[g, cell]] > 0.5 else np.inf
                     work[t, 0] = work[t, 1] = work[t, 2] = work[t, 3] = cost[on]
+                    work[t, DISCOUNT] = 0.0
                     for lag in range(lags):
-                        column = match[g, cell, lag]
+                        column = match[row, cell, lag]
                         work[t, DISCOUNT + lag] = min(cost[column], 0.0) if column >= 0 else 0.0
                 held = _best_reserve(cost, spinning, g, cell)[1]
                 per_mw, minimum = cost[p[g, cell]], edges[g, cell, 0]
@@ -168,7 +174,7 @@ def schedule_units(
                             total += slope * spare + min(slope - held, 0.0) * (width - spare)
                     work[t, mode] = total
 
-            best = _best_path(work, trail, up_until, down_until, first, initially_on)
+            best = _best_path(work, trail, up_until, down_until, first, lags, initially_on)
             least[g] += best
 
             was_on, stopped = initially_on, -1
@@ -182,7 +188,7 @@ def schedule_units(
                 stopped, was_on = t if stops else stopped, is_on
                 rest = t - stopped if stopped >= 0 else 0
                 for lag in range(lags):
-                    column = match[g, cell, lag]
+                    column = match[row, cell, lag]
                     if column >= 0:
                         values[column] = starts and lag == rest and cost[column] < 0
                 mode = STARTING * starts + STOPPING * (t + 1 < periods and not trail[t + 1, ON])
@@ -210,11 +216,14 @@ def schedule_units(
             for t in range(periods if len(switching_cost) else 0):
                 extra = np.inf
                 if trail[t, MAY_BE_ON] and trail[t, MAY_BE_OFF]:
+                    far = reach + up_until[first + t] + down_until[first + t] - 2 * (first + t)
+                    a, b = max(t - far, 0), min(t + far + 1, periods)
+                    was_on = values[x[g, first + a - 1]] > 0 if a else initially_on
+                    near = work[a:], trail[a:b], up_until, down_until, first + a, lags, was_on
                     present = MAY_BE_ON if values[x[g, first + t]] else MAY_BE_OFF
                     trail[t, present] = False
-                    extra = (
-                        _best_path(work, trail, up_until, down_until, first, initially_on) - best
-                    )
+                    extra = _best_path(*near)
                     trail[t, present] = True
+                    extra -= _best_path(*near) if b - a < periods else best
                 for cell in range(first + t, first + span, periods):
                     switching_cost[g, cell] = extra

@@ -127,9 +127,9 @@ def add_commitments(
     active[units.on[commitment]] = active[units.start[switch]] = active[units.stop[switch]] = True
 
     # A match is active if both its stop and its start can happen.
-    chosen = np.flatnonzero(commitment.any(axis=1))
+    chosen = np.flatnonzero(commitment.any(axis=1) & (units.lags > 0))
     starts, stops = (switch[chosen] | (values[c[chosen]] > 0.5) for c in (units.start, units.stop))
     periods, lags = units.match.shape[1:]
     stopped = stops[:, np.maximum(np.arange(periods)[:, None] - np.arange(lags), 0)]
     stopped[..., 0] = True
-    active[units.match[chosen][starts[..., None] & stopped]] = True
+    active[units.match[units.match_row[chosen]][starts[..., None] & stopped]] = True

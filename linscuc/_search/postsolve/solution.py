@@ -26,7 +26,7 @@ from linscuc._search.postsolve.duals import (
     loss_price,
 )
 from linscuc._search.postsolve.extended import extended_prices
-from linscuc._search.problem.context import OutOfTime
+from linscuc._search.problem.context import Context, OutOfTime
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Problem
 from linscuc._security.losses import loss_coefficients
@@ -47,12 +47,21 @@ def to_solution(best: Incumbent) -> xr.Dataset:
         )
         if problem.has_losses and not context.clock.stopped:
             why = "used up its effort on commitments that could not cover their losses,"
-        solution = xr.Dataset(attrs=outcome_attrs(context.options, "no_solution"))
-        solution.attrs["bound"] = (
-            best.bound * problem.scale.money if best.bound > -math.inf else math.nan
-        )
-        solution.attrs["message"] = f"the search {why} before it found a schedule"
-    solution = describe(problem.ds, solution)
+        bound = best.bound * problem.scale.money if best.bound > -math.inf else math.nan
+        return no_solution(context, problem.ds, why, bound)
+    return _described(context, problem.ds, solution)
+
+
+def no_solution(
+    context: Context, ds: xr.Dataset, why: str = "was stopped", bound: float = math.nan
+) -> xr.Dataset:
+    claims = {"bound": bound, "message": f"the search {why} before it found a schedule"}
+    attrs = outcome_attrs(context.options, "no_solution") | claims
+    return _described(context, ds, xr.Dataset(attrs=attrs))
+
+
+def _described(context: Context, ds: xr.Dataset, solution: xr.Dataset) -> xr.Dataset:
+    solution = describe(ds, solution)
     context.trace.record("check", solution.attrs["objective"], solution.attrs["bound"])
     return with_trace(solution, context.trace).assign_attrs(stopped=context.clock.stopped)
 
@@ -98,6 +107,9 @@ def _checked(best: Incumbent, values: np.ndarray) -> xr.Dataset:
 def _schedule(problem: Problem, values: np.ndarray) -> dict[str, np.ndarray]:
     ds, matrix, flows, power = problem.ds, problem.matrix, problem.flows, problem.scale.power
     variables, costs = problem.variables(values), values * problem.scale.columns * matrix.own_cost
+    by_variable, discount = matrix.by_variable(costs), np.zeros((*problem.units.on.shape, 1))
+    discount[problem.units.lags > 0, :, 0] = by_variable["start_match"].sum(axis=2)
+    by_variable["start_match"] = discount
     # What has no period, such as a budget's penalty, is paid in the last.
     period_cost = np.bincount(matrix.period % flows.periods, costs, flows.periods)
     flow = flows.line_flows(values) * power
@@ -106,7 +118,7 @@ def _schedule(problem: Problem, values: np.ndarray) -> dict[str, np.ndarray]:
     supplied = matrix.grid.injection @ (values * ~problem.mask(matrix.grid.shifter))
     return (
         decision_arrays(ds, variables)
-        | accounts(ds, variables, matrix.by_variable(costs))
+        | accounts(ds, variables, by_variable)
         | ({"line_loss": loss_coefficients(ds) * flow**2} if problem.has_losses else {})
         | {
             "period_cost": period_cost,

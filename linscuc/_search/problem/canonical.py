@@ -19,9 +19,9 @@ def canonical(problem: Problem, values: np.ndarray) -> np.ndarray:
     units, values = problem.units, np.append(values, 0.0)
     periods, scenarios = problem.matrix.horizon, problem.scenarios
     chosen = np.flatnonzero((values[units.on] % 1 == 0).all(axis=1))
-    x, z, w, p, segment, match, edges = (
+    x, z, w, p, segment, edges = (
         array[chosen].reshape(len(chosen) * scenarios, periods, *array.shape[2:])
-        for array in (*units[:5], units.match, units.edges)
+        for array in (*units[:5], units.edges)
     )
     on = values[x] > 0
     before = np.hstack([units.initially_on[chosen.repeat(scenarios), None], on[:, :-1]])
@@ -29,7 +29,9 @@ def canonical(problem: Problem, values: np.ndarray) -> np.ndarray:
     values[z], values[w] = starts, stops
     stopped = np.maximum.accumulate(np.where(stops, now, -1), axis=1)
     lag = np.where(starts, np.where(stopped < 0, 0, now - stopped), -1)
-    values[match] = lag[..., None] == np.arange(match.shape[2])
+    match = units.match[np.isin(np.flatnonzero(units.lags), chosen)]
+    lag = lag.reshape(len(chosen), periods * scenarios, 1)[units.lags[chosen] > 0]
+    values[match] = lag == np.arange(match.shape[2])
     above_floor = values[p][..., None] - edges[..., :-1]
     values[segment] = np.clip(above_floor, 0, np.diff(edges)) * on[..., None]
     return _with_least_slack(problem, values[:-1])

@@ -24,7 +24,9 @@ from linscuc._security.losses import Losses, loss_coefficients
 from linscuc._solvers.interface import Outcome, Program, Rows
 from linscuc._solvers.rows import by_period, rows_touching, select, slack
 
-_USUAL_PERIODS = 36
+# The periods of a usual horizon, and the most that do not make a long one.
+_USUAL_PERIODS, _LONG_PERIODS = 36, 48
+_NEAR_SIZE = 4000
 
 
 class Bounds(NamedTuple):
@@ -78,6 +80,7 @@ class Problem:
         self.scenarios = len(matrix.probability)
         # Counts of cells and of work are for a usual horizon, and grow by this factor.
         self.length = max(1.0, matrix.units.on.shape[1] / _USUAL_PERIODS)
+        self.is_long = matrix.horizon > _LONG_PERIODS
         self.bounds, self.integer = Bounds(matrix.lower, matrix.upper), matrix.integer
 
         self.rows = Rows(matrix.rows, matrix.row_lower, matrix.row_upper)
@@ -91,7 +94,8 @@ class Problem:
 
         # The unit that each column belongs to, or -1.
         owner = np.full(len(self.cost) + 1, -1, np.int32)
-        for columns in self.units.columns:
+        owner[self.units.match] = np.flatnonzero(self.units.lags)[:, None, None]
+        for columns in self.units.columns[:-1]:
             owner[columns] = np.arange(len(columns)).reshape(-1, *[1] * (columns.ndim - 1))
         self.owner, self.unowned = owner[:-1], np.flatnonzero(owner[:-1] < 0)
         self.capacity = np.abs(self.units.edges[..., -1]) + 1e-3
@@ -136,7 +140,9 @@ class Problem:
     def book(self, program: Program, outcome: Outcome) -> None:
         """Count an LP solve as `work`, by a fit to the seconds that HiGHS takes."""
         size = len(program.rows.lower) + program.rows.matrix.nnz / 25
-        self.work += 6e-4 + 3e-8 * size * (outcome.iterations + 15)
+        # On a long horizon, an iteration touches only the periods near its pivot.
+        near = min(size, max(size / self.length, _NEAR_SIZE)) / 2 if self.is_long else size
+        self.work += 6e-4 + 3e-8 * (near * outcome.iterations + 15 * size)
 
     def objective(self, values: np.ndarray) -> float:
         return float(self.cost @ values)

@@ -133,7 +133,8 @@ class Commitments:
         cost = np.append(problem.cost, 0.0)
         stopped = np.where(values[units.stop[:, :t]], np.arange(t), -1).max(axis=1, initial=-1)
         lag = np.where(stopped < 0, 0, t - stopped)
-        match = np.column_stack([units.match[:, t], np.full(len(lag), -1)])
+        match = np.full((len(lag), units.match.shape[2] + 1), -1)
+        match[units.lags > 0, :-1] = units.match[:, t]
         discount = cost[match[np.arange(len(lag)), lag.clip(max=match.shape[1] - 1)]]
         until = self._ends[t] - self._hours[t] + problem.ds["min_up"].values
         hours = np.diff(self._edges.clip(self._ends[t], np.maximum(until, self._ends[t])[:, None]))

@@ -133,8 +133,9 @@ class _Day:
         unfixed = (~is_switching(problem) | switches) & (matrix.period >= 0)
         # The future values what is stored. A start costs its least, until a step wants one.
         cost = problem.cost * ~problem.mask(matrix.columns_of.get("level", np.zeros(0, int)))
-        discounts = np.append(cost, 0.0)[units.match[fast]]
-        cost[self._starts] += discounts.min(axis=(1, 2), initial=0.0)[:, None]
+        discount = np.zeros(len(units.on))
+        discount[units.lags > 0] = np.append(cost, 0.0)[units.match].min(axis=(1, 2), initial=0.0)
+        cost[self._starts] += discount[fast, None]
         self._lp = StepLP(problem, unfixed, cost, self._look_ahead)
 
     def dispatch(self, t: int) -> bool:
