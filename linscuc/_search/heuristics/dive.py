@@ -31,6 +31,8 @@ _THRESHOLDS = (0.5, 1e-3, 1 - 1e-3)
 # Shares of the cost: a rise too small to try another rounding for, and one that calls for pricing.
 _HARMLESS_RISE, _NOTABLE_RISE = 1e-5, 2e-3
 _BACKTRACKS = 12
+# The tolerance of the LPs for rounding up.
+_COARSE = 5e-3
 # Commitments that are free beyond the fractional ones, to stand in for them.
 _EXTRA_CELLS = 200
 # The solver's nodes for the integers that are no commitments, and the work that they count as.
@@ -44,7 +46,9 @@ def dive(best: Incumbent, root: Node, top: Node, tolerance: float, gap: float) -
     for _ in range(_BACKTRACKS):
         node = diver.descend(node)
         bounds = node.bounds
-        if node.feasible and _is_fractional(problem, node):
+        if node.feasible and problem.is_long:
+            node = _round_in_halves(diver.master, node)
+        if node.feasible and len(_fractional(problem, node)):
             return _round_other_integers(best, root, node, gap)
         if node.feasible:
             # Offered first, in case time runs out during its dispatch.
@@ -54,6 +58,25 @@ def dive(best: Incumbent, root: Node, top: Node, tolerance: float, gap: float) -
                 return node
         node = diver.backtrack(node.within(bounds))
     return None
+
+
+def round_up(best: Incumbent, guess: Node) -> Node | None:
+    """A schedule from a few easy LPs, which does not wait for the relaxation. Returns its dispatch.
+
+    What the guess has on or unsettled is on, an LP adds what that lacks, and its fractions are on.
+    """
+    problem = best.problem
+    node = _with_on(problem, guess, guess.working.commitment)
+    node = node.within(Bounds(node.bounds.lower, guess.bounds.upper))
+    node = solve_relaxation(Master(problem, node.bounds), node, _COARSE, stabilised=True)
+    node = _with_on(problem, node, node.fraction > 0)
+    node = solve_relaxation(master := Master(problem, node.bounds), node, _COARSE, stabilised=True)
+    node = _round_in_halves(master, node) if node.feasible else node
+    if not node.feasible or len(_fractional(problem, node)):
+        return None
+    if best.offer(node.values, node.flow_rows):
+        return node
+    return redispatch(best, node, node.values)
 
 
 def round_without_pricing(
@@ -69,13 +92,14 @@ def round_without_pricing(
         if child is None:
             return None
         node = child
-    return None if _is_fractional(problem, node) else redispatch(best, node, node.values)
+    return None if len(_fractional(problem, node)) else redispatch(best, node, node.values)
 
 
 class _Diver:
     def __init__(self, problem: Problem, top: Node, tolerance: float) -> None:
         self._problem, self._top, self._tolerance = problem, top, tolerance
         self._pricings = self._backtracks = 0
+        self.master = Master(problem, top.bounds)
         # By unit, how often its fixing has been undone.
         self._undone = np.zeros(len(problem.units.on), int)
 
@@ -85,8 +109,7 @@ class _Diver:
             return top
         free = with_cheapest_switches(problem, top, widen(top.fraction > 0), _EXTRA_CELLS)
         node = narrowed(problem, top, top.values, free, COMMITMENT_MARGIN)
-        self._master = master = Master(problem, top.bounds)
-        node = master.solve(master.load(node, problem.slack_cost)) or node
+        node = self.master.solve(self.master.load(node, problem.slack_cost)) or node
         return node if node.feasible else self._solved_anew(node)
 
     def descend(self, node: Node) -> Node:
@@ -95,7 +118,7 @@ class _Diver:
             roundings = _roundings(self._problem, node, self._undone)
             # Each pricing doubles the rise that calls for another, so that few are made.
             cutoff = _raised(node, _NOTABLE_RISE * 2**self._pricings)
-            child = _cheapest(self._master, node, roundings, cutoff)
+            child = _cheapest(self.master, node, roundings, cutoff)
             node = child or self._cheapest_with_pricing(node, roundings)
         return node
 
@@ -118,23 +141,24 @@ class _Diver:
         node = extended(problem, node, rows=self._top.binding_rows)
         columns, (node, pricing) = node.lp_columns(problem), priced(problem, node)
         node = priced_in(problem, node, columns, pricing) or node
-        self._master = Master(problem, node.bounds)
-        return solve_relaxation(self._master, node, _NOTABLE_RISE)
+        self.master = Master(problem, node.bounds)
+        return solve_relaxation(self.master, node, _NOTABLE_RISE)
 
     def _cheapest_with_pricing(self, node: Node, roundings: list[Bounds]) -> Node:
         """The cheapest rounding once each has been given the columns and rows that it needs."""
         problem, children, cutoff = self._problem, [], math.inf
         self._pricings = min(self._pricings + 1, 10)
-        # A round over several scenarios is slow, and the known duals and bound save some.
-        several = problem.scenarios > 1
+        # A round over scenarios or days is slow, and the known duals and bound save some. Duals
+        # that leap to a penalty would also price in so much that the basis is of no use.
+        several = problem.scenarios > 1 or problem.is_long
         for bounds in roundings:
-            self._master, child = Master(problem, bounds), node.within(bounds)
+            self.master, child = Master(problem, bounds), node.within(bounds)
             if several:
                 child = priced(problem, replace(child, bound=self._top.bound))[0]
             child = solve_relaxation(
-                self._master, child, _NOTABLE_RISE / 2, cutoff, stabilised=several
+                self.master, child, _NOTABLE_RISE / 2, cutoff, stabilised=several
             )
-            children.append((child, self._master))
+            children.append((child, self.master))
             if child.is_below(cutoff):
                 cutoff = min(cutoff, child.objective)
             if several and cutoff <= _raised(node, self._tolerance):
@@ -142,8 +166,21 @@ class _Diver:
         children.sort(key=lambda c: (not c[0].feasible, max(c[0].objective, c[0].bound)))
         # Each infeasible rounding blames other units, so backtracks take them in turn.
         turn = 0 if children[0][0].feasible else self._backtracks % len(children)
-        child, self._master = children[turn]
+        child, self.master = children[turn]
         return child
+
+
+def _with_on(problem: Problem, node: Node, cells: np.ndarray) -> Node:
+    """With its commitments fixed: on in these cells too, as far as the units' rules allow."""
+    on, values = problem.units.on, node.values.copy()
+    units = np.flatnonzero(cells.any(axis=1))
+    wanted = np.zeros(len(values))
+    wanted[on] = np.where(cells | (values[on] > 0.5), -on.shape[1], 1)
+    solve_units(problem, wanted, node.bounds, values, units)
+    held = on[problem.integer[on]]
+    bounds = node.bounds.fixing(held, np.round(values[held]))
+    solve_units(problem, node.reduced_cost, bounds, values, units, ramp_limits_reserve=True)
+    return narrowed(problem, node, values, False, COMMITMENT_MARGIN).within(bounds)
 
 
 def _roundings(problem: Problem, node: Node, undone: np.ndarray | None = None) -> list[Bounds]:
@@ -180,6 +217,24 @@ def _cheapest(
     return best
 
 
+def _round_in_halves(master: Master, node: Node) -> Node:
+    """Fix the integers that are no commitments, half or more at a time, for as far as that goes.
+
+    A sub-MIP does better, but its time grows much faster than the horizon.
+    """
+    problem = master.problem
+    while len(columns := _fractional(problem, node)):
+        node = master.load(node, problem.slack_cost)
+        columns = columns[np.argsort(node.values[columns] % 1, kind="stable")]
+        low, high = columns[: (len(columns) + 1) // 2], columns[len(columns) // 2 :]
+        choices = (columns, np.ceil), (high, np.ceil), (low, np.floor)
+        roundings = [node.bounds.fixing(some, way(node.values[some])) for some, way in choices]
+        if (child := _cheapest(master, node, roundings, math.inf)) is None:
+            break
+        node = child
+    return node
+
+
 def _round_other_integers(best: Incumbent, root: Node, node: Node, gap: float) -> Node | None:
     """A sub-MIP, for the storage modes or a user's integers that a dive has left."""
     problem, context = best.problem, best.problem.context
@@ -203,9 +258,9 @@ def _round_other_integers(best: Incumbent, root: Node, node: Node, gap: float) -
     return dispatch(best, found, node.flow_rows)
 
 
-def _is_fractional(problem: Problem, node: Node) -> bool:
-    integers = node.values[problem.integer]
-    return bool(np.abs(integers - np.round(integers)).max(initial=0) > 10 * INTEGRALITY)
+def _fractional(problem: Problem, node: Node) -> np.ndarray:
+    distance = np.abs(node.values - np.round(node.values))
+    return np.flatnonzero(problem.integer & (distance > 10 * INTEGRALITY))
 
 
 def _raised(node: Node, share: float) -> float:

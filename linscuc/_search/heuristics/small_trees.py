@@ -48,10 +48,10 @@ class SmallTrees:
         with problem.context.trace.timing("build"):
             periods = widen(commitment.sum(axis=0, keepdims=True) > 0)
             columns = self._restriction.columns
-            active = np.append(periods[0], True)[problem.matrix.period] & (problem.owner >= 0)
+            active = np.append(periods[0], True)[problem.matrix.period]
             active[problem.units.on] = active[problem.units.match] = False
             active[problem.units.start] = active[problem.units.stop] = False
-            active = np.append(active | (problem.owner < 0), False)
+            active = np.append(active | ((problem.owner < 0) & (not problem.is_long)), False)
             add_commitments(problem, commitment, np.append(best.values, 0.0), active)
             active = active[columns]
             self._columns = np.flatnonzero(active)
