@@ -72,7 +72,7 @@ Write `ds["load"]`, because `ds.load` is a method of xarray's own.
 - Dropping a line or a unit also drops the outage that `n_minus_1` named after it.
 - `n_minus_1` notes the lines that it saw, and the outages that it left out, in the attribute
   `linscuc_n_minus_1`. Verdicts count the latter as skipped, and a line that comes later and has no outage
-  gets a warning. Of the file formats, only netCDF keeps the attribute.
+  gets a warning. netCDF and tables keep the attribute; JSON does not.
 - A `fixed_commitment` of yours that fixes nothing gets a warning: `assign` drops unknown units and times.
 - Any variable may have a `scenario` dimension, with an optional `scenario_weight`, for a
   [study](studies.md).

@@ -156,6 +156,13 @@ def test_an_item_without_a_series_takes_no_column_for_its_own(tmp_path, names):
     assert linscuc.read(tmp_path / "case")["load"].values.tolist() == [[0, 0], [5, 6]]
 
 
+def test_an_attribute_longer_than_a_cell_comes_back(target):
+    """As the one in which `n_minus_1` lists the lines of a large network."""
+    ds = linscuc.make_instance(generator=["g"], p_max=9, load=[5])
+    linscuc.write(ds.assign_attrs(note=(note := ' "=a" \u00fc' * 20_000)), target)
+    assert linscuc.read(target).attrs["note"] == note
+
+
 def own_result(names):
     variables = {"charging": (("car", "time", "leg"), np.arange(8.0).reshape(2, 2, 2)), "peak": 3.0}
     return xr.Dataset(variables, {"car": names, "time": [0, 1]}, {"linscuc_kind": "solution"})

@@ -26,6 +26,8 @@ _COLUMNS = ["attribute", "value"]
 _KIND, _TABLES, _NUMBERED, _ZONE, _EXACT = (
     f"linscuc_{word}" for word in ("kind", "tables", "numbered", "time_zone", "exact_names")
 )
+# Text that no cell holds is in one JSON object, which runs over the rows of this name.
+_LONG, _MOST_LETTERS = "linscuc_long_text", 30_000
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}")
 _DECIMAL = re.compile(r"-?(\d+[.,]\d+|\d+([.,]\d+)?e[-+]\d+|inf)|nan", re.IGNORECASE)
 
@@ -80,6 +82,12 @@ def summary_table(ds: xr.Dataset, tables: Iterable[str]) -> pd.DataFrame:
     entries = ds.attrs | {_KIND: kind_of(ds)} | {name: v for name, v in ours.items() if v}
     names = sorted(entries, key=lambda name: str(name).startswith("linscuc_"))
     rows = [(str(name), _cell(entries[name])) for name in names]
+    if long := {name: cell for name, cell in rows if len(str(cell)) > _MOST_LETTERS}:
+        words = json.dumps(long, separators=(",", ":")).replace(
+            " ", r"\u0020"
+        )  # cells are stripped
+        rows = [row for row in rows if row[0] not in long]
+        rows += [(_LONG, part) for part in re.findall(f".{{1,{_MOST_LETTERS}}}", words)]
     return pd.DataFrame(rows, columns=_COLUMNS, dtype=object)
 
 
@@ -111,10 +119,12 @@ def _cell(value: Any) -> Any:
 def take_summary(sources: list[Source]) -> tuple[Summary, list[Source]]:
     """Our summary, if it is there, and the other sources. A user's own is just another table."""
     for source in (s for s in sources if is_table(s) and key(title(s)) == NAME):
-        with contextlib.suppress(InputError, KeyError):
+        with contextlib.suppress(KeyError, TypeError, ValueError, RecursionError):
             sheet = open_sheet(NAME, source, _COLUMNS, Dialect())
             names, words = (sheet.texts(header) for header in _COLUMNS)
             entries = dict(zip(names, map(_value, words), strict=True))
+            if entries.pop(_LONG, None) is not None:
+                entries |= json.loads("".join(compress(words, (name == _LONG for name in names))))
             entries[_KIND] = str(entries[_KIND])
             break
     else:
