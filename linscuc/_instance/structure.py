@@ -71,6 +71,7 @@ def require_instance(ds: object, source: str | None) -> None:
         raise InputError(f"expected an xarray Dataset, not {type(ds).__name__}{hint}", source)
     require_known_format(ds, source)
     if (kind := kind_of(ds)) != "instance":
+        kind = "result of adequacy" if kind == "adequacy" else kind
         raise InputError(f"expected an instance, but this is a {kind}", source)
     known = (*LABELLED_DIMS, *PADDED_DIMS)
     require_size({dim: size for dim, size in ds.sizes.items() if dim in known}, source)

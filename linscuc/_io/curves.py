@@ -81,11 +81,11 @@ def chords(
             if low < high:
                 mw, errors[at] = _breakpoints(Polynomial(terms), low, high, reach, segments)
             curves[at] = np.c_[mw, Polynomial([0, 0, *terms[2:]])(mw)]
-    cost, price = 100 * errors.max(axis=0, initial=0.0)
+    cost, price = (float(f"{100 * error:.2g}") for error in errors.max(axis=0, initial=0.0))
     units.warn(
         errors > _TOLERANCE,
-        f"chords approximate the polynomial cost, and overstate it by up to {cost:.2g}%; the "
-        f"marginal cost is off by up to {price:.2g}%. cost_segments (--cost-segments) sets their "
+        f"chords approximate the polynomial cost, and overstate it by up to {cost:g}%; the "
+        f"marginal cost is off by up to {price:g}%. cost_segments (--cost-segments) sets their "
         "number",
     )
     return curves
