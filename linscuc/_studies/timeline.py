@@ -38,18 +38,18 @@ class Timeline:
         self._labels: dict[Hashable, Any] = {}
         self._arrays: dict[Hashable, tuple[xr.Variable, set[Path]]] = {}
         self._columns: dict[Hashable, list[xr.Variable]] = {}
-        self._by_day: dict[Hashable, list[xr.Variable]] = {}
+        self._users: dict[tuple[Hashable, ...], list[xr.DataArray]] = {}
         self._summaries: dict[Hashable, xr.Variable] = {}
 
     def add(self, day: xr.Dataset, path: Path, reused: bool) -> None:
         summaries = self._summarise(day)
         for name, variable in day.data_vars.variables.items():
-            if variable.ndim > 1 and "time" in variable.dims:
+            if "variable" in variable.attrs:
+                self._add_users(day[name].reset_coords(drop=True), path)
+            elif variable.ndim > 1 and "time" in variable.dims:
                 self._arrays.setdefault(name, (variable, set()))[1].add(path)
             elif variable.dims in (("time",), ("binding",)):
                 self._columns.setdefault(name, []).append(_shared_text(variable))
-            elif "variable" in variable.attrs:  # a user's, which each day decides anew
-                self._by_day.setdefault(name, []).append(variable)
         self._summaries = summaries
         self._labels |= day.coords.variables
         self._files.append((path, day.sizes["time"]))
@@ -72,12 +72,33 @@ class Timeline:
             values = np.array([facts[fact] for facts in self.facts])
             values = values.astype(object) if values.dtype.kind == "U" else values
             variables[name] = xr.Variable("day", values, {"units": unit, "long_name": description})
-        for own, each in self._by_day.items():
-            if len(each) == len(self.facts):
-                variables[own] = xr.Variable.concat(each, "day")
-        labels = self._labels | {"time": time.variable[: self.periods]}
         days = np.arange(1, len(self.facts) + 1)
-        return xr.Dataset(variables | self._summaries, coords=labels | {"day": days})
+        users = self._users_variables().reindex(time=np.arange(self.periods), day=days)
+        variables |= users.data_vars.variables
+        labels = {**self._labels, **users.coords.variables, "time": time.variable[: self.periods]}
+        return xr.Dataset(variables | self._summaries, coords=labels)
+
+    def _add_users(self, array: xr.DataArray, path: Path) -> None:
+        """On the numbers of its periods, or without `time` on the day's, which decides it anew."""
+        if "time" not in array.dims:
+            array = array.expand_dims(day=[len(self.facts) + 1])
+        else:
+            length = array.sizes["time"]
+            array = array.assign_coords(time=self.periods + np.arange(length))
+            if array.ndim > 1:
+                saved = self.store.array(str(array.name), array.variable, [(path, length)], "time")
+                array = array.copy(data=saved.data)
+        self._users.setdefault((array.name, *array.dims), []).append(array)
+
+    def _users_variables(self) -> xr.Dataset:
+        """Each day may give them other labels, or lack them. They are then NaN."""
+        joined = {}
+        for (name, *dims), each in self._users.items():
+            while name in joined:
+                name = f"{name}_"
+            joined[name] = xr.concat(each, "time" if "time" in dims else "day", join="outer")
+        aligned = xr.align(*joined.values(), join="outer")
+        return xr.Dataset(dict(zip(joined, aligned, strict=True)))
 
     def _joined(self, name: Hashable) -> xr.Variable:
         like, holders = self._arrays[name]

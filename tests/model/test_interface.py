@@ -269,6 +269,21 @@ def test_own_labels_that_no_file_holds_come_back_as_text():
     assert own.sel(arc="('a', 'b')", band="(0, 1]").values.tolist() == [4]
 
 
+@pytest.mark.parametrize("real_time", [False, True])
+def test_own_variables_may_have_other_labels_each_day(real_time):
+    def extend(model, ds):
+        time = ds.indexes["time"]
+        shifts = pd.Index([f"from {t}" for t in time], name="shift")
+        model.add_variables(2, 2, [shifts], name="crew")
+        model.add_variables(3, 3, [shifts, time], name="work")
+
+    ds = two_buses([50, 60, 70])
+    result = linscuc.simulate(ds, actual=ds if real_time else None, extend=extend, day_length=2)
+    assert result["shift"].values.tolist() == ["from 0", "from 1", "from 2"]
+    assert result["crew"].fillna(0).values.tolist() == [[2, 2, 2], [0, 0, 2]]
+    assert result["work"].fillna(0).values.tolist() == [[3, 3, 0], [3, 3, 0], [3, 3, 3]]
+
+
 def test_arrays_pair_lines_with_outages_and_a_variable_without_time_feeds_throughout():
     model = linscuc.build(two_buses([100, 100], 3, outages=True))
     line, lost = (xr.DataArray(names, dims="pair") for names in (["l1", "l2"], ["l2", "l2"]))

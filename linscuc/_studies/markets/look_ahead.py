@@ -77,7 +77,7 @@ class LookAhead:
         ramps = np.flatnonzero(leads_on & is_ramp)
         linked = np.concatenate([ramps, sums])
         if not len(linked) + len(level):
-            later[:] = False  # the future does not depend on the step
+            later, present = np.zeros_like(later), when == h  # no future depends on the step
         self._columns = columns = np.flatnonzero(later)
         own = np.setdiff1d(np.flatnonzero((sizes @ later > 0) & (self._row_period > h)), linked)
         flow_rows = limits[(limits.period > h) & bool(len(columns))]
