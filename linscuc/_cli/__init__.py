@@ -1,1 +1,1 @@
-"""The command line. It stands outside `linscuc` so that `--help` need not import xarray."""
+"""The command line. `--help` imports it all, so what needs scipy or a solver is imported late."""

@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import sys
 from contextlib import redirect_stdout
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+import xarray as xr
 
-from linscuc._cli.options import Reading, json_option, quiet_option, reading_options
+import linscuc
+from linscuc._cli.files import prepare_result
+from linscuc._cli.options import Reading, json_option, quiet_option, reading_options, result_option
 from linscuc._cli.output import print_json, printable, say
-from linscuc._cli.study import prepare_result, scenario_options, sources
-
-if TYPE_CHECKING:
-    import xarray as xr
+from linscuc._cli.study import scenario_options, sources
+from linscuc._results.risk import by_item, indices, sampling
 
 _NAMED = 10
 
 
 @click.command()
 @click.argument("inputs", metavar="INSTANCE...", nargs=-1, required=True)
-@click.option("-o", "--output", metavar="OUT", help="Write the result: .nc, .xlsx, or FOLDER/.")
+@result_option()
 @click.option("--samples", metavar="N", default=2000, show_default=True, help="Histories to draw.")
 @click.option("--seed", metavar="N", default=0, show_default=True, help="Seed of the outages.")
 @click.option(
@@ -46,17 +47,9 @@ def adequacy(
     The scenarios of INSTANCE, or several files, are weather years. Ctrl-C ends the run with the
     estimate so far.
     """
-    import linscuc
-    from linscuc._results.risk import by_item
-
-    if output is not None:
-        prepare_result(output, inputs)
+    prepare_result(output, inputs)
     with redirect_stdout(sys.stderr):
-        risk = linscuc.adequacy(
-            sources(reading, inputs),
-            progress=not quiet,
-            **keywords,
-        )
+        risk = linscuc.adequacy(sources(reading, inputs), progress=not quiet, **keywords)
     try:
         if output is not None:
             linscuc.write(risk, output)
@@ -72,8 +65,6 @@ def adequacy(
 
 
 def _summary(risk: xr.Dataset) -> str:
-    from linscuc._results.risk import by_item, indices, sampling
-
     lole, eens = indices(risk.attrs)
     lines = [f"LOLE     {lole}", f"EENS     {eens}", f"Samples  {sampling(risk)}"]
     lines += [f"Note     {risk.attrs['message']}"] * bool(risk.attrs["message"])

@@ -7,9 +7,11 @@ from typing import Any
 
 import click
 
+import linscuc
 from linscuc._cli.files import read_kind
 from linscuc._cli.options import Reading, quiet_option, reading_options
 from linscuc._cli.output import printable, say
+from linscuc._io.files import as_path
 
 
 @click.command(short_help="Time methods and solvers, and tabulate the runs.")
@@ -58,7 +60,6 @@ def bench(
     Runs already in the folder are kept, so the same command resumes. Without INSTANCES, only
     the tables and plots are written anew. A run that fails is shown there; the exit code is 0.
     """
-    import linscuc
     from linscuc._studies.bench.tables import summary
 
     def show(line: str) -> None:
@@ -73,8 +74,6 @@ def bench(
 
 def _as_read(instances: tuple[str, ...], reading: Reading, folder: str) -> list[str]:
     """Runs belong to a file's content, so what the reading flags make of a file is saved first."""
-    import linscuc
-    from linscuc._io.files import as_path
     from linscuc._studies.bench.instances import names
 
     files = {str(as_path(path).absolute()): reading(path) for path in instances}

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NoReturn
 
 import xarray as xr
@@ -39,3 +43,16 @@ def _write(result: xr.Dataset, output: str, scheduled: bool) -> bool:
         return False
     write(result, output)
     return True
+
+
+@contextmanager
+def deaf_to_ctrl_c() -> Iterator[None]:
+    """An impatient second Ctrl-C must not cost the schedule that the first one asked for."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

@@ -4,50 +4,45 @@ from __future__ import annotations
 
 import logging
 import sys
-from collections.abc import Callable
-from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+import xarray as xr
 
+import linscuc
+from linscuc._cli.ending import deaf_to_ctrl_c
 from linscuc._cli.files import prepare_output
-from linscuc._cli.options import json_option, quiet_option
+from linscuc._cli.options import json_option, quiet_option, together
 from linscuc._cli.output import print_json, printable, say
 from linscuc._cli.progress import show_progress
-from linscuc._cli.solve import deaf_to_ctrl_c, solve
-
-if TYPE_CHECKING:
-    import xarray as xr
+from linscuc._cli.solve import solve
+from linscuc._errors import InputError, require
+from linscuc._io.files import as_path, atomic_path, blamed_on, reading
 
 _FIELDS = ("status", "objective", "overflow_mw", "outages_studied", "outages_skipped")
 _NAMED = 10
 
-
-def _shared_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    options = [
-        click.argument("network"),
-        click.option(
-            "--outage",
-            "branch_outages",
-            multiple=True,
-            metavar="NAME",
-            callback=lambda _context, _option, names: names or None,
-            help="A branch that may fail. May be repeated.  [default: all]",
-        ),
-        click.option(
-            "--emergency-pu",
-            type=float,
-            metavar="SHARE",
-            help="The limit after an outage, per unit of capacity.  [default: s_max_pu]",
-        ),
-        click.option("--one-circuit", is_flag=True, help="Lose one of num_parallel circuits."),
-        json_option,
-        quiet_option,
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
+_shared_options = together(
+    click.argument("network"),
+    click.option(
+        "--outage",
+        "branch_outages",
+        multiple=True,
+        metavar="NAME",
+        callback=lambda _context, _option, names: names or None,
+        help="A branch that may fail. May be repeated.  [default: all]",
+    ),
+    click.option(
+        "--emergency-pu",
+        type=float,
+        metavar="SHARE",
+        help="The limit after an outage, per unit of capacity.  [default: s_max_pu]",
+    ),
+    click.option("--one-circuit", is_flag=True, help="Lose one of num_parallel circuits."),
+    json_option,
+    quiet_option,
+)
 
 
 @click.command(params=[flag for flag in solve.params if flag.name == "solver_options"])
@@ -67,15 +62,12 @@ def secure(
 
     NETWORK is a netCDF file or a CSV folder. Ctrl-C ends with the last solution.
     """
-    import linscuc
-    from linscuc._io.files import atomic_path
-
     _prepare(output, [network])
-    _prepare(target, [network, *[output] * (output is not None)])
+    _prepare(target, [network, output])
     n = _load(network)
     options |= {"multi_investment_periods": n.has_periods, "include_objective_constant": True}
     title = f"Securing {Path(network).name}"
-    with redirect_stdout(sys.stderr), show_progress(title, quiet=quiet) as progress:
+    with show_progress(title, quiet=quiet) as progress:
         verdict = linscuc.secure(n, progress=progress, log_to_console=False, **options)
     solved = "flow" in verdict
     with deaf_to_ctrl_c():
@@ -96,9 +88,6 @@ def secure(
 @_shared_options
 def screen(network: str, output: str | None, as_json: bool, quiet: bool, **options: Any) -> None:
     """Judge whether a solved PyPSA network is N-1 secure."""
-    import linscuc
-    from linscuc._io.files import blamed_on
-
     _prepare(output, [network])
     with blamed_on(network):
         verdict = linscuc.screen(_load(network), **options)
@@ -108,9 +97,6 @@ def screen(network: str, output: str | None, as_json: bool, quiet: bool, **optio
 
 def _load(source: str) -> Any:
     """With PyPSA offline, and quiet but for its warnings."""
-    from linscuc._errors import InputError, require
-    from linscuc._io.files import as_path, reading
-
     with reading(path := as_path(source)):
         path.stat()
     # PyPSA would otherwise have the root logger print every step.
@@ -127,17 +113,13 @@ def _load(source: str) -> Any:
     return n
 
 
-def _prepare(path: str | None, inputs: list[Any]) -> None:
-    from linscuc import InputError
-
-    if path is not None:
-        if not path.lower().endswith(".nc"):
-            raise InputError("expected a name that ends in .nc", path)
-        prepare_output(path, inputs)
+def _prepare(path: str | None, inputs: list[str | None]) -> None:
+    if path is not None and not path.lower().endswith(".nc"):
+        raise InputError("expected a name that ends in .nc", path)
+    prepare_output(path, inputs)
 
 
 def _tell(verdict: xr.Dataset, path: str | None, as_json: bool, quiet: bool) -> None:
-    import linscuc
     from linscuc._foreign.words import statement, worst_lines
 
     attrs, worst = verdict.attrs, worst_lines(verdict).head(_NAMED)

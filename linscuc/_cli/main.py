@@ -16,11 +16,10 @@ from linscuc._cli.adequacy import adequacy
 from linscuc._cli.bench import bench
 from linscuc._cli.foreign import screen, secure
 from linscuc._cli.output import printable, say
-from linscuc._cli.redispatch import redispatch
-from linscuc._cli.solve import example, solve
-from linscuc._cli.stochastic import stochastic
-from linscuc._cli.study import simulate, study
+from linscuc._cli.solve import example, redispatch, solve
+from linscuc._cli.study import simulate, stochastic, study
 from linscuc._cli.tools import check, convert, report, template
+from linscuc._errors import InputError, SolverError
 
 
 class _Commands(click.Group):
@@ -32,23 +31,12 @@ class _Commands(click.Group):
             with warnings.catch_warnings():
                 warnings.showwarning = partial(_show_warning, [])
                 return super().invoke(ctx)
-        except (click.exceptions.Exit, click.ClickException, click.Abort, BrokenPipeError):
+        except BrokenPipeError:
             raise
-        except Exception as error:
-            code = _exit_code(error)
-            if code is None:
-                raise
+        # Any other exception is a bug of ours, and keeps its traceback.
+        except (InputError, OSError, SolverError, MemoryError) as error:
             say(f"error: {str(error) or 'out of memory'}", err=True)
-            ctx.exit(code)
-
-
-def _exit_code(error: Exception) -> int | None:
-    """None for a bug of ours, which keeps its traceback."""
-    from linscuc import InputError, SolverError
-
-    if isinstance(error, InputError | OSError):
-        return 2
-    return 1 if isinstance(error, SolverError | MemoryError) else None
+            ctx.exit(2 if isinstance(error, InputError | OSError) else 1)
 
 
 def _show_warning(shown: list[str], message: Warning | str, *_where: Any, **_named: Any) -> None:

@@ -39,6 +39,16 @@ def _count(flag: str, help: str) -> Callable[[Command], Command]:
     return click.option(flag, type=int, metavar="N", help=help)
 
 
+def together(*options: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Several options as one, in this order."""
+    return lambda command: functools.reduce(lambda f, option: option(f), options[::-1], command)
+
+
+def result_option(required: bool = False) -> Callable[[Command], Command]:
+    help = "Write the result: .nc, .xlsx, or FOLDER/."
+    return click.option("-o", "--output", metavar="OUT", required=required, help=help)
+
+
 def solve_options(command: Command) -> Command:
     """Add a flag for each option of `linscuc.solve`, passed as its keyword; None when unset."""
     for option in reversed(dataclasses.fields(Options)):
@@ -126,12 +136,12 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
         return command(reading=reading, **keywords)
 
-    for option in reversed([_n_minus_1_option, *_READING_OPTIONS.values()]):
-        with_reading = option(with_reading)
-    return with_reading
+    return together(_n_minus_1_option, *_READING_OPTIONS.values())(with_reading)
 
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary."
 )
 quiet_option = click.option("--quiet", is_flag=True, help="Show no progress and no summary.")
+# Of every command that reads an instance and solves it.
+solving_options = together(json_option, quiet_option, reading_options, solve_options)

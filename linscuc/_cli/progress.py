@@ -6,14 +6,11 @@ import math
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from contextlib import contextmanager, redirect_stdout
 
 from linscuc._cli.output import printable, say
 from linscuc._compiled import announcing
-
-if TYPE_CHECKING:
-    from linscuc._results.trace import Step
+from linscuc._results.trace import Step
 
 _RECENT_STEPS = 8
 
@@ -21,14 +18,16 @@ _RECENT_STEPS = 8
 @contextmanager
 def show_progress(title: str, *, quiet: bool) -> Iterator[Callable[[Step], None] | None]:
     """Yield the `progress` argument for `linscuc.solve`."""
-    if quiet:
-        yield None
-    elif sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
-        with _live_table(printable(title)) as show:
-            yield show
-    else:
-        with announcing(lambda words: say(words, err=True)):
-            yield lambda step: say(step, err=True)
+    # Gurobi prints its banner through Python's standard output.
+    with redirect_stdout(sys.stderr):
+        if quiet:
+            yield None
+        elif sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+            with _live_table(printable(title)) as show:
+                yield show
+        else:
+            with announcing(lambda words: say(words, err=True)):
+                yield lambda step: say(step, err=True)
 
 
 def _cells(step: Step) -> list[str]:

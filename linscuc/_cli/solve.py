@@ -1,26 +1,29 @@
-"""`linscuc solve` and `linscuc example`."""
+"""`linscuc solve`, `example` and `redispatch`: the commands that give one solution."""
 
 from __future__ import annotations
 
-import signal
-import sys
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+import xarray as xr
 
-from linscuc._cli.files import prepare_output, read_kind
-from linscuc._cli.options import Reading, json_option, quiet_option, reading_options, solve_options
+import linscuc
+from linscuc._cli.ending import conclude, deaf_to_ctrl_c
+from linscuc._cli.files import prepare_output, prepare_result, read_kind
+from linscuc._cli.options import (
+    Reading,
+    json_option,
+    quiet_option,
+    result_option,
+    solve_options,
+    solving_options,
+)
 from linscuc._cli.progress import show_progress
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from linscuc._cli.summary import Summary
+from linscuc._cli.summary import Summary, redispatch_summary, solution_summary
+from linscuc._options import Options
 
 _output_option = click.option(
     "-o", "--output", metavar="OUT", help="Write the solution: .nc, .xlsx, .json, or FOLDER/."
@@ -30,25 +33,19 @@ _output_option = click.option(
 @click.command()
 @click.argument("instance")
 @_output_option
-@json_option
-@quiet_option
-@reading_options
-@solve_options
+@solving_options
 def solve(instance: str, output: str | None, reading: Reading, **flags: Any) -> None:
     """Find a secure schedule for an instance.
 
     INSTANCE is in any format that linscuc reads. Ctrl-C ends the search with the best schedule so
     far.
     """
-    import linscuc
-
-    if output is not None:
-        prepare_output(output, inputs=[instance])
+    prepare_output(output, inputs=[instance])
 
     def run(**options: Any) -> xr.Dataset:
         return linscuc.solve(read_kind(reading(instance), "instance"), **options)
 
-    solve_and_tell(run, Path(instance).name, output, **flags)
+    _solve_and_tell(run, Path(instance).name, output, **flags)
 
 
 @click.command()
@@ -64,12 +61,8 @@ def example(
     buses: int, periods: int, seed: int, save_instance: str | None, output: str | None, **flags: Any
 ) -> None:
     """Generate a congested network and solve it."""
-    import linscuc
-
-    if save_instance is not None:
-        prepare_output(save_instance)
-    if output is not None:
-        prepare_output(output, inputs=[save_instance] if save_instance else [])
+    prepare_output(save_instance)
+    prepare_output(output, inputs=[save_instance])
 
     def run(**options: Any) -> xr.Dataset:
         ds = linscuc.examples.generate(buses=buses, periods=periods, seed=seed)
@@ -77,59 +70,67 @@ def example(
             linscuc.write(ds, save_instance)
         return linscuc.solve(ds, **options)
 
-    solve_and_tell(run, f"a generated network of {buses:,} buses", output, **flags)
+    _solve_and_tell(run, f"a generated network of {buses:,} buses", output, **flags)
 
 
-def solve_and_tell(
+def _capacities(_context: click.Context, _option: click.Parameter, given: tuple[Any, ...]) -> Any:
+    capacities = {(source, target): mw for source, target, mw in given}
+    if len(capacities) < len(given):
+        raise click.BadParameter("a pair of zones is given twice")
+    return capacities
+
+
+@click.command()
+@click.argument("instance")
+@result_option()
+@click.option(
+    "--capacity",
+    "capacities",
+    type=(str, str, float),
+    multiple=True,
+    metavar="FROM TO MW",
+    callback=_capacities,
+    help="The most that two zones may exchange. May be repeated.  [default: the tie lines' limits]",
+)
+@click.option("--hold-commitments", is_flag=True, help="Start and stop no unit after the market.")
+@solving_options
+def redispatch(instance: str, output: str | None, reading: Reading, **flags: Any) -> None:
+    """Clear a zonal market, then make its schedule secure.
+
+    The market ignores the lines inside each zone; without zones, all of them.
+    """
+    prepare_result(output, [instance])
+    stages = {name: flags.pop(name) for name in ("capacities", "hold_commitments")}
+
+    def run(**options: Any) -> xr.Dataset:
+        return linscuc.redispatch(read_kind(reading(instance), "instance"), **stages, **options)
+
+    _solve_and_tell(run, Path(instance).name, output, summarise=redispatch_summary, **flags)
+
+
+def _solve_and_tell(
     run: Callable[..., xr.Dataset],
     name: str,
     output: str | None,
     as_json: bool,
     quiet: bool,
-    summarise: Callable[[xr.Dataset], Summary] | None = None,
-    **options: Any,
+    summarise: Callable[[xr.Dataset], Summary] = solution_summary,
+    **given: Any,
 ) -> None:
-    from linscuc._cli.ending import conclude
-    from linscuc._cli.summary import solution_summary
+    """There is a solution in every case but bad input, if only one that says why it is empty."""
+    options, began = Options.parse(given), time.perf_counter()
 
-    solution = _solve(run, name, quiet, options)
-    with deaf_to_ctrl_c():
-        summary = (summarise or solution_summary)(solution)
-        conclude(solution, summary, output, as_json=as_json, quiet=quiet)
+    def none(**why: str) -> xr.Dataset:
+        spent = {"seconds": time.perf_counter() - began}
+        how = {"method": options.method, "solver": options.solver}
+        return xr.Dataset(attrs={"status": "no_solution", **why, **spent, **how})
 
-
-def _solve(
-    run: Callable[..., xr.Dataset], name: str, quiet: bool, given: dict[str, Any]
-) -> xr.Dataset:
-    """A solution in every case but bad input, if only one that says why it has no schedule."""
-    import xarray as xr
-
-    import linscuc
-    from linscuc._options import Options
-
-    options = Options.parse(given)
-    began = time.perf_counter()
     try:
-        # Gurobi prints its banner through Python's standard output.
-        with redirect_stdout(sys.stderr), show_progress(f"Solving {name}", quiet=quiet) as progress:
-            return run(progress=progress, **given)
+        with show_progress(f"Solving {name}", quiet=quiet) as progress:
+            solution = run(progress=progress, **given)
     except KeyboardInterrupt:
-        why = {"stopped": "interrupt"}
+        solution = none(stopped="interrupt")
     except linscuc.SolverError as error:
-        why = {"message": f"the solve failed: {error}"}
-    spent = {"seconds": time.perf_counter() - began}
-    how = {"method": options.method, "solver": options.solver}
-    return xr.Dataset(attrs={"status": "no_solution", **why, **spent, **how})
-
-
-@contextmanager
-def deaf_to_ctrl_c() -> Iterator[None]:
-    """An impatient second Ctrl-C must not cost the schedule that the first one asked for."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
+        solution = none(message=f"the solve failed: {error}")
+    with deaf_to_ctrl_c():
+        conclude(solution, summarise(solution), output, as_json=as_json, quiet=quiet)

@@ -1,28 +1,20 @@
-"""`linscuc study` and `linscuc simulate`."""
+"""`linscuc study`, `stochastic` and `simulate`: the commands for many scenarios or days."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
-from pathlib import Path
 from typing import Any
 
 import click
 
-from linscuc._cli.files import prepare_output
-from linscuc._cli.options import (
-    Command,
-    Reading,
-    json_option,
-    quiet_option,
-    reading_options,
-    solve_options,
-)
-
-_output_option = click.option(
-    "-o", "--output", metavar="OUT", required=True, help="Write the result: .nc, .xlsx, or FOLDER/."
-)
+import linscuc
+from linscuc._cli.ending import conclude, deaf_to_ctrl_c
+from linscuc._cli.files import prepare_result, stem
+from linscuc._cli.options import Command, Reading, result_option, solving_options, together
+from linscuc._cli.progress import show_progress
+from linscuc._cli.summary import simulation_summary, stochastic_summary, study_summary
 
 
 def _directory_option(parts: str) -> Callable[[Command], Command]:
@@ -37,7 +29,7 @@ def _numbers(_context: click.Context, _option: click.Parameter, text: str | None
         raise click.BadParameter(f"{text!r} is not a list of numbers such as 1,3") from None
 
 
-weights_option = click.option(
+_weights_option = click.option(
     "--weights",
     metavar="W1,W2,...",
     callback=_numbers,
@@ -52,7 +44,7 @@ def scenario_options(workers: str) -> Callable[[Command], Command]:
     )
     help = f"Local worker processes; with 0, all is done in this one.  [default: {workers}]"
     local = click.option("--workers", type=int, metavar="N", help=help)
-    return lambda command: weights_option(client(local(command)))
+    return together(_weights_option, client, local)
 
 
 def sources(reading: Reading, inputs: Sequence[str]) -> Any:
@@ -61,13 +53,10 @@ def sources(reading: Reading, inputs: Sequence[str]) -> Any:
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
-@_output_option
+@result_option(required=True)
 @_directory_option("scenarios")
 @scenario_options(workers="one for each core")
-@json_option
-@quiet_option
-@reading_options
-@solve_options
+@solving_options
 def study(
     inputs: tuple[str, ...],
     output: str,
@@ -82,15 +71,11 @@ def study(
     INPUT is one instance with a scenario dimension or column, or one file for each scenario. Run
     the same command again to solve only what is missing or has changed.
     """
-    import linscuc
-    from linscuc._cli.ending import conclude
-    from linscuc._cli.summary import study_summary
-
-    stem = prepare_result(output, inputs)
+    prepare_result(output, inputs)
     with redirect_stdout(sys.stderr):
         result = linscuc.solve_study(
             sources(reading, inputs),
-            directory=directory or f"{stem}.scenarios",
+            directory=directory or f"{stem(output)}.scenarios",
             progress=not quiet,
             **keywords,
         )
@@ -98,8 +83,35 @@ def study(
 
 
 @click.command()
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@result_option()
+@click.option("--vss", is_flag=True, help="Also give the value of the stochastic solution.")
+@click.option("--evpi", is_flag=True, help="Also give the expected value of perfect information.")
+@scenario_options(workers="some, if there are many scenarios")
+@solving_options
+def stochastic(
+    inputs: tuple[str, ...],
+    output: str | None,
+    as_json: bool,
+    quiet: bool,
+    reading: Reading,
+    **keywords: Any,
+) -> None:
+    """Find one commitment for all scenarios, at the least expected cost.
+
+    INPUT is one instance with a scenario dimension or column, or one file for each scenario.
+    Ctrl-C ends the search with the best schedule so far.
+    """
+    prepare_result(output, inputs)
+    with show_progress("Solving the scenarios", quiet=quiet) as progress:
+        result = linscuc.solve_stochastic(sources(reading, inputs), progress=progress, **keywords)
+    with deaf_to_ctrl_c():
+        conclude(result, stochastic_summary(result), output, as_json=as_json, quiet=quiet)
+
+
+@click.command()
 @click.argument("instance")
-@_output_option
+@result_option(required=True)
 @_directory_option("days")
 @click.option(
     "--actual",
@@ -122,10 +134,7 @@ def study(
     is_flag=True,
     help="Value what large stores keep for later days, from a plan of the whole horizon.",
 )
-@json_option
-@quiet_option
-@reading_options
-@solve_options
+@solving_options
 def simulate(
     instance: str,
     actual: str | None,
@@ -141,28 +150,13 @@ def simulate(
     Each day starts from the state in which the last one ended. Run the same command again to go on
     from where it stopped.
     """
-    import linscuc
-    from linscuc._cli.ending import conclude
-    from linscuc._cli.summary import simulation_summary
-
-    stem = prepare_result(output, [instance, actual or instance])
+    prepare_result(output, [instance, actual])
     with redirect_stdout(sys.stderr):
         result = linscuc.simulate(
             reading(instance),
             actual=None if actual is None else reading(actual),
-            directory=directory or f"{stem}.days",
+            directory=directory or f"{stem(output)}.days",
             progress=not quiet,
             **keywords,
         )
     conclude(result, simulation_summary(result), output, as_json=as_json, quiet=quiet)
-
-
-def prepare_result(output: str, inputs: Sequence[str]) -> str:
-    """The name of the output without its ending."""
-    from linscuc import InputError
-    from linscuc._io.formats import FOLDER, output_suffix
-
-    if (suffix := output_suffix(output)) not in (".nc", ".xlsx", FOLDER):
-        raise InputError("expected a name that ends in .nc, .xlsx or /", output)
-    prepare_output(output, inputs)
-    return str(Path(output).absolute()) if suffix == FOLDER else output[: -len(suffix)]

@@ -6,9 +6,11 @@ import sys
 
 import click
 
+import linscuc
 from linscuc._cli.files import prepare_output, protect_inputs, read_kind
 from linscuc._cli.options import Reading, json_option, reading_options
 from linscuc._cli.output import print_json, printable, say
+from linscuc._io.files import as_path
 
 
 @click.command()
@@ -22,8 +24,6 @@ def check(instance: str, solution: str, as_json: bool, reading: Reading) -> None
     The cost and all flows are computed anew. SOLUTION may come from another program, as
     UnitCommitment.jl JSON.
     """
-    import linscuc
-
     ds = read_kind(reading(instance), "instance")
     verdict = linscuc.check(
         ds, read_kind(solution, "solution", *["study"] * ("scenario" in ds.dims))
@@ -45,8 +45,6 @@ def convert(source: str, target: str, reading: Reading) -> None:
     OUT ends in .nc for netCDF, in .xlsx for a workbook, in .json or .json.gz for UnitCommitment.jl
     JSON, or in / for a folder of CSV tables.
     """
-    import linscuc
-
     prepare_output(target, inputs=[source])
     linscuc.write(reading(source).read(), target)
 
@@ -59,8 +57,6 @@ def report(solution: str, output: str) -> None:
 
     The page is one file, and works offline.
     """
-    import linscuc
-
     protect_inputs(output, [solution])
     linscuc.report(read_kind(solution, "solution", "study", "verdict", "adequacy"), output)
 
@@ -69,8 +65,6 @@ def report(solution: str, output: str) -> None:
 @click.argument("target", metavar="OUT.xlsx|FOLDER/")
 def template(target: str) -> None:
     """Write a small filled example of the tables, to start your own from."""
-    import linscuc
-    from linscuc._io.files import as_path
     from linscuc._io.tables.template import template_instance
 
     prepare_output(target)
