@@ -40,6 +40,8 @@ _UNSCALED = {"simplex_scale_strategy": 0}
 # many flips a row will do. Otherwise phase 1 is as good.
 _MANY_ROWS, _FEW_FLIPS = 20_000, 0.25
 _DUAL_TOLERANCE = 1e-7
+# Crossover would take as long as the solve.
+_INTERIOR = {"solver": "ipx", "run_crossover": "off"}
 # What to try from scratch, in turn, when a solve ends in numerical trouble.
 _LP_RETRIES: tuple[dict[str, Any], ...] = (
     {"simplex_scale_strategy": 2},
@@ -69,6 +71,8 @@ class HighsLP(NativeLP):
         self._suggested: np.ndarray | None = None
         # What has artificial bounds, with rows numbered after the columns.
         self._boxed = np.zeros(0, int)
+        # The options that were changed for one solve.
+        self._usual: dict[str, Any] = {}
 
     def _add_rows(self, rows: Rows) -> None:
         self._values = self._large = None
@@ -83,6 +87,10 @@ class HighsLP(NativeLP):
     def _basis(self) -> tuple[np.ndarray, np.ndarray]:
         highs = self._highs
         basis = highs.getBasis()
+        if not basis.valid and self._values is not None:
+            point = highs.getSolution()
+            columns = self.columns.guess(self._values, array(point.col_dual))
+            return columns, self.rows.guess(array(point.row_value), array(point.row_dual))
         if not basis.valid:
             raise SolverError("HiGHS has no basis: the last solve was not optimal")
         # Asked for the basic set after an interior-point solve, HiGHS crashes.
@@ -150,8 +158,10 @@ class HighsLP(NativeLP):
         ok(self._highs.changeRowsBounds(len(rows), rows, lower[row], upper[row]), "bound rows")
 
     def _wait(self) -> None:
-        """Artificial bounds go before the next use, as an abandoned solve may still hold them."""
+        """Undo what one solve changed. That cannot be done at once, if it was abandoned."""
         super()._wait()
+        set_options(self._highs, **self._usual)
+        self._usual = {}
         if self._large is not None and len(self._boxed):
             self._box(self._large, inf)
             self._boxed = self._boxed[:0]
@@ -168,15 +178,25 @@ class HighsLP(NativeLP):
         if (outcome := self._attempt(deadline, cutoff)) is not None:
             return replace(outcome, iterations=first + outcome.iterations)
         for retry in _LP_RETRIES:
-            usual = {name: get_option(highs, name) for name in retry}
-            ok(highs.clearSolver(), "forget a basis")
-            set_options(highs, **retry)
-            outcome = self._attempt(deadline, cutoff)
-            self._wait()
-            set_options(highs, **usual)
-            if outcome is not None:
+            if (outcome := self._afresh(retry, deadline, cutoff)) is not None:
                 return outcome
         raise failure(highs)
+
+    def solve_interior(self, seconds: float = inf) -> Outcome:
+        deadline = Deadline.after(seconds, self.settings.stop)
+        if len(self.columns) and not (self.columns.crossed.any() or self.rows.crossed.any()):
+            outcome = self._afresh(_INTERIOR, deadline, inf)
+            if outcome is not None and outcome.status in (Status.OPTIMAL, Status.STOPPED):
+                return outcome
+        return self.solve(deadline.remaining)
+
+    def _afresh(self, options: dict[str, Any], deadline: Deadline, cutoff: float) -> Outcome | None:
+        highs, self._values = self._highs, None
+        self._wait()
+        self._usual = {name: get_option(highs, name) for name in options}
+        ok(highs.clearSolver(), "forget a basis")
+        set_options(highs, **options)
+        return self._attempt(deadline, cutoff)
 
     def _attempt(self, deadline: Deadline, cutoff: float) -> Outcome | None:
         """None if HiGHS failed."""

@@ -100,6 +100,13 @@ class WarmLP(ABC):
     def solve(self, seconds: float = inf, cutoff: float = inf) -> Outcome:
         """Solve; it may stop early once the objective is sure to exceed `cutoff`."""
 
+    def solve_interior(self, seconds: float = inf) -> Outcome:
+        """From scratch by an interior-point method, if the solver's is worth it.
+
+        The point need not be a vertex, and `basis` is then only a guess.
+        """
+        return self.solve(seconds)
+
 
 class Solver(ABC):
     """One solver with its settings."""

@@ -47,6 +47,11 @@ class Bounds:
         at_upper = self.upper - values < values - self.lower
         return at_upper.astype(np.int8) * np.int8(Basis.UPPER)
 
+    def guess(self, values: np.ndarray, duals: np.ndarray) -> np.ndarray:
+        """The same near an optimum, with those basic that are further from a bound than priced."""
+        distance = np.minimum(self.upper - values, values - self.lower)
+        return np.where(distance > np.abs(duals), np.int8(Basis.BASIC), self.nearest(values))
+
 
 class NativeLP(WarmLP):
     """A subclass loads `programs.loadable(program)`, and sees only bounds that do not cross."""

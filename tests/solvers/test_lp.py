@@ -230,3 +230,24 @@ def test_bound_flips_keep_a_row_widened_for_an_entry_that_highs_drops(monkeypatc
     lp = open_solver("highs", Settings()).lp(problem)
     lp.suggest_basis(np.array([Basis.BASIC, 0, 0]), np.array([Basis.LOWER, Basis.BASIC]))
     assert lp.solve().bound <= -0.5 * 1.0001 + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_interior_solve_is_optimal_and_leaves_a_warm_lp(solver, seed):
+    rng = np.random.default_rng(seed)
+    limits = rows(random_matrix(rng, (12, 20)), *random_bounds(rng, np.zeros(12)))
+    problem = program(rng.normal(size=20), limits, -1.0, 1.0)
+    lp, twin = solver.lp(problem), solver.lp(problem)
+    outcome = lp.solve_interior()
+    twin.suggest_basis(*lp.basis())
+    vertex = twin.solve()
+    assert_optimal(vertex, problem)
+    assert vertex.iterations <= 2
+    assert outcome.objective == approx(vertex.objective, abs=1e-5)
+    assert outcome.values == approx(vertex.values, abs=1e-3)
+    assert_optimal(lp.solve(), problem)
+
+
+def test_an_interior_solve_reports_infeasibility(solver):
+    lp = solver.lp(program([1.0, 1.0], rows([[1.0, 1.0]], lower=3.0)))
+    assert lp.solve_interior().status is Status.INFEASIBLE

@@ -28,7 +28,7 @@ class Guess(NamedTuple):
 
     duals: Duals
     reduced_cost: np.ndarray
-    mean_commitment: np.ndarray
+    mean_values: np.ndarray
     values: np.ndarray
     # The columns of shed load that were used.
     shed: np.ndarray
@@ -49,14 +49,14 @@ class Subgradient:
     def guess(self) -> Guess:
         steps, averaged, sizes = _STEPS, _AVERAGED, _SIZES
         problem, system, grid = self._problem, self._system, self._grid
-        on, columns = problem.units.on, system.columns
-        mean_cost, mean_on = np.zeros(len(columns)), np.zeros(on.shape)
+        columns = system.columns
+        mean_cost, total = np.zeros(len(columns)), np.zeros(len(self._values))
         mean_price, shed = np.zeros(len(system.rows)), np.zeros(0, int)
         for left, rate in zip(range(steps, 0, -1), np.geomspace(*sizes, steps), strict=True):
             relief = self._respond()
             if left <= averaged:
                 mean_cost += self._cost[columns] / averaged
-                mean_on += self._values[on] / averaged
+                total += self._values
                 mean_price += system.duals(grid.offset if grid else 0.0) / averaged
                 if grid:
                     grid.mean += grid.multiplier / averaged
@@ -71,7 +71,7 @@ class Subgradient:
         cost[columns] = mean_cost
         solve_units(problem, cost, self._bounds, values, ramp_limits_reserve=True)
         values = problem.most_reserve(values)
-        return Guess(Duals(system.rows, mean_price, *flow), cost, mean_on, values, shed)
+        return Guess(Duals(system.rows, mean_price, *flow), cost, total / averaged, values, shed)
 
     def _respond(self) -> np.ndarray | float:
         """Let everything answer the present prices. Returns the load shed in each island."""

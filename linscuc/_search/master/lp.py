@@ -26,6 +26,8 @@ from linscuc._solvers.rows import with_slack
 
 # A stabilised dual is at most this multiple of its last value, plus this share of the top price.
 _DUAL_GROWTH, _PRICE_SHARE = 1.3, 0.3
+# Unit rows of a usual horizon and one scenario, from which an interior-point solve is the faster.
+_INTERIOR_ROWS = 10_000
 
 
 class Unbounded(Exception):
@@ -33,12 +35,17 @@ class Unbounded(Exception):
 
 
 class Master:
-    """Keeps one LP in the solver, warm for any node within `bounds` that has its working set."""
+    """Keeps one LP in the solver, warm for any node within `bounds` that has its working set.
+
+    If `congested`, a warm start saves little. If the first LP is then very large, all are solved
+    from the `interior`.
+    """
 
     _working: WorkingSet
 
-    def __init__(self, problem: Problem, bounds: Bounds) -> None:
+    def __init__(self, problem: Problem, bounds: Bounds, congested: bool = False) -> None:
         self.problem, self._bounds, self.iterations = problem, bounds, 0
+        self.interior = congested
         self._slack_cost: float | None = None
 
     def load(self, node: Node, slack_cost: float, stabilised: bool = False) -> Node:
@@ -79,7 +86,14 @@ class Master:
             np.maximum(node.bounds.lower[restriction.columns], restriction.lower),
             np.minimum(node.bounds.upper[restriction.columns], restriction.upper),
         )
-        outcome = self._lp.solve(clock.remaining, cutoff)
+        rows = len(restriction.unit_rows)
+        if not self.iterations and rows < _INTERIOR_ROWS * problem.length * problem.scenarios:
+            self.interior = False
+        if self.interior:
+            # It counts as the simplex iterations that take as long.
+            outcome = replace(self._lp.solve_interior(clock.remaining), iterations=2 * rows // 3)
+        else:
+            outcome = self._lp.solve(clock.remaining, cutoff)
         problem.book(self._program, outcome)
         self.iterations += outcome.iterations
         if outcome.status is Status.UNBOUNDED:
@@ -90,16 +104,16 @@ class Master:
             return None
 
         values, working = restriction.expand(outcome.values), self._working
-        dualised, flow = np.split(outcome.duals[len(restriction.unit_rows) :], [len(working.rows)])
+        dualised, flow = np.split(outcome.duals[rows:], [len(working.rows)])
         # A row whose slack is basic counts as basic itself.
-        columns, rows = self._lp.basis()
-        rows[self._slack_row[columns[count:] == Basis.BASIC]] = Basis.BASIC
+        columns, statuses = self._lp.basis()
+        statuses[self._slack_row[columns[count:] == Basis.BASIC]] = Basis.BASIC
         return replace(
             node,
             values=values,
             fraction=fraction(problem, values),
             duals=Duals(working.rows, dualised, working.flow_rows, flow),
-            basis=SavedBasis.of(restriction, self._keys, columns[:count], rows),
+            basis=SavedBasis.of(restriction, self._keys, columns[:count], statuses),
             objective=outcome.objective,
             feasible=bool(outcome.values[count:][self._breaks].max(initial=0) <= VIOLATION),
         )

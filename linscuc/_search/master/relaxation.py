@@ -17,7 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from linscuc._search.lagrangian.bound import Lagrangian, lagrangian
-from linscuc._search.lagrangian.subgradient import Subgradient
+from linscuc._search.lagrangian.subgradient import Guess, Subgradient
 from linscuc._search.master.lp import Master, Unbounded
 from linscuc._search.master.node import Node, extended
 from linscuc._search.master.pricing import priced_in
@@ -34,13 +34,15 @@ _RAISE, _RAISES = 100, 3
 # Violated rows may wait for a later LP up to this share of those that it has. A flow row counts as
 # this many.
 _WAITING, _FLOW_ROW = 1 / 50, 10
+# The share after an interior-point solve, where another round costs as much as the first.
+_INTERIOR_WAITING = 1 / 5
 
 
-def first_node(problem: Problem, bounds: Bounds) -> Node:
+def first_node(problem: Problem, bounds: Bounds, guess: Guess | None = None) -> Node:
     """Unsolved, around the subgradient method's guess, and with the bound of its duals."""
-    guess, units = Subgradient(problem, bounds).guess(), problem.units
+    guess, units = guess or Subgradient(problem, bounds).guess(), problem.units
     on = guess.values[units.on]
-    unsettled = np.abs(guess.mean_commitment - on) > _UNSETTLED
+    unsettled = np.abs(guess.mean_values[units.on] - on) > _UNSETTLED
     columns = near_margin(problem, guess.reduced_cost, unsettled | (on > 0.5), _FIRST_MARGIN)
     node = extended(
         problem,
@@ -108,15 +110,19 @@ def pricing_rounds(
     rounds_left = (_WITH_SCENARIOS if several else _STABILISED_ROUNDS) * stabilised
     while solved := _solve(master, node, _RAISE**raises, rounds_left > 0):
         (node, pricing), was_stabilised = priced(problem, solved), rounds_left > 0
-        rounds_left = rounds_left - 1 if several or not node.feasible else 0
+        # An interior-point solve counts double, as a stabilised round is seldom the last.
+        rounds_left = rounds_left - 1 - master.interior if several or not node.feasible else 0
         slack_cost = _RAISE**raises * problem.slack_cost
-        if node.bound < cutoff and not node.feasible and _is_farkas_ray(problem, node, slack_cost):
+        # Stabilised duals are too small to prove anything infeasible.
+        suspect = node.bound < cutoff and not node.feasible and not was_stabilised
+        if suspect and _is_farkas_ray(problem, node, slack_cost):
             node = replace(node, bound=math.inf)
         if node.bound >= cutoff:
             yield node
             return
 
-        may_wait = 0 if exact else _WAITING * (len(node.working.rows) + len(node.flow_rows))
+        share = _INTERIOR_WAITING if master.interior else _WAITING
+        may_wait = 0 if exact else share * (len(node.working.rows) + len(node.flow_rows))
         node, violated = separated(problem, node, with_cuts=not exact)
         node, cuts_pay = add_cuts(node)
         yield node
