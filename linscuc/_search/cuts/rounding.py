@@ -33,6 +33,9 @@ _MODES = 8
 _FLOW_SHARES, _CAPACITY_SHARES = (1.0,), (1.0, 0.5, 0.25)
 # A cut's least violation, as a share of d f.
 _LEAST_VIOLATION = 0.02
+# Share of what fractions and marginal outputs add to a flow row that one unit's fraction must have.
+# Where many units share it, a rounding is hardly ever violated.
+_DOMINANCE = 0.15
 
 
 class _Row(NamedTuple):
@@ -46,18 +49,26 @@ class _Row(NamedTuple):
 
 def flow_cuts(problem: Problem, root: Node, least_gain: float) -> list[Cut]:
     """Of the binding rows whose fractional units could gain their share of `least_gain`."""
-    fraction = root.fraction
+    fraction, units = root.fraction, problem.units
     chosen = (root.duals.flow < 0) & (fraction.sum(axis=0) > 0)[root.duals.flow_rows.period]
     binding, shadow_price = root.duals.flow_rows[chosen], -root.duals.flow[chosen]
     slack, cuts = problem.flows.slack(binding, root.values), []
     values = np.append(root.values, 0.0)
     for t in np.unique(binding.period).tolist():
-        now, modes = binding.period == t, Modes(problem, t, values)
+        now = binding.period == t
         rows = PeriodRows(problem, t, binding[now], slack[now], root.values)
         matrix, limits = _seen_from_the_load(problem, rows)
         # A row can only gain what its fractional units move it by, at its price.
-        moved = np.abs(matrix[:, : len(fraction)]) @ (fraction * problem.capacity)[:, t]
-        for i in np.flatnonzero(moved * shadow_price[now] > least_gain / len(binding)).tolist():
+        sizes = np.abs(matrix[:, : len(fraction)])
+        moved = sizes * fraction[:, t] * problem.capacity[:, t]
+        chosen = moved.sum(axis=1) * shadow_price[now] > least_gain / len(binding)
+        ends = units.edges[:, t][:, [0, -1]] * values[units.on[:, t], None]
+        marginal = sizes @ np.abs(ends - values[units.output[:, t], None]).min(axis=1)
+        chosen &= moved.max(axis=1) > _DOMINANCE * (moved.sum(axis=1) + marginal)
+        if not chosen.any():
+            continue
+        modes = Modes(problem, t, values)
+        for i in np.flatnonzero(chosen).tolist():
             base = _Row(rows.columns, -matrix[i], -limits[i], shadow_price[now][i])
             cuts += _round(problem, modes, base, _FLOW_SHARES)
     return cuts

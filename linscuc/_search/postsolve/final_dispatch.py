@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from linscuc._search.lagrangian.bound import lagrangian
 from linscuc._search.master.dispatch import cold_node, dispatch
 from linscuc._search.master.lp import Master
 from linscuc._search.master.node import extended
 from linscuc._search.master.relaxation import solve_relaxation
 from linscuc._search.problem.incumbent import Incumbent
+from linscuc._search.problem.problem import Duals
 from linscuc._search.tolerances import SAME_COST
 
 
@@ -19,10 +21,10 @@ def final_dispatch(best: Incumbent) -> None:
         best.problem.dualised.allow(best.values)
         dispatch(best, best.values, best.flow_rows)
     if best.values is not None and best.duals is not None:
-        _let_idle_units_set_prices(best, best.values)
+        _let_idle_units_set_prices(best, best.values, best.duals)
 
 
-def _let_idle_units_set_prices(best: Incumbent, values: np.ndarray) -> None:
+def _let_idle_units_set_prices(best: Incumbent, values: np.ndarray, duals: Duals) -> None:
     """Whether a unit with no minimum and no cost of being on is on is a tie, and must not matter.
 
     The duals of a looser dispatch that costs the same are duals of this one too.
@@ -37,7 +39,10 @@ def _let_idle_units_set_prices(best: Incumbent, values: np.ndarray) -> None:
         return
     held = np.flatnonzero(problem.integer & ~np.append(idle.any(axis=1), False)[problem.owner])
     bounds = problem.bounds.fixing(held, values[held])
+    same = best.cost - SAME_COST * (1 + abs(best.cost))
+    if lagrangian(problem, bounds, duals, problem.cost).bound >= same:
+        return
     node = extended(problem, cold_node(problem, values, best.flow_rows), commitment=idle)
     node = solve_relaxation(Master(problem, bounds), node.within(bounds), SAME_COST, exact=True)
-    if node.feasible and node.objective >= best.cost - SAME_COST * (1 + abs(best.cost)):
+    if node.feasible and node.objective >= same:
         best.duals = node.duals

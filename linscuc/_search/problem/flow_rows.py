@@ -170,11 +170,10 @@ class FlowRows(Security):
                 ptdf = self.losses.transposed(lossless.T, t)[at.indices[entry]].T
             else:
                 ptdf = self.ptdf(rows, at.indices[entry])
-            moved = ptdf * at.data[entry]
             # A link injects at several buses.
-            further = np.diff(column, prepend=-1) == 0
-            dense[:, column[~further]] += moved[:, ~further]
-            np.add.at(dense.T, column[further], moved.T[further])
+            starts = column.searchsorted(np.arange(len(columns) + 1))
+            sums = at.data[entry], np.arange(len(entry)), starts
+            dense += (sparse.csr_array(sums, (len(columns), len(entry))) @ ptdf.T).T
             if self._has_direct:
                 direct = sparse.coo_array(self.weights(rows))
                 entry = np.flatnonzero(self.direct[direct.col, t] >= 0)
