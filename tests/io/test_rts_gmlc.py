@@ -245,6 +245,8 @@ def test_a_reserve_may_have_only_a_series(read):
         (changed("gen.csv", "PMax MW", "PMx MW"), "'PMax MW' is missing; did you mean 'PMx MW'"),
         (changed("gen.csv", "steam,1", "steam,9"), "line 2, column 'Bus ID': '9' is no bus"),
         (changed("gen.csv", "turbine", "steam"), "'steam' comes twice"),
+        (changed("gen.csv", "turbine", "#N/A"), "'#N/A' is a spreadsheet's error"),
+        (changed("bus.csv", "2,30,1", "2,30,#REF!"), "'#REF!' is a spreadsheet's error"),
         (changed("gen.csv", "50,2,0.4", "50,,0.4"), "Fuel Price.*an empty cell is not a number"),
         (changed("gen.csv", "0.4,0.7,1", "40,70,100"), "'40' is more than 1"),
         (changed("gen.csv", "9000,10000", "9000,8000"), "'steam'.*convex"),

@@ -17,6 +17,7 @@ from linscuc._instance.labels import letters, listed
 from linscuc._io.assembly import Assembly, Items
 from linscuc._io.files import collecting, folder_entries, reading
 from linscuc._io.tables.cells import numbers
+from linscuc._io.tables.layout import ERROR
 from linscuc._io.tables.sheet import Dialect, Sheet, open_sheet, text
 
 POINTERS = "timeseries_pointers.csv"
@@ -136,7 +137,12 @@ class Table(Items):
 
     def text(self, column: str) -> np.ndarray:
         self.use(column)
-        return self._cells(column)[self.rows]
+        cells = self._cells(column)[self.rows]
+        failed = np.array([bool(ERROR.fullmatch(cell)) for cell in cells], bool)
+        # The format takes #N/A for an empty cell, which will not do for a name.
+        failed &= self.holds(column) | (column == self.key)
+        self.reject(failed, column, "is a spreadsheet's error")
+        return cells
 
     def words(self, column: str) -> np.ndarray:
         """Text that is compared without its letter case, spaces and punctuation."""
