@@ -15,7 +15,7 @@ from linscuc._results.describe import REPEATED
 from linscuc._studies.markets import settlement
 from linscuc._studies.store import Store
 
-_SUMMED = ("revenue", "cost", "make_whole", *settlement.SUMMED)
+_SUMMED: tuple[str, ...] = ("revenue", "cost", "make_whole", *settlement.SUMMED)
 _SUMMED += ("budget_used", "budget_use", "budget_excess")
 _FROM_DUALS = ("congestion_rent", "dual_")
 _DAILY = {
