@@ -16,6 +16,7 @@ nav:
       - how-to/secure-plan.md
       - how-to/rts-gmlc.md
       - how-to/add.md
+      - how-to/warm-start.md
       - how-to/emission-cap.md
       - how-to/maintenance.md
       - how-to/own-constraint.md

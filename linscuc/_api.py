@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import linopy
+import pandas as pd
 import xarray as xr
 
 from linscuc._check import check_complete
@@ -16,11 +18,14 @@ from linscuc._check.schedule import read_schedule
 from linscuc._compiled import announcing
 from linscuc._errors import InputError
 from linscuc._instance.validate import validate
+from linscuc._io.files import PathLike
+from linscuc._io.formats import read
 from linscuc._model.editable import Model
 from linscuc._model.extension import Extension, as_extension
 from linscuc._model.size import ADVICE
 from linscuc._model.terms import interrupted_by
 from linscuc._options import Options, documented
+from linscuc._results.earlier import Earlier, matched
 from linscuc._results.schedule import model_variables
 from linscuc._results.trace import Step, Trace
 from linscuc._search import (
@@ -45,6 +50,7 @@ Progress = bool | Callable[[Step], object] | None
 def solve(
     ds: xr.Dataset | linopy.Model,
     *,
+    warm_start: xr.Dataset | xr.DataArray | pd.DataFrame | PathLike | None = None,
     extend: Extension | None = None,
     progress: Progress = None,
     **options: Any,
@@ -53,6 +59,8 @@ def solve(
 
     Args:
         ds: The instance, or its model from `build` with your additions. It is not changed.
+        warm_start: An earlier solution or its file, or commitments by generator and time. They are
+            matched by label, and repaired where they no longer fit. The result has a proven bound.
         extend: Short for `model = build(ds); extend(model, ds); solve(model)`.
         progress: True prints a line for each window or round on standard error. A function is
             called with each one instead.
@@ -69,7 +77,9 @@ def solve(
     if isinstance(ds, linopy.Model):
         ds, extend = as_extension(ds, extend)
     with announcing(_print) if progress is True else nullcontext():
-        return run(ds, Options.parse(options), extend=extend, progress=progress)
+        return run(
+            ds, Options.parse(options), extend=extend, progress=progress, warm_start=warm_start
+        )
 
 
 def refine(
@@ -110,11 +120,15 @@ def run(
     progress: Progress = None,
     memory: NetworkMemory | None = None,
     start: xr.Dataset | None = None,
+    warm_start: Any = None,
 ) -> xr.Dataset:
-    ds = validate(ds)
+    given, ds = ds, validate(ds)
+    earlier = None
+    if warm_start is not None:
+        earlier = matched(ds, opened(warm_start), given.coords.get("scenario"))
     with open_context(ds, options, extend=extend, progress=progress, memory=memory) as context:
         if start is None:
-            return _solved(context, ds)
+            return _solved(context, ds, earlier)
         problem = Problem(context, ds)
         report = check_complete(ds, start, options.thread_count)
         if not report.ok:
@@ -128,14 +142,18 @@ def run(
         return to_solution(search(problem, from_decisions(problem, decisions)))
 
 
-def _solved(context: Context, ds: xr.Dataset) -> xr.Dataset:
+def opened(warm_start: Any) -> Any:
+    return read(warm_start) if isinstance(warm_start, str | os.PathLike) else warm_start
+
+
+def _solved(context: Context, ds: xr.Dataset, earlier: Earlier | None) -> xr.Dataset:
     try:
         try:
             with interrupted_by(context.clock.check):
                 problem = Problem(context, ds)
         except OutOfTime:
             return no_solution(context, ds)
-        return to_solution(search(problem))
+        return to_solution(search(problem, earlier=earlier))
     except MemoryError as error:
         raise MemoryError(f"the instance does not fit in memory: {ADVICE}") from error
 

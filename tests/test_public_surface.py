@@ -49,9 +49,9 @@ FUNCTIONS = {
     "shift_factors": "(ds, *, line=None, time=None)",
     "simulate": "(instance, *, actual=None, day_length=24, look_ahead=12, plan_storage=False, "
     "directory=None, progress=None, extend=None, **options)",
-    "solve": "(ds, *, extend=None, progress=None, **options)",
-    "solve_stochastic": "(scenarios, *, weights=None, vss=False, evpi=False, client=None, "
-    "workers=None, progress=None, extend=None, **options)",
+    "solve": "(ds, *, warm_start=None, extend=None, progress=None, **options)",
+    "solve_stochastic": "(scenarios, *, weights=None, vss=False, evpi=False, warm_start=None, "
+    "client=None, workers=None, progress=None, extend=None, **options)",
     "solve_study": "(scenarios, *, weights=None, directory=None, client=None, workers=None, "
     "progress=None, extend=None, **options)",
     "to_pypsa": "(solution, network)",
@@ -92,7 +92,7 @@ SOLVE_FLAGS = (
 READING_FLAGS = "--n-1 --start --periods --column --dayfirst --decimal --tz --simulation --encoding"
 READING_FLAGS += " --optimal-capacities --format --cost-segments --emissions --losses"
 COMMANDS = {
-    "solve": f"instance {READING_FLAGS} {SOLVE_FLAGS}",
+    "solve": f"instance --warm-start {READING_FLAGS} {SOLVE_FLAGS}",
     "example": f"--buses --periods --seed --save-instance {SOLVE_FLAGS}",
     "check": f"instance solution --json {READING_FLAGS}",
     "convert": f"source target {READING_FLAGS}",

@@ -32,9 +32,12 @@ _output_option = click.option(
 
 @click.command()
 @click.argument("instance")
+@click.option("--warm-start", metavar="SOLUTION", help="Begin at this earlier schedule.")
 @_output_option
 @solving_options
-def solve(instance: str, output: str | None, reading: Reading, **flags: Any) -> None:
+def solve(
+    instance: str, warm_start: str | None, output: str | None, reading: Reading, **flags: Any
+) -> None:
     """Find a secure schedule for an instance.
 
     INSTANCE is in any format that linscuc reads. Ctrl-C ends the search with the best schedule so
@@ -43,7 +46,8 @@ def solve(instance: str, output: str | None, reading: Reading, **flags: Any) -> 
     prepare_output(output, inputs=[instance])
 
     def run(**options: Any) -> xr.Dataset:
-        return linscuc.solve(read_kind(reading(instance), "instance"), **options)
+        ds = read_kind(reading(instance), "instance")
+        return linscuc.solve(ds, warm_start=warm_start, **options)
 
     _solve_and_tell(run, Path(instance).name, output, **flags)
 

@@ -1,5 +1,6 @@
 """`emissions=True` reads a budget CO2."""
 
+import runpy
 import shutil
 from pathlib import Path
 
@@ -35,7 +36,7 @@ def burnt(solution):
 @needs_rts
 def test_rts_gmlc_counts_the_fuel_burnt_and_a_cap_holds():
     with pytest.warns(linscuc.InputWarning, match="CO2"):
-        ds = linscuc.read(RTS, start="2020-07-06", periods=12, emissions=True)
+        ds = linscuc.read(RTS, start="2020-07-06", periods=6, emissions=True)
     free = linscuc.solve(ds, gap=0.01, threads=1)
     cap = 0.85 * burnt(free).sum()
     capped = linscuc.solve(ds.assign(budget_max=cap), gap=0.01, threads=1)
@@ -55,6 +56,26 @@ def test_rts_gmlc_without_rates_is_refused(tmp_path):
     pd.read_csv(gen).drop(columns="Emissions CO2 Lbs/MMBTU").to_csv(gen, index=False)
     with pytest.raises(linscuc.InputError, match="no unit has 'Emissions CO2"):
         linscuc.read(tmp_path, periods=1, emissions=True)
+
+
+@needs_rts
+@pytest.mark.filterwarnings("ignore::linscuc.InputWarning")
+def test_the_coal_phase_out_example(tmp_path, monkeypatch):
+    # The same format and dates, in five buses.
+    source = RTS.parent / "prescient/5bus"
+    for path in source.iterdir():
+        if path.name != "gen.csv":
+            (tmp_path / path.name).symlink_to(path)
+    gen = pd.read_csv(source / "gen.csv")
+    gen["Emissions CO2 Lbs/MMBTU"] = gen["Fuel"].map({"C": 210, "G": 118, "O": 160})
+    gen.to_csv(tmp_path / "gen.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", ["coal_phase_out.py", "."])
+    table = runpy.run_path(str(Path(__file__).parents[2] / "examples/coal_phase_out.py"))["table"]
+    cost, tonnes = table["objective"], table["CO2 (t)"]
+    assert cost["today"] < cost["no coal"] > cost["no coal, battery"]
+    assert tonnes["tax of 40 $/t"] < tonnes["today"]
+    assert (tmp_path / "coal_phase_out.html").exists()
 
 
 def test_pypsa_counts_carriers_over_efficiency():

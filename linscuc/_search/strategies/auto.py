@@ -32,17 +32,22 @@ _FAILURES = 3
 _WORK_AT_GAP, _WORK_LIMITS = 3.0, (6.0, 28.0)
 
 
-def auto(best: Incumbent) -> None:
+def new_search(best: Incumbent, enough: float = 0.0) -> Search:
+    asked = best.problem.context.options.target_gap
+    gap = min(asked, Options().target_gap)
+    return Search(best, best.problem.bounds, gap, enough=max(asked, enough))
+
+
+def auto(best: Incumbent, search: Search | None = None, kind: type[Phases] | None = None) -> None:
     options, clock = best.problem.context.options, best.problem.context.clock
-    gap = min(options.target_gap, Options().target_gap)
-    search = Search(best, best.problem.bounds, gap, enough=options.target_gap)
+    search = search or new_search(best)
 
     def report(phase: str) -> None:
         best.prove(search.bound)
         best.record(phase)
 
     report("guess")
-    phases = Phases(search, report)
+    phases = (kind or Phases)(search, report)
     phases.open_and_improve()
     if search.congested and search.root.feasible and not search.has_schedule:
         phases.run("dive", Search.dive)

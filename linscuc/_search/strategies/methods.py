@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from linscuc._errors import InputError
+from linscuc._results.earlier import Earlier
 from linscuc._search.lagrangian.subproblem import solve_units
 from linscuc._search.losses.outer_approximation import outer_approximation
 from linscuc._search.losses.successive_lp import with_true_losses
@@ -23,13 +24,17 @@ from linscuc._search.strategies.auto import auto
 from linscuc._search.strategies.full import solve_milp
 from linscuc._search.strategies.refine import refine
 from linscuc._search.strategies.relax_and_cut import relax_and_cut
+from linscuc._search.strategies.search import Search
+from linscuc._search.strategies.warm_start import WarmPhases, warm_search
 
 
-def search(problem: Problem, start: np.ndarray | None = None) -> Incumbent:
-    """With a schedule to `start` from, only refine it."""
+def search(
+    problem: Problem, start: np.ndarray | None = None, earlier: Earlier | None = None
+) -> Incumbent:
+    """With a schedule to `start` from, only refine it. An `earlier` one is a warm start."""
     if problem.has_losses:
-        return outer_approximation(problem, partial(_search, start=start), start)
-    best = _search(problem, start)
+        return outer_approximation(problem, partial(_search, start=start, earlier=earlier), start)
+    best = _search(problem, start, earlier)
     with suppress(OutOfTime):
         return with_least_shifts(best)
     return best
@@ -47,17 +52,19 @@ def corrected(best: Incumbent, held: np.ndarray | None = None) -> Incumbent:
     return true
 
 
-def _search(problem: Problem, start: np.ndarray | None) -> Incumbent:
+def _search(problem: Problem, start: np.ndarray | None, earlier: Earlier | None) -> Incumbent:
     best, context = Incumbent(problem), problem.context
     if _contradicts_itself(problem):
         best.prove(math.inf)
         return best
     try:
         with suppress(OutOfTime):
-            if start is None:
-                _run_method(best)
-            else:
+            if start is not None:
                 _adopt(best, start)
+            elif earlier is not None:
+                _run_warm(best, warm_search(best, earlier))
+            else:
+                _run_method(best)
             if context.options.refine or start is not None:
                 refine(best)
     except Unbounded:
@@ -89,6 +96,22 @@ def _adopt(best: Incumbent, start: np.ndarray) -> None:
         raise InputError(
             "no dispatch of its commitments obeys every rule", "the schedule to refine"
         )
+
+
+def _run_warm(best: Incumbent, warm: Search) -> None:
+    if best.problem.context.options.method == "auto":
+        auto(best, warm, WarmPhases)
+        return
+    # The other methods start afresh, and only if the relaxation leaves them something to find.
+    found = Incumbent(best.problem)
+    try:
+        warm.relax()
+        if not warm.within():
+            _run_method(found)
+    finally:
+        if found.values is not None:
+            best.offer(found.values, found.flow_rows, duals=found.duals)
+        best.prove(max(warm.bound, found.bound))
 
 
 def _run_method(best: Incumbent) -> None:

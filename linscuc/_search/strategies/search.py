@@ -17,6 +17,7 @@ from linscuc._search.cuts.rounding import capacity_cuts, flow_cuts
 from linscuc._search.heuristics.coordinate_descent import descend
 from linscuc._search.heuristics.dive import dive, round_without_pricing
 from linscuc._search.heuristics.local_search import Parts, groups, local_search, windows
+from linscuc._search.master.dispatch import redispatch
 from linscuc._search.master.lp import Master
 from linscuc._search.master.node import COMMITMENT_MARGIN, Node, extended, narrowed
 from linscuc._search.master.relaxation import first_node, pricing_rounds
@@ -175,6 +176,12 @@ class Search:
             for node in pricing_rounds(master, start, 2 * self._tolerance, stabilised=several):
                 self.root = node
         self.cuts_pay = self.root.bound - root.bound > LEAST_PROGRESS * gap
+
+    def adopt(self, values: np.ndarray) -> None:
+        """Offer a point that obeys the units' own rules, and the dispatch of its integers."""
+        before = self.best.cost
+        self.best.offer(values, self.root.flow_rows)
+        self._keep(redispatch(self.best, self.root, values), before)
 
     def round(self, master: Master) -> None:
         before, tolerance = self.best.cost, self._coarseness * self._tolerance

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from linscuc._api import Progress, open_context, run
+from linscuc._api import Progress, open_context, opened, run
 from linscuc._check.scenarios import check_agreement
 from linscuc._errors import InputError, SolverError
 from linscuc._instance.scenarios import following, with_shared_outages
 from linscuc._model.extension import Extension
 from linscuc._model.extensive import extensive_form
 from linscuc._options import Options, available_cores
+from linscuc._results.earlier import Earlier, in_scenarios
 from linscuc._results.outcome import with_trace
 from linscuc._results.verdict import has_schedule
 from linscuc._search import Context, Problem, proven, search, to_solution
@@ -45,6 +46,7 @@ def solve_stochastic(
     weights: Any = None,
     vss: bool = False,
     evpi: bool = False,
+    warm_start: Any = None,
     client: Any = None,
     workers: int | None = None,
     progress: Progress = None,
@@ -61,6 +63,7 @@ def solve_stochastic(
         weights: As for `solve_study`.
         vss: Also give the value of the stochastic solution, over that of the mean scenario.
         evpi: Also give the expected value of perfect information.
+        warm_start: As for `solve`. Its scenarios, if it has any, are matched by name.
         client: A `distributed.Client`, or a scheduler's address, for the work by scenario.
         workers: Without a client, the number of local worker processes for it. By default one for
             each core if there are many scenarios; with 0 it is done in this process.
@@ -85,6 +88,7 @@ def solve_stochastic(
         fault = f"method {settings.method!r} solves one scenario at a time"
         raise InputError(f"{fault}; for several, expected 'auto' or 'full'")
 
+    warm_start = opened(warm_start)
     threads = 1 if workers == 0 else settings.thread_count
     if client is None and workers is None:
         cores = min(threads, available_cores(), 2 * len(names) // _MANY)
@@ -92,16 +96,20 @@ def solve_stochastic(
     serial = replace(settings, threads=1)
     with Executor(client, workers, len(names), serial, extend, threads) as pool:
         if len(names) == 1:
-            whole = run(instances[0], settings, extend=extend, progress=progress)
+            whole = run(
+                instances[0], settings, extend=extend, progress=progress, warm_start=warm_start
+            )
             solutions = [whole] if has_schedule(whole) else []
         else:
             if limit := settings.time_limit:
                 settings = replace(
                     settings, time_limit=max(began + limit - time.perf_counter(), 1e-9)
                 )
-            memory = pool.memories[-1]
+            memory, earlier = pool.memories[-1], None
+            if warm_start is not None:
+                earlier = in_scenarios(instances, warm_start, names)
             with open_context(instances[0], settings, progress=progress, memory=memory) as context:
-                whole, solutions = _solve(context, names, instances, probability, pool)
+                whole, solutions = _solve(context, names, instances, probability, pool, earlier)
         result = _result(whole, solutions, names, probability, following(instances))
         try:
             if vss and solutions and result.attrs["stopped"] != "interrupt":
@@ -119,6 +127,7 @@ def _solve(
     instances: list[xr.Dataset],
     probability: np.ndarray,
     pool: Executor,
+    earlier: Earlier | None,
 ) -> tuple[xr.Dataset, list[xr.Dataset]]:
     """The outcome of the whole, and each scenario's solution if there is a schedule."""
     with context.trace.timing("build"):
@@ -129,7 +138,7 @@ def _solve(
     problem = Problem(context, ds, matrix)
     # The problem holds a scaled copy.
     del matrix
-    best = search(problem)
+    best = search(problem, earlier=earlier)
     if best.values is None:
         return to_solution(best), []
 
