@@ -43,6 +43,23 @@ def _watch_compiler() -> None:
     event.register("numba:compile", Listener())
 
 
+def _load_without_compiler(loop: Any) -> None:
+    """Before it reads its cache, numba sets up all that it can compile: 0.3 s and 40 MB.
+
+    Compiling does that anyway. These names are not public, and if one is gone nothing changes.
+    """
+    with suppress(AttributeError, ImportError):
+        from numba.core.runtime import rtsys
+
+        start, read = rtsys.initialize, loop._cache._load_overload
+
+        def load(signature: Any, context: Any) -> Any:
+            start(context)
+            return read(signature, context)
+
+        loop._cache.load_overload = load
+
+
 class Kernel:
     """A function that fills arrays which it is given, and allocates none.
 
@@ -70,6 +87,7 @@ class Kernel:
             loop = jit(cache=True)
         except RuntimeError:  # there is no folder that it may write
             return jit()
+        _load_without_compiler(loop)
 
         def call(*arguments: Any) -> None:
             nonlocal loop

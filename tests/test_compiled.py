@@ -1,6 +1,8 @@
-"""Compiled loops where numba's cache cannot be used."""
+"""Compiled loops and numba's cache, also where that cannot be used."""
 
 import runpy
+import subprocess
+import sys
 
 import numba
 import numpy as np
@@ -33,6 +35,14 @@ def test_with_no_folder_to_cache_in(doubled, tmp_path, monkeypatch):
     for name in ("HOME", "XDG_CACHE_HOME"):
         monkeypatch.setenv(name, str(blocked))
     assert doubled() == 2
+
+
+def test_a_cached_loop_loads_without_the_compiler(tmp_path):
+    call = "import numpy, sys\ndouble.compiled(x := numpy.ones(1))\n"
+    report = "print(x[0], 'numba.np.linalg' in sys.modules)"
+    (script := tmp_path / "loop.py").write_text(SOURCE + call + report)
+    runs = [subprocess.check_output([sys.executable, script], text=True) for _ in range(2)]
+    assert [run.split() for run in runs] == [["2.0", "True"], ["2.0", "False"]]
 
 
 def test_with_a_cache_that_was_cut_short(doubled, tmp_path):
