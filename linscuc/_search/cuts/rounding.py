@@ -176,6 +176,9 @@ def _best_rounding(
     unit, mode = np.nonzero((weight > INTEGRALITY) & (weight < 1 - INTEGRALITY))
     v, u = value[unit, mode], weight[unit, mode]
     size = np.abs(v - reference[unit])
+    # A violated cut has s < d f.
+    if continuous >= size.max(initial=0):
+        return None
     tried = np.argsort(-size * u * (size > 1e-3), kind="stable")[: min(_MODES, (size > 1e-3).sum())]
     divisors = np.unique(np.outer(size[tried], shares))[:, None]
     changes = unit[tried, None] == unit

@@ -16,13 +16,11 @@ import numpy as np
 from linscuc._options import Options
 from linscuc._search.master.lp import Master
 from linscuc._search.problem.incumbent import Incumbent
-from linscuc._search.strategies.search import LEAST_PROGRESS, Search
+from linscuc._search.strategies.search import LEAST_PROGRESS, WIDE_GAP, Search
 from linscuc._search.strategies.threads import Step, side_by_side
 
 # Free commitments in the first LP. With more, a schedule should not wait for it.
 _MANY_CELLS = 900
-# A gap this wide shows that the LP is a poor guide, so that a descent may beat the dive.
-_WIDE_GAP = 0.003
 # Multiple of the gap asked for. From further off, a tree of large LPs does not close it.
 _TREE_REACH = 1.5
 # Times that a phase may fail to pay; twice as many on a small problem, where a try is cheap.
@@ -143,20 +141,18 @@ class Phases:
     def _round(self, patient: bool) -> Iterator[tuple[str, Step, Step | None]]:
         """The phases of a round, each chosen when its turn comes."""
         search = self._search
-        descents = "descend", Search.descend_from_schedule, Search.descend
         if search.congested:
             if search.cuts_pay:
-                yield "cut", Search.descend, Search.cut
-            yield descents
-        else:
-            if (
-                search.can_descend
-                and search.proven_gap > _WIDE_GAP
-                and not self._failures["descend"]
-            ):
-                yield descents
-            if search.has_schedule and search.cuts_pay:
-                yield "cut", Search.improve_groups, Search.cut
+                yield "cut", Search.descend_and_probe, Search.cut
+            # The LP is a poor guide to a schedule until the cuts have done their part.
+            is_wide = WIDE_GAP < search.proven_gap < math.inf
+            if is_wide and search.cuts_pay and not self._failures["cut"]:
+                return
+            yield "descend", Search.descend_from_schedule, Search.descend
+        elif search.has_schedule and search.cuts_pay:
+            yield "cut", Search.improve_groups, Search.cut
+        elif search.can_descend and not search.has_schedule:
+            yield "descend", Search.descend, None
         if search.has_schedule:
             yield "improve", Search.improve_groups, Search.improve_windows
             in_reach = patient or search.small or search.proven_gap < _TREE_REACH * search.gap

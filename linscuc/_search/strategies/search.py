@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from linscuc._search.branching.branch_and_cut import branch_and_cut, reduced_cost_fixing
+from linscuc._search.branching.probing import probe
 from linscuc._search.branching.tree import Tree
 from linscuc._search.cuts.lift_and_project import lift_and_project_cuts
 from linscuc._search.cuts.rounding import capacity_cuts, flow_cuts
@@ -27,6 +28,8 @@ from linscuc._security.flow_index import FlowIndex
 
 # Share of the proven gap that a step must close to have paid.
 LEAST_PROGRESS = 0.03
+# From a gap this wide, a congested search has more to gain from its bound than from its schedule.
+WIDE_GAP = 0.005
 # Free commitments. The solver settles a tiny problem at once, and may close a small one.
 _TINY, _SMALL = 150, 1500
 # PTDFs above 1% between the first flow rows and the units, for each cell. With more, an LP takes
@@ -82,7 +85,7 @@ class Search:
         # Shared with forks: once one has proved that, no other can find anything.
         self._infeasible = threading.Event()
         self._tree: Tree | None = None
-        self._proven, self._seed = -math.inf, 0
+        self._proven, self._probed, self._seed = -math.inf, bounds, 0
 
     @property
     def bound(self) -> float:
@@ -170,9 +173,11 @@ class Search:
         if sum(cut.gain for cut in cuts) > LEAST_PROGRESS * gap:
             waiting = np.setdiff1d(root.working.rows, root.duals.dualised_rows)
             node = narrowed(problem, root, root.values, widen(root.fraction > 0), COMMITMENT_MARGIN)
-            node = replace(node, bound=root.bound, certificate=root.certificate)
+            node = replace(
+                node, bounds=self._probed, bound=root.bound, certificate=root.certificate
+            )
             start = extended(problem, node, rows=np.r_[waiting, problem.dualised.append_cuts(cuts)])
-            master, several = Master(problem, root.bounds), problem.scenarios > 1
+            master, several = Master(problem, start.bounds), problem.scenarios > 1
             for node in pricing_rounds(master, start, 2 * self._tolerance, stabilised=several):
                 self.root = node
         self.cuts_pay = self.root.bound - root.bound > LEAST_PROGRESS * gap
@@ -182,6 +187,12 @@ class Search:
         before = self.best.cost
         self.best.offer(values, self.root.flow_rows)
         self._keep(redispatch(self.best, self.root, values), before)
+
+    def descend_and_probe(self) -> None:
+        """What probing fixes enters the root with the next cuts."""
+        self.descend()
+        if self.has_schedule and self.proven_gap > WIDE_GAP:
+            self._probed = probe(self.best, self.root, self._probed)
 
     def round(self, master: Master) -> None:
         before, tolerance = self.best.cost, self._coarseness * self._tolerance

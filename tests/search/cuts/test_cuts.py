@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import linscuc
+from linscuc._search.branching.probing import probe
 from linscuc._search.cuts.lift_and_project import lift_and_project_cuts
 from linscuc._search.master.lp import Master
 from linscuc._search.master.node import extended
@@ -55,3 +56,19 @@ def test_a_large_unit_is_not_run_in_part_to_spare_the_others():
     assert search.bound == pytest.approx(50 * 10 + 50 * 30)
     search.cut()
     assert search.bound == pytest.approx(100 * 30, rel=1e-6)
+
+
+@pytest.mark.parametrize("no_load_cost, fixed", [(9000, True), (3000, False)])
+def test_probing_fixes_a_large_unit_only_if_no_cheaper_schedule_has_it_on(no_load_cost, fixed):
+    # The LP has the large unit 5% on. Whole it costs 9,050 or 3,050, against the small one's 5,000.
+    ds = linscuc.make_instance(
+        p_max=[1000, 100], marginal_cost=[1, 100], no_load_cost=[no_load_cost, 0], load=[50.0]
+    )
+    problem = problem_of(ds)
+    best, large = Incumbent(problem), problem.units.on[0]
+    Search(best, problem.bounds.fixing(large, np.zeros(1)), 0.0).prove()
+    assert best.cost * problem.scale.money == pytest.approx(5000)
+    search = Search(best, problem.bounds, 0.0)
+    search.relax()
+    assert search.root.values[large] == pytest.approx(0.05)
+    assert probe(best, search.root, problem.bounds).upper[large] == (not fixed)
