@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ from scipy.optimize import minimize
 import linscuc
 from linscuc._cli.summary import solution_summary, study_summary
 from linscuc._results.selection import as_solution
+from linscuc._search.losses import outer_approximation
+from linscuc._search.problem import context
 from tests.model.test_interface import METHODS, two_buses
 from tests.tiny import tiny
 
@@ -229,6 +232,24 @@ def test_a_shifter_moves_no_further_than_it_must():
     assert "phase_shift" in {fault.rule for fault in linscuc.check(ds, beyond).faults}
 
 
+def test_a_shifter_that_changes_no_loss_stays_at_zero():
+    # Its loop is of lossless lines, or opened by maintenance. The spur to bus c has the losses.
+    ds = linscuc.add(
+        shifted(10, load=[100, 300, 50]),
+        bus=["c"],
+        line=["spur"],
+        line_from="b",
+        line_to="c",
+        susceptance=1000,
+        loss_coefficient=1e-3,
+    )
+    ds["load"].loc["c"] = [10, 0, 10]
+    ds["line_active"] = ds["line"].isin(["l3", "spur"]) | (ds["time"] != ds["time"][-1])
+    solution = linscuc.solve(ds)
+    assert solution["shifter_angle"].values[2] == pytest.approx([0, -0.12, 0], abs=1e-7)
+    covers_its_losses(ds, solution)
+
+
 def test_at_a_negative_price_a_shifter_takes_the_end_that_loses_most():
     # The lossy line's 50 MW rise to 57 at -0.01 rad, and fall to -17 at 0.1 and -83 at 0.2.
     ds = shifted(0, load=[150, 150]).drop_vars("normal_limit")
@@ -240,6 +261,21 @@ def test_at_a_negative_price_a_shifter_takes_the_end_that_loses_most():
     )
     solution = linscuc.solve(ds)
     assert solution["shifter_angle"].values[2] == pytest.approx([0.2, -0.01])
+    covers_its_losses(ds, solution)
+
+
+def test_the_grace_for_true_losses_starts_no_further_round(monkeypatch):
+    now, calls, dispatch = [0.0], [], outer_approximation.with_true_losses
+
+    def late(found):
+        now[0] += 1000
+        calls.append(found)
+        return dispatch(found)
+
+    monkeypatch.setattr(context, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr(outer_approximation, "with_true_losses", late)
+    solution = linscuc.solve(ds := mesh(4, cheapest=-5), time_limit=500)
+    assert (len(calls), solution.attrs["stopped"]) == (1, "time_limit")
     covers_its_losses(ds, solution)
 
 

@@ -19,6 +19,7 @@ from linscuc._model.matrix import Matrix
 from linscuc._search.losses.successive_lp import multistart, with_true_losses
 from linscuc._search.master.lp import Master, Unbounded
 from linscuc._search.master.relaxation import first_node, solve_relaxation
+from linscuc._search.postsolve.ties import with_least_shifts
 from linscuc._search.problem.context import OutOfTime
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Problem
@@ -55,7 +56,9 @@ def outer_approximation(
             best.duals, best.flow_rows = true.duals, true.flow_rows
             best = min(true, best, key=lambda each: each.cost)
     thorough = problem.units.on.size <= _FEW_CELLS or options.time_limit is not None
-    for _ in range(_ROUNDS):
+    for number in range(_ROUNDS):
+        if number and not clock.resume():
+            break
         relaxed = not burns
         milp = problem.linearised(flows, earlier if relaxed else None)
         if not thorough and options.method == "auto" and error > options.target_gap:
@@ -93,6 +96,8 @@ def outer_approximation(
     if is_open and not is_convex and problem.units.on.size <= _FEW_CELLS:
         best = multistart(best)
     best.prove(bound)
+    with suppress(OutOfTime):
+        return with_least_shifts(best)
     return best
 
 

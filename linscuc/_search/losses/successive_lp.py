@@ -92,7 +92,7 @@ def multistart(best: Incumbent) -> Incumbent:
         return each.problem.flows.line_flows(each.values)
 
     def start_from(tangents: np.ndarray) -> None:
-        if not problem.context.clock.stopped:
+        if problem.context.clock.resume():
             other = with_true_losses(best, tangents=tangents)
             found.extend([other] * (other.values is not None))
 

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from linscuc._search.lagrangian.bound import reduced_costs
 from linscuc._search.problem.incumbent import Incumbent
+from linscuc._search.problem.problem import Problem
 from linscuc._search.tolerances import DUAL_TOLERANCE, VIOLATION
 from linscuc._security.flow_index import FlowIndex
 from linscuc._security.lazy import generate_rows
@@ -23,21 +24,43 @@ from linscuc._solvers.rows import restrict, select, stack
 _NODES = 50
 # A reduced cost of this share of the dearest price is none.
 _ROUNDING = 1e-9
+# MW of flow for each MW of a shifter.
+_NO_EFFECT = 1e-7
 
 
 def with_least_shifts(best: Incumbent, only_shifters: bool = False) -> Incumbent:
-    """The same cost and prices, with the phase shifts nearest to zero. Losses leave no such tie."""
+    """The same cost, prices and losses, with the phase shifts nearest to zero."""
     problem, shifter = best.problem, best.problem.matrix.grid.shifter
     line, period = np.nonzero(shifter >= 0)
-    if best.values is None or best.duals is None or not len(line) or problem.flows.losses:
+    if best.values is None or best.duals is None or not len(line):
         return best
     susceptance, columns = problem.ds["susceptance"].values[line], shifter[line, period]
     target, weight = np.zeros((2, len(problem.cost)))
     target[columns] = susceptance * problem.ds["phase_shift"].values[line, period]
     weight[columns] = np.abs(susceptance).min() / np.abs(susceptance)
-    unfixed = (weight > 0) if only_shifters else (weight > 0) | tied(best)
-    point, _ = closest(best, target / problem.scale.power, weight, unfixed)
+    kept = _lossy_flows(problem, best.values) if problem.flows.losses else None
+    unfixed = (weight > 0) if only_shifters or kept is not None else (weight > 0) | tied(best)
+    point, _ = closest(best, target / problem.scale.power, weight, unfixed, kept)
     return moved_to(best, point)
+
+
+def _lossy_flows(problem: Problem, values: np.ndarray) -> sparse.csr_array:
+    """Rows that are 0 for just those moves of the shifters that change no lossy line's flow.
+
+    In each period, they are a basis of the rows of d flow / d shifter.
+    """
+    flows, shifter = problem.flows, problem.matrix.grid.shifter
+    assert flows.losses is not None
+    shifter, now = shifter[(shifter >= 0).any(axis=1)], flows.line_flows(values)
+    effects = np.array([flows.line_flows(values + problem.mask(row)) - now for row in shifter])
+    unit, blocks = sparse.eye_array(len(values), format="csr"), []
+    for effect, columns in zip(
+        (effects * (flows.losses.coefficient > 0)).T, shifter.T, strict=True
+    ):
+        _, size, basis = np.linalg.svd(effect[:, columns >= 0], full_matrices=False)
+        basis = np.where(np.abs(basis) > _NO_EFFECT, basis, 0)[size > _NO_EFFECT]
+        blocks.append(sparse.csr_array(basis) @ unit[columns[columns >= 0]])
+    return sparse.vstack(blocks, "csr")
 
 
 def moved_to(best: Incumbent, point: np.ndarray) -> Incumbent:
@@ -63,9 +86,13 @@ def tied(best: Incumbent) -> np.ndarray:
 
 
 def closest(
-    best: Incumbent, target: np.ndarray, weight: np.ndarray, unfixed: np.ndarray
+    best: Incumbent,
+    target: np.ndarray,
+    weight: np.ndarray,
+    unfixed: np.ndarray,
+    kept: sparse.csr_array | None = None,
 ) -> tuple[np.ndarray, bool]:
-    """The point, and whether none is closer. Only the `unfixed` columns change."""
+    """The point, and whether none is closer. Only `unfixed` columns change, and no row `kept`."""
     problem, flows, now = best.problem, best.problem.flows, best.values
     assert now is not None
     columns = np.flatnonzero(unfixed)
@@ -88,6 +115,8 @@ def closest(
         ),
         Rows(sparse.hstack([chosen, -unit, unit], "csr"), -away, -away),
     )
+    if kept is not None:
+        rows = stack(rows, padded(Rows(kept[:, columns], *np.zeros((2, kept.shape[0])))))
     lower, upper = ((side - now)[columns] for side in problem.bounds)
     program = Program(
         np.concatenate([np.zeros(len(columns)), *[weight[columns[moved]]] * 2]),

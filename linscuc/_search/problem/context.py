@@ -48,7 +48,7 @@ class Clock:
     """The time limit, and Ctrl-C as a time limit that has just run out."""
 
     def __init__(self, limit: float | None) -> None:
-        self._deadline = time.monotonic() + (limit or math.inf)
+        self._limit = self._deadline = time.monotonic() + (limit or math.inf)
         self._pressed = False
         self.stopped = ""
         self.cancelled = False
@@ -86,6 +86,14 @@ class Clock:
         """A little more time, to finish a schedule in hand, if less than that is left."""
         if self.remaining < _GRACE_SECONDS:
             self._deadline, self._pressed = time.monotonic() + _GRACE_SECONDS, False
+
+    def resume(self) -> bool:
+        """Whether new work may begin. It gets no part of a grace, which is only for finishing."""
+        if time.monotonic() >= self._limit:
+            self.mark_stopped()
+        elif not self.stopped:
+            self._deadline = self._limit
+        return not self.stopped
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
