@@ -169,7 +169,7 @@ def _time_axis(result: xr.Dataset, most: int) -> tuple[dict[str, Any], dict[str,
     if isinstance(times, pd.DatetimeIndex) and times.is_monotonic_increasing:
         last = pd.Timedelta(hours=float(np.nanmax(hours(result).isel(time=-1))))
         edges = _wall_clock(times[starts].append(times[-1:] + last))
-        axis: dict[str, Any] = {"type": "date", "nticks": 7, "tickangle": 0}
+        axis: dict[str, Any] = {"type": "date", "tickangle": 0}
         axis |= {"title": {"text": str(times.tz)}} if times.tz else {}
         return steps | {"x": edges.strftime("%Y-%m-%dT%H:%M:%S").tolist()}, axis, every
     axis, first = {"title": {"text": "Period"}}, 0

@@ -26,7 +26,7 @@ from linscuc._security.sensitivities import outage_flows, worst_loading
 
 # What a browser redraws as the slider moves, and what keeps the page under 15 MB.
 _MOST_LINES, _MOST_BUSES = 1500, 2000
-_MOST_PERIODS, _LINE_PERIODS = 400, 75_000
+_MOST_PERIODS, _LINE_PERIODS = 750, 75_000
 _OUTAGE_VALUES, _OUTAGE_BYTES = 12_000_000, 4_000_000
 # With more flows than this, an outage changes them by tenths of a MW, not hundredths.
 _FINE_VALUES = 10_000

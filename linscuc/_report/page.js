@@ -79,16 +79,20 @@ async function drawChart(section, { data, layout, x, titles, periodsPerStep, ste
     const size = unit * Math.max(1, Math.ceil(visible / MOST_STEPS / unit));
     if (size === drawn) return;
     drawn = size;
-    const starts = [...titles.keys()].filter((i) => i % size === 0);
+    // Days go by the calendar, in which one may have 23 or 25 hours.
+    const days = unit > 1 && whole.xaxis.type === "date" ? size / unit : 0;
+    const opens = (i) => !days || !i || x[i].slice(0, 10) !== x[i - 1].slice(0, 10);
+    const starts = [...titles.keys()].filter(opens).filter((_, i) => i % (days || size) === 0);
     const edges = [...starts.map((i) => x[i]), x.at(-1)];
     const traces = data.map((trace, number) => {
-      const y = starts.map((i) => mean(trace.y.slice(i, i + size)));
+      const y = starts.map((i, step) => mean(trace.y.slice(i, starts[step + 1])));
       // What the reader hid through the legend stays hidden.
       return { ...trace, x: edges, y: [...y, y.at(-1)], hoverinfo: "skip", visible: plot.data?.[number].visible ?? true };
     });
     const periods = size * periodsPerStep;
+    const span = days > 1 ? `${days} days` : days ? "a day" : `${periods} periods`;
     section.querySelector("[role=status]").textContent =
-      periods > 1 ? `Each step is the mean of ${periods} periods${size > 1 ? "; zoom in for more" : ""}.` : "";
+      periods > 1 ? `Each step is the mean of ${span}${size > 1 ? "; zoom in for more" : ""}.` : "";
     const named = starts.map((i) => (periods > 1 ? `Mean from ${titles[i]}` : titles[i]));
     return Plotly.react(plot, [...traces, hoverTrace(traces, edges, named)], plot.layout ?? whole, CONFIG);
   }

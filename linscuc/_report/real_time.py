@@ -46,11 +46,11 @@ def _forecasts(result: xr.Dataset) -> Block:
 
 
 def _prices(result: xr.Dataset) -> Block:
-    stages = [("Real time", "price", AMBER), ("Day ahead", "day_ahead_price", BLUE)]
-    means = [(t, electric_mean(result, n).to_numpy(), c) for t, n, c in stages if n in result]
+    stages = [("Real time", "price", AMBER, "solid"), ("Day ahead", "day_ahead_price", BLUE, "dot")]
+    means = [(t, electric_mean(result, n).to_numpy(), *s) for t, n, *s in stages if n in result]
     if not means:
         return None
-    values = np.nan_to_num([mean for _, mean, _ in means])
+    values = np.nan_to_num([mean for _, mean, *_ in means])
     usual, note, axis = np.percentile(np.abs(values), 95), "The mean over buses.", {}
     if np.abs(values).max() > 10 * usual > 0:
         note += " The axis is cut; double-click to see the spikes."
@@ -66,7 +66,7 @@ def _payments(result: xr.Dataset) -> Block:
         if name == "congestion_rent" and "link_rent" in result:
             links = float(result["link_rent"].sum(skipna=False))
             amounts |= {LINE_RENT: amounts.pop(words) - links, "Congestion rent of links": links}
-    frame = pd.DataFrame(amounts.items(), columns=["Payment", currency(result)]).dropna()
+    frame = pd.DataFrame(amounts.items(), columns=["Payment", currency(result)]).dropna().round(6)
     note = "What load pays adds up to the earnings and the rent. Make-whole payments come on top."
     return table("Settlement", frame, note)
 

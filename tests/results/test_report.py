@@ -1,6 +1,7 @@
 import base64
 import re
 import zlib
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -408,15 +409,35 @@ def test_a_year_is_shown_by_month_and_says_what_it_thinned(show, simulation, tmp
     assert [row[0] for row in months] == [f"2025-{month:02}" for month in range(1, 13)]
     # January has 248 runs of the three hours, each with 420 MWh of load, 30 shed and 80 over.
     assert [months[0][2], *months[0][-2:]] == [f"{248 * mwh:,}" for mwh in (420, 30, 80)]
-    assert "The slider has 399 of 8,760 periods" in page.inner_text(".map")
+    assert "The slider has 730 of 8,760 periods" in page.inner_text(".map")
     assert "mean of 11 periods" in section(page, "Commitment").inner_text()
     assert pd.Timestamp(page.inner_text("output")).hour % 3 == 2  # the hour that sheds load
     dispatch = section(page, "Dispatch")
     assert traces(dispatch)["Load"]["y"] == pytest.approx([140] * 366)
+    assert "Each step is the mean of a day" in dispatch.inner_text()
     zoom = "plot => Plotly.relayout(plot, {'xaxis.range': ['2025-03-01', '2025-03-03']})"
     dispatch.locator(".plot").evaluate(zoom)
-    dispatch.get_by_text("Each step is the mean of 24 periods").wait_for(state="hidden")
+    dispatch.get_by_text("Each step is the mean of a day").wait_for(state="hidden")
     assert traces(dispatch)["Load"]["y"][:4] == [90, 150, 180, 90]
+
+
+def test_daily_means_keep_to_the_calendar_past_a_clock_change(show, calm):
+    times = pd.date_range("2030-10-01", "2030-10-31 23:00", freq="h", tz="Europe/Berlin")
+    month = calm.drop_dims("binding", errors="ignore").isel(time=np.zeros(len(times), int))
+    page = show(month.assign_coords(time=times).assign(total_load=("time", times.day.to_numpy())))
+    assert traces(section(page, "Dispatch"))["Load"]["y"] == [*range(1, 32), 31]
+    assert "The slider has" not in page.inner_text(".map")
+
+
+def test_ticks_of_time_keep_apart_on_a_phone(show, calm):
+    hours = pd.date_range("2030-01-01", periods=6, freq="h")
+    result = calm.drop_dims("binding", errors="ignore").isel(time=[0, 1, 2] * 2)
+    page = show(result.assign_coords(time=hours, generator=[f"{'long ' * 9}{n}" for n in "ab"]))
+    edges = section(page, "Commitment").locator(
+        ".xtick tspan:first-child, .xtick text:not(:has(*))"
+    )
+    boxes = [box for tick in edges.all() if (box := tick.bounding_box())]
+    assert len(boxes) > 1 and all(a["x"] + a["width"] < b["x"] for a, b in pairwise(boxes))
 
 
 def test_long_tables_are_folded_and_a_selection_has_no_map(show, solution):
