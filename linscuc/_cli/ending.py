@@ -18,8 +18,15 @@ from linscuc._results.verdict import SCHEDULED
 
 
 def conclude(
-    result: xr.Dataset, summary: Summary, output: str | None, *, as_json: bool, quiet: bool
+    result: xr.Dataset,
+    summary: Summary,
+    output: str | None,
+    *,
+    as_json: bool,
+    quiet: bool,
+    good: bool = True,
 ) -> NoReturn:
+    """Unless `good`, the command fails even with a schedule."""
     scheduled = result.attrs["status"] in SCHEDULED
     try:
         written = output is not None and _write(result, output, scheduled)
@@ -33,7 +40,7 @@ def conclude(
             say(summary.text, err=True)
     if written and not quiet:
         say(f"Wrote {printable(output)}", err=True)
-    sys.exit(0 if scheduled else 1)
+    sys.exit(0 if scheduled and good else 1)
 
 
 def _write(result: xr.Dataset, output: str, scheduled: bool) -> bool:

@@ -3,25 +3,21 @@
 from __future__ import annotations
 
 import logging
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
-import xarray as xr
 
 import linscuc
-from linscuc._cli.ending import deaf_to_ctrl_c
+from linscuc._cli.ending import conclude, deaf_to_ctrl_c
 from linscuc._cli.files import prepare_output
 from linscuc._cli.options import json_option, quiet_option, together
-from linscuc._cli.output import print_json, printable, say
+from linscuc._cli.output import printable, say
 from linscuc._cli.progress import show_progress
 from linscuc._cli.solve import solve
+from linscuc._cli.summary import security_summary
 from linscuc._errors import InputError, require
 from linscuc._io.files import as_path, atomic_path, blamed_on, reading
-
-_FIELDS = ("status", "objective", "overflow_mw", "outages_studied", "outages_skipped")
-_NAMED = 10
 
 _shared_options = together(
     click.argument("network"),
@@ -69,18 +65,20 @@ def secure(
     title = f"Securing {Path(network).name}"
     with show_progress(title, quiet=quiet) as progress:
         verdict = linscuc.secure(n, progress=progress, log_to_console=False, **options)
-    solved = "flow" in verdict
+    paid_for = options["overflow_penalty"] is not None and not verdict.attrs["stopped"]
+    flags = {"as_json": as_json, "quiet": quiet, "good": verdict.attrs["secure"] or paid_for}
     with deaf_to_ctrl_c():
-        try:
-            if output is not None and solved:
+        summary = security_summary(verdict)
+        if output is not None and "flow" in verdict:
+            try:
                 with atomic_path(output) as temporary:
                     n.export_to_netcdf(temporary)
-            elif output is not None:
-                say(f"warning: no solution, so {printable(output)} was not written", err=True)
-        finally:
-            _tell(verdict, target, as_json, quiet)
-    paid_for = solved and options["overflow_penalty"] is not None and not verdict.attrs["stopped"]
-    sys.exit(0 if verdict.attrs["secure"] or paid_for else 1)
+            except OSError:
+                say(summary.text, err=True)  # Even on a full disk, the outcome is not lost.
+                raise
+        elif output is not None:
+            say(f"warning: no solution, so {printable(output)} was not written", err=True)
+        conclude(verdict, summary, target, **flags)
 
 
 @click.command()
@@ -91,8 +89,8 @@ def screen(network: str, output: str | None, as_json: bool, quiet: bool, **optio
     _prepare(output, [network])
     with blamed_on(network):
         verdict = linscuc.screen(_load(network), **options)
-    _tell(verdict, output, as_json, quiet)
-    sys.exit(0 if verdict.attrs["secure"] else 1)
+    summary, good = security_summary(verdict), verdict.attrs["secure"]
+    conclude(verdict, summary, output, as_json=as_json, quiet=quiet, good=good)
 
 
 def _load(source: str) -> Any:
@@ -117,27 +115,3 @@ def _prepare(path: str | None, inputs: list[str | None]) -> None:
     if path is not None and not path.lower().endswith(".nc"):
         raise InputError("expected a name that ends in .nc", path)
     prepare_output(path, inputs)
-
-
-def _tell(verdict: xr.Dataset, path: str | None, as_json: bool, quiet: bool) -> None:
-    from linscuc._foreign.words import statement, worst_lines
-
-    attrs, worst = verdict.attrs, worst_lines(verdict).head(_NAMED)
-    headline, remarks = statement(verdict)
-    lines = [headline, *remarks]
-    if "solver" in attrs and "flow" in verdict:
-        lines.append(f"Status {attrs['status']}, cost {attrs['objective']:,.2f}.")
-    if len(over := worst[worst["overflow_mw"] > 0].map(_cell)):
-        lines += ["", over.to_string(index=False)]
-    if as_json:
-        fields = {name: attrs[name] for name in _FIELDS} | {"secure": bool(attrs["secure"])}
-        fields |= {name: attrs.get(name) or None for name in ("seconds", "stopped", "message")}
-        print_json(fields | {"worst": worst.to_dict("records")})
-    if not (as_json or quiet) or "flow" not in verdict:
-        say("\n".join(lines), err=as_json or quiet)
-    if path is not None:
-        linscuc.write(verdict, path)
-
-
-def _cell(value: Any) -> str:
-    return f"{value:,.3f}" if isinstance(value, float) else printable(value)

@@ -15,6 +15,8 @@ from linscuc._results.statement import (
     PENALTIES,
     Statement,
     examined,
+    excesses,
+    loadings,
     paid,
     statement,
     study_statement,
@@ -35,11 +37,17 @@ from linscuc._results.verdict import (
     megawatts,
     not_studied,
     scenario_verdicts,
+    scope,
     verdict,
+    worst_lines,
     worth,
 )
 
-_NAMED = 5
+_NAMED, _NAMED_IN_JSON = 5, 10
+_OF_FLOWS = (
+    *("status", "objective", "overflow_mw", "overflow_mwh"),
+    *("outages_studied", "outages_skipped"),
+)
 _EXPECTED = ("expected_objective", "expected_shed_mw", "expected_overflow_mw")
 _OF_EACH_SCENARIO = (
     *("status", "objective", "bound", "gap", "secure", "overflow_mw", "shed_mw", "seconds"),
@@ -101,6 +109,21 @@ def redispatch_summary(result: xr.Dataset) -> Summary:
     summary = solution_summary(result, rows, {"Lines that the market overloads": causes})
     added = {name: facts.get(name, math.nan) for name in _OF_A_REDISPATCH}
     return summary._replace(fields=summary.fields | added)
+
+
+def security_summary(result: xr.Dataset) -> Summary:
+    """Of `secure` or `screen`."""
+    facts, rows = result.attrs, {"Status": result.attrs["status"]}
+    fields = {name: facts[name] for name in _OF_FLOWS} | {"secure": bool(facts["secure"])}
+    fields |= {name: facts.get(name) or None for name in ("seconds", "stopped", "message")}
+    if "flow" not in result:
+        text = _text(result, statement(result), rows, {"Limits in conflict": excesses(result)})
+        return Summary(fields | {"worst": []}, text)
+    rows = rows | {"Cost": figure(facts["objective"])} if "solver" in facts else {}
+    worst = worst_lines(result)
+    lists = {"Overloaded lines": loadings(worst[worst["overflow_mw"] > 0])}
+    text = _text(result, statement(result), rows | examined(scope(result)), lists)
+    return Summary(fields | {"worst": worst.head(_NAMED_IN_JSON).to_dict("records")}, text)
 
 
 def simulation_summary(solution: xr.Dataset) -> Summary:
@@ -216,7 +239,9 @@ def _text(
 ) -> str:
     """The verdict, the rows and the time, then the first few of each list."""
     facts = result.attrs
-    rows = {**rows, "Time": f"{facts['seconds']:,.1f} s ({facts['method']}, {facts['solver']})"}
+    if "seconds" in facts:
+        means = ", ".join(facts[name] for name in ("method", "solver") if name in facts)
+        rows = {**rows, "Time": f"{facts['seconds']:,.1f} s ({means})"}
     width = max(map(len, rows)) + 2
     lines = [said.headline, *said.remarks, ""]
     lines += [f"{name:<{width}}{value}" for name, value in rows.items()]

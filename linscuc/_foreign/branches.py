@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
@@ -16,6 +17,15 @@ from linscuc._instance.islands import components
 from linscuc._instance.labels import listed
 
 
+@contextmanager
+def refusals() -> Iterator[None]:
+    """What PyPSA refuses is bad input, which a command reports without a traceback."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"PyPSA refuses it: {error}") from error
+
+
 class Branches:
     """Those that are active in some snapshot. `static` is by kind and name."""
 
@@ -24,8 +34,9 @@ class Branches:
     ) -> None:
         from pypsa.common import as_index
 
-        n.calculate_dependent_values()
-        self.n, self.snapshots = n, as_index(n, snapshots, "snapshots")
+        with refusals():
+            n.calculate_dependent_values()
+            self.n, self.snapshots = n, as_index(n, snapshots, "snapshots")
         self._scenarios = list(n.scenarios) if n.has_scenarios else [None]
         masks = {
             kind: self._first(n.c[kind].get_activity_mask(self.snapshots).T)
@@ -39,9 +50,8 @@ class Branches:
         )
         self.extendable = self.static["s_nom_extendable"].to_numpy(bool)
         active = np.vstack([masks[kind].loc[names] for kind, names in self.kinds.items()])
-        self.grid = Grid(
-            self._network(branch_outages, one_circuit), np.tile(active, len(self._scenarios))
-        )
+        network = self._network(branch_outages, one_circuit)
+        self.grid = Grid(network, np.tile(active, len(self._scenarios)), self._weight())
         meshed = ~self.grid.plan.intact.topology.bridge[: len(active)]
         if len(bad := self.grid.ds.indexes["line"][self._no_impedance & meshed]):
             raise InputError(f"branch {listed(bad)} is in a mesh, and needs x (AC) or r (DC)")
@@ -78,6 +88,14 @@ class Branches:
             parts.append(sized.values)
         return np.vstack(parts).reshape(self.grid.active.shape)
 
+    def _weight(self) -> np.ndarray:
+        """Of each case in PyPSA's objective."""
+        n, weight = self.n, self.n.snapshot_weightings["objective"]
+        if n._multi_invest:
+            weight = weight.mul(n.investment_period_weightings["objective"], level=0)
+        chance = n.scenario_weightings["weight"] if n.has_scenarios else 1
+        return np.outer(chance, weight.loc[self.snapshots]).ravel()
+
     def _first(self, frame: pd.DataFrame) -> pd.DataFrame:
         return _of(frame, self._scenarios[0])
 
@@ -104,7 +122,6 @@ class Branches:
             "susceptance": ("line", 1 / np.where(self._no_impedance, 1, impedance)),
             "circuits": ("line", np.where(one_circuit, static["num_parallel"], 1.0)),
             "outage_line": ("contingency", lost),
-            "outage_of_unit": ("contingency", np.zeros(len(lost), bool)),
             **{f"bus_{axis}": ("bus", buses[axis].to_numpy()) for axis in "xy" if placed},
         }
         coords = {"line": labels, "contingency": lost, "bus": buses.index.to_numpy(object)}

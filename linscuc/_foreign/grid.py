@@ -37,10 +37,13 @@ class Flows(NamedTuple):
 
 
 class Grid:
-    """`ds` has the lines, the outages and `circuits`, and labels `time` and any `scenario`."""
+    """`ds` has the lines, the outages and `circuits`, and labels `time` and any `scenario`.
 
-    def __init__(self, ds: xr.Dataset, active: np.ndarray) -> None:
-        self.ds, self.active = ds, active
+    `weight` is the hours that each case counts for in the objective.
+    """
+
+    def __init__(self, ds: xr.Dataset, active: np.ndarray, weight: np.ndarray) -> None:
+        self.ds, self.active, self.weight = ds, active, weight
         self.dims = [dim for dim in ("scenario", "time") if dim in ds.dims]
         self.shape = tuple(ds.sizes[dim] for dim in self.dims)
         split, line, share = split_circuits(ds[[*_NETWORK, "circuits"]])

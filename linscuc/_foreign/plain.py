@@ -11,9 +11,10 @@ import xarray as xr
 from linscuc._errors import InputError, warn
 from linscuc._foreign.grid import Grid, complete
 from linscuc._foreign.rounds import Rounds
-from linscuc._foreign.rows import OVERFLOW, ROWS, Limits
+from linscuc._foreign.rows import Limits, strip
 from linscuc._foreign.verdict import conclude
 from linscuc._instance.labels import listed, positions
+from linscuc._instance.outage_list import left_out
 
 _SHOWN = ["line_from", "line_to", "susceptance", "outage_line", "bus_x", "bus_y"]
 
@@ -25,13 +26,17 @@ def secure_model(
         raise InputError("a linopy model needs network=, a Dataset with its lines and outages")
     if not isinstance(flow, linopy.Variable) or flow.model is not model:
         raise InputError("a linopy model needs flow=, one of its variables, by line and time")
+    if "scenario" in network.dims:
+        raise InputError("network has scenarios; expected one network, which holds for all")
     ds, labels = _aligned(complete(network), flow.labels)
+    skipped = left_out(ds)
     of_unit = (positions(ds, "outage_generator") >= 0).any(axis=1)
     if of_unit.any():
-        names = listed(ds.indexes["contingency"][of_unit])
-        warn(f"contingency {names} is skipped: flows do not tell what a lost unit produced")
+        names = ds.indexes["contingency"][of_unit]
+        warn(f"contingency {listed(names)} is skipped: flows do not tell what a lost unit produced")
+        ds, skipped = ds.isel(contingency=~of_unit), [*skipped, *map(str, names)]
     if not ds.sizes["contingency"]:
-        warn("the network lists no outages, so none is studied; linscuc.n_minus_1 lists them all")
+        warn("the network lists no outages, so none is studied; list them in outage_line")
     if ds.sizes["interface"]:
         warn("the limits of interfaces are neither enforced nor judged; write them on the flows")
 
@@ -39,19 +44,16 @@ def secure_model(
         return values.variable.set_dims(labels.sizes).values.reshape(len(labels), -1)
 
     shown = ds[_SHOWN].assign_coords(labels.coords).drop_attrs()
-    shown["outage_line"] = shown["outage_line"].where(xr.Variable("contingency", ~of_unit), "")
-    shown = shown.assign(
-        circuits=("line", np.ones(len(labels))), outage_of_unit=("contingency", of_unit)
-    )
-    grid, none = Grid(shown, by_case(ds["line_active"])), np.full_like(by_case(labels), -1)
+    shown["circuits"] = "line", np.ones(len(labels))
+    if skipped:
+        shown["outage_left_out"] = "left_out", np.array(skipped, object)
+    weight = by_case(ds["duration"])[0] / labels.sizes.get("scenario", 1)
+    grid, none = Grid(shown, by_case(ds["line_active"]), weight), np.full_like(by_case(labels), -1)
     normal, emergency = (by_case(ds[name]) for name in ("normal_limit", "emergency_limit"))
     limits = Limits(grid, normal, emergency, by_case(labels), none, none, none)
-    if ROWS in model.constraints:
-        model.remove_constraints(ROWS)
-    if OVERFLOW in model.variables:
-        model.remove_variables(OVERFLOW)
+    strip(model)
     if penalty is not None:
-        limits = limits.soft(model, penalty * by_case(ds["duration"]) / labels[0, ..., 0].size)
+        limits = limits.soft(model, penalty * weight)
     start = limits.base_case()
     outcome = rounds.secure(model, limits, start)
     verdict = conclude(rounds, model, limits, start, outcome)

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from linscuc._errors import InputError, warn
-from linscuc._foreign.branches import Branches
+from linscuc._foreign.branches import Branches, refusals
 from linscuc._foreign.grid import Flows, compact
 from linscuc._foreign.rounds import INFEASIBLE, Outcome, Rounds, leave
 from linscuc._foreign.rows import Limits, rated
@@ -33,8 +33,8 @@ def screen_network(n: Any, snapshots: Any, **outages: Any) -> xr.Dataset:
     # PyPSA's files leave out a series of zeros.
     solved = n.is_solved or any(not n.c[kind].dynamic["p0"].empty for kind in branches.kinds)
     active, flow = branches.grid.active, branches.series("p0", 0.0 if solved else np.nan)
-    if (np.isnan(flow) & active).any():
-        raise InputError("the network lacks flows; solve it first, or give the solved snapshots=")
+    if (np.isnan(flow) & active).any() or _were_passed_over(branches, flow):
+        raise InputError("some snapshots lack flows; solve it first, or give the solved snapshots=")
     # PyPSA adds half of a line's loss to each end, but keeps a transformer's loss apart.
     loss = compact(np.nan_to_num(flow + branches.series("p1"), copy=False))
     flow = np.where(active, flow - loss / 2, 0)
@@ -47,6 +47,17 @@ def screen_network(n: Any, snapshots: Any, **outages: Any) -> xr.Dataset:
     branches.grid.expect_dc_flows(flow, np.radians(np.nan_to_num(shift)))
     limits = (rated(rating, capacity) - loss for rating in (branches.normal, branches.emergency))
     return judge(branches.grid, Flows(flow, *(np.broadcast_to(mw, flow.shape) for mw in limits)))
+
+
+def _were_passed_over(branches: Branches, flow: np.ndarray) -> bool:
+    """PyPSA fills the snapshots that it did not solve with zeros, the loads' results too."""
+    n, snapshots = branches.n, branches.snapshots
+    idle = np.broadcast_to(~np.nan_to_num(flow).any(axis=0), branches.grid.weight.shape)
+    idle = snapshots[idle.reshape(-1, len(snapshots)).all(axis=0)]
+    if idle.empty or n.c["Load"].static.empty:
+        return False
+    asked = n.get_switchable_as_dense("Load", "p_set", idle).any(axis=1)
+    return bool((asked & ~n.c["Load"].dynamic["p"].reindex(idle).any(axis=1)).any())
 
 
 def split_arguments(n: Any, given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -75,13 +86,15 @@ def secure_network(
 ) -> xr.Dataset:
     extra, all_duals = build.pop("extra_functionality", None), build.pop("assign_all_duals", False)
     if build.pop("consistency_check", True):
-        n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
+        with refusals():
+            n.consistency_check(strict=["unknown_buses", "maintenance", "phase_shift_bounds"])
     start, before, remark = FlowIndex(), None, ""
     for update in range(updates + 1):
         try:
             with rounds.trace.timing("build"):
                 branches = Branches(n, build.get("snapshots"), **outages)
-                model = n.optimize.create_model(**build, consistency_check=False)
+                with refusals():
+                    model = n.optimize.create_model(**build, consistency_check=False)
                 if extra is not None:
                     extra(n, n.optimize._window.model_index)
                 limits = _limits(branches, penalty)
@@ -131,14 +144,7 @@ def _limits(branches: Branches, penalty: float | None) -> Limits:
     none = np.full_like(capacity, -1)
     flow, loss = branches.labels("s"), branches.labels("loss")
     limits = Limits(branches.grid, normal, emergency, flow, capacity, loss, none)
-    if penalty is None:
-        return limits
-    weight = n.snapshot_weightings["objective"]
-    if n._multi_invest:
-        weight = weight.mul(n.investment_period_weightings["objective"], level=0)
-    chance = n.scenario_weightings["weight"] if n.has_scenarios else 1
-    price = penalty * np.outer(chance, weight.loc[branches.snapshots]).ravel()
-    return limits.soft(n.model, np.broadcast_to(price, flow.shape))
+    return limits if penalty is None else limits.soft(n.model, penalty * branches.grid.weight)
 
 
 def _basis(static: pd.DataFrame) -> pd.Series:

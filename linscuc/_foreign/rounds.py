@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import linopy
 import numpy as np
 
-from linscuc._foreign.rows import OVERFLOW, ROWS, VIOLATION, Limits, label_count
+from linscuc._foreign.rows import ROWS, VIOLATION, Limits, label_count, strip
 from linscuc._foreign.warm import Point, WarmModel, can_warm_start, program_of
 from linscuc._results.trace import Trace
 from linscuc._security.flow_index import FlowIndex
@@ -64,9 +64,7 @@ class Rounds:
         self, model: linopy.Model, limits: Limits, rows: FlowIndex
     ) -> tuple[Limits, Outcome]:
         """Minimise the sum of the overloads of the hard limits, on a copy of the model."""
-        limits.write(model := model.copy(), FlowIndex())
-        if OVERFLOW in model.variables:
-            model.remove_variables(OVERFLOW)
+        strip(model := model.copy())
         hard = limits.overflow < 0
         model.add_objective(0 * next(iter(model.variables.data.values())).sum(), overwrite=True)
         limits = limits.soft(model, hard.astype(float))

@@ -23,6 +23,8 @@ from linscuc._security.security import Security
 ROWS, OVERFLOW = "linscuc_security", "linscuc_overflow"
 # MW. A limit is violated beyond this, ten times the solvers' tolerance.
 VIOLATION = 1e-6
+# Solvers drop coefficients up to this size, such as the round-off of an LODF that is zero.
+NEGLIGIBLE = 1e-9
 # A row is near its limit from this loading on.
 _NEAR = 0.8
 
@@ -45,12 +47,13 @@ class Limits:
 
     def soft(self, model: linopy.Model, price: np.ndarray) -> Limits:
         """Add a variable for each line's worst overload, and its cost, to the model."""
-        lines, cases = price.shape
+        lines, cases = self.flow.shape
+        price = np.broadcast_to(price, (lines, cases))
         coords = [
             pd.RangeIndex(lines, name="linscuc_line"),
             pd.RangeIndex(cases, name="linscuc_case"),
         ]
-        mask = xr.DataArray(self.grid.active & np.isfinite(price), coords)
+        mask = xr.DataArray(self.grid.active, coords)
         overflow = model.add_variables(0, coords=coords, name=OVERFLOW, mask=mask)
         sign = 1 if model.objective.sense == "min" else -1
         cost = _sums(model, overflow.labels.values[mask.values], sign * price[mask.values])
@@ -96,7 +99,7 @@ class Limits:
             (each, self.overflow[at], -np.ones(len(rows))),
         ]
         row, label, value = map(np.concatenate, zip(*terms, strict=True))
-        real = label >= 0
+        real = (label >= 0) & (np.abs(value) > NEGLIGIBLE)
         matrix = sparse.csr_array((value[real], (row[real], label[real])), (len(rows), labels))
         return matrix, np.where(self.capacity[at] < 0, rating, 0.0)
 
@@ -113,6 +116,14 @@ class Limits:
         labels[used], values[used] = matrix.indices, matrix.data
         lhs = _sums(model, labels, values)
         model.add_constraints(lhs, "<=", xr.DataArray(upper, dims="linscuc_row"), name=ROWS)
+
+
+def strip(model: linopy.Model) -> None:
+    """Remove the rows and the overloads that were added to the model."""
+    if ROWS in model.constraints:
+        model.remove_constraints(ROWS)
+    if OVERFLOW in model.variables:
+        model.remove_variables(OVERFLOW)
 
 
 def rated(rating: np.ndarray, capacity: np.ndarray) -> np.ndarray:

@@ -11,11 +11,12 @@ import xarray as xr
 from linscuc._foreign.grid import Flows, Grid, compact
 from linscuc._foreign.rounds import INFEASIBLE, Outcome, Rounds
 from linscuc._foreign.rows import Limits
-from linscuc._foreign.words import causes, finding
 from linscuc._instance.solution_schema import SOLUTION_SCHEMA
 from linscuc._instance.tolerance import limit_tolerance, tolerance_mw
-from linscuc._results.outcome import with_trace
+from linscuc._results.outcome import cannot_hold, with_trace
 from linscuc._results.selection import with_whole_network
+from linscuc._results.statement import excesses, loadings
+from linscuc._results.verdict import worst_lines
 from linscuc._security.flow_index import BASE_CASE, FlowIndex
 
 _STOPPED = {"time_limit": "time_limit", "user_interrupt": "interrupt"}
@@ -52,10 +53,12 @@ def judge(grid: Grid, flows: Flows) -> xr.Dataset:
     verdict = _frame(grid, "feasible", variables).assign_attrs(
         secure=int(not overflow.any()),
         overflow_mw=float(overflow.sum()),
+        overflow_mwh=float(overflow.sum(axis=0) @ grid.weight),
         limited_lines=max(limited, monitored),
         monitored_lines=monitored,
+        limited_interfaces=0,
     )
-    return verdict.assign_attrs(message=finding(verdict))
+    return verdict.assign_attrs(message="".join(loadings(worst_lines(verdict).head(1))))
 
 
 def conclude(
@@ -73,9 +76,9 @@ def conclude(
     else:
         verdict = _frame(limits.grid, "no_solution", {})
     if condition not in ("optimal", *INFEASIBLE):
+        verdict.attrs["stopped"] = _STOPPED.get(condition, "solver")
         words = f"the last solve ended with {condition!r}", verdict.attrs["message"]
         verdict.attrs["message"] = "; ".join(filter(None, words))
-    verdict.attrs["stopped"] = _STOPPED.get(condition, "")
     verdict.attrs["solver"] = rounds.options["solver_name"]
     return with_trace(verdict, rounds.trace) if rounds.trace.steps else verdict
 
@@ -106,7 +109,7 @@ def _conflict(limits: Limits, least: Outcome, condition: str) -> xr.Dataset:
         **_places(grid, "conflict", "conflict", outage, at[1]),
     }
     verdict = _frame(grid, "infeasible", variables)
-    return verdict.assign_attrs(message=causes(verdict))
+    return verdict.assign_attrs(message=cannot_hold("limits", excesses(verdict)))
 
 
 def _tolerance(flow: np.ndarray) -> float:
@@ -116,9 +119,8 @@ def _tolerance(flow: np.ndarray) -> float:
 
 def _frame(grid: Grid, status: str, variables: dict[str, Any]) -> xr.Dataset:
     """A verdict that claims nothing, with the network and these variables."""
-    studied = grid.plan.studied & ~grid.ds["outage_of_unit"].values
-    verdict = grid.ds.drop_vars("outage_of_unit")
-    verdict = verdict.assign(variables | {"outage_studied": ("contingency", studied)})
+    studied = grid.plan.studied
+    verdict = grid.ds.assign(variables | {"outage_studied": ("contingency", studied)})
     for name in verdict.data_vars.keys() & SOLUTION_SCHEMA.keys():
         output = SOLUTION_SCHEMA[str(name)]
         verdict[name].attrs = {"long_name": output.description, "units": output.unit}
@@ -128,8 +130,9 @@ def _frame(grid: Grid, status: str, variables: dict[str, Any]) -> xr.Dataset:
         secure=0,
         objective=math.nan,
         overflow_mw=math.nan,
+        overflow_mwh=math.nan,
         outages_studied=int(studied.sum()),
-        outages_skipped=int((~studied).sum()),
+        outages_skipped=int((~studied).sum()) + verdict.sizes.get("left_out", 0),
         stopped="",
         message="",
     )

@@ -7,6 +7,7 @@ removes them, so here they become bounds first. Their duals are then the reduced
 from __future__ import annotations
 
 import inspect
+import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ import linopy
 import numpy as np
 from scipy import sparse
 
-from linscuc._foreign.rows import Limits, label_count
+from linscuc._foreign.rows import NEGLIGIBLE, Limits, label_count
 from linscuc._security.flow_index import FlowIndex
 from linscuc._solvers import open_solver
 from linscuc._solvers.interface import Program, Rows, Settings, Status
@@ -42,6 +43,7 @@ def program_of(matrices: Any, sign: int = 1) -> Program:
     lower = np.where(matrices.sense == "<", -np.inf, matrices.b)
     upper = np.where(matrices.sense == ">", np.inf, matrices.b)
     rows = Rows(sparse.csr_array(matrix, copy=True), lower, upper)
+    rows.matrix.data[np.abs(rows.matrix.data) <= NEGLIGIBLE] = 0
     rows.matrix.eliminate_zeros()
     integer = np.isin(matrices.vtypes, ["B", "I"])
     return Program(sign * matrices.c, matrices.lb, matrices.ub, integer, rows)
@@ -86,9 +88,12 @@ class WarmModel:
             self._lp.add_rows(Rows(matrix, np.full(len(new), -np.inf), upper))
             self._keys = np.append(self._keys, new.keys)
             self._matrix = sparse.vstack([self._matrix, matrix], format="csr")
+        end = time.monotonic() + seconds
         outcome = self._lp.solve(seconds)
+        if outcome.status is Status.STOPPED:
+            return "time_limit" if time.monotonic() >= end else "terminated_by_limit", None
         if outcome.values is None or outcome.duals is None:
-            return "time_limit" if outcome.status is Status.STOPPED else outcome.status.value, None
+            return outcome.status.value, None
         x, duals = np.zeros(self._labels + 1), np.zeros(self._own_rows.max(initial=0) + 1)
         x[self._columns] = outcome.values
         duals[self._own_rows] = self._sign * self._own_duals(outcome.duals)

@@ -18,6 +18,7 @@ from linscuc._results.verdict import (
     label,
     noise_mw,
     not_studied,
+    places,
 )
 
 LINE_RENT = "Congestion rent of lines"
@@ -46,6 +47,7 @@ def texts(labels: xr.DataArray | pd.Index | pd.Series) -> list[str]:
 
 def conflict_table(solution: xr.Dataset) -> Block:
     frame = pd.DataFrame(conflicts(solution), columns=["Rule", "Item", "Time", "Amount"])
+    frame = frame.assign(**{k.title(): v for k, v in places(solution, "conflict").items()})
     note = "By how much each would have to give, in MW unless the rule has another unit."
     return table("Rules in conflict", frame, note)
 

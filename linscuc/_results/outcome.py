@@ -61,10 +61,14 @@ def infeasible(ds: xr.Dataset, options: Options, found: Sequence[Conflict]) -> x
         last = ds.indexes["time"][-1]
         arrays["conflict_time"] = pd.Index([last if label is None else label for label in time])
         arrays["conflict_mw"] = np.array(amount, float)
+    message = cannot_hold("rules", found) if found else "no schedule obeys every rule"
+    return labelled(ds, arrays).assign_attrs(outcome_attrs(options, "infeasible"), message=message)
+
+
+def cannot_hold(noun: str, found: Sequence[object]) -> str:
     more = len(found) - _CONFLICTS_IN_MESSAGE
     named = "; ".join(map(str, found[:_CONFLICTS_IN_MESSAGE])) + f"; and {more} more" * (more > 0)
-    message = f"these rules cannot all hold: {named}" if found else "no schedule obeys every rule"
-    return labelled(ds, arrays).assign_attrs(outcome_attrs(options, "infeasible"), message=message)
+    return f"these {noun} cannot all hold: {named}"
 
 
 def with_trace(solution: xr.Dataset, trace: Trace) -> xr.Dataset:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
+import pandas as pd
 import xarray as xr
 
 from linscuc._instance.scope import Scope, count
@@ -15,9 +16,12 @@ from linscuc._results.selection import holds
 from linscuc._results.verdict import (
     SCHEDULED,
     Verdict,
+    conflicts,
     has_schedule,
     hours,
     megawatt_hours,
+    places,
+    scope,
     verdict,
 )
 
@@ -53,11 +57,14 @@ PENALTIES = {
 }
 NOUNS = {field: kind.noun for field, kind in PENALTIES.items()} | {"loss_mwh": "losses"}
 _NAMED_BUDGETS = 3
+_NOT_SECURE = f"Not secure: {PENALTIES['overflow_mwh'].clause}"
 _CONFLICTS = re.compile(r"(?<=cannot all hold): .*?(?=(; [\d,]+ of [\d,]+ periods are solved)?$)")
 
 
 def statement(solution: xr.Dataset) -> Statement:
     """Of one schedule, or of why there is none."""
+    if solution.attrs.get("linscuc_kind") == "verdict" and "flow" in solution:
+        return _flows_statement(solution)
     outcome, remarks = verdict(solution), []
     if outcome.message:
         # The rules have a list of their own.
@@ -124,6 +131,45 @@ def examined(scope: Scope | None) -> dict[str, str]:
     return {"Scope": str(scope)} | ({"Unread": unread} if scope.ignored_columns else {})
 
 
+def loadings(lines: pd.DataFrame) -> list[str]:
+    """Those of `worst_lines`, in words."""
+    return [
+        f"branch {one['line']!r} is loaded to {one['loading']:.1%} {_where(one)}"
+        for one in lines.to_dict("records")
+    ]
+
+
+def excesses(result: xr.Dataset) -> list[str]:
+    """The overloads that keep `secure` from a solution, the largest first."""
+    found = pd.DataFrame(places(result, "conflict")).to_dict("records")
+    return [
+        f"branch {conflict.item!r} by {conflict.amount:,.6g} MW {_where(one)}"
+        for conflict, one in zip(conflicts(result), found, strict=True)
+    ]
+
+
+def _where(place: Mapping[Any, str]) -> str:
+    outage = f"after the outage of {place['outage']!r}" if place["outage"] else "with nothing out"
+    within = [f" in {name} {place[name]}" for name in ("period", "scenario") if name in place]
+    return f"{outage}, at {place['time']}{''.join(within)}"
+
+
+def _flows_statement(result: xr.Dataset) -> Statement:
+    """Of `secure` and `screen`, which judge the flows of a model whose other rules are its own."""
+    message, over = result.attrs["message"], result["overflow"] > 0
+    remarks = [f"{message[0].upper()}{message[1:]}."] if message else []
+    if not result.attrs["secure"]:
+        lines = count(int(over.any(set(over.dims) - {"line"}).sum()), "line")
+        cases, mwh = over.any("line"), megawatt_hours(result.attrs["overflow_mwh"])
+        when = f"{int(cases.sum()):,} of {count(cases.size, 'snapshot')}"
+        return Statement(
+            _NOT_SECURE, "bad", [f"{mwh} of overloads, on {lines} in {when}.", *remarks]
+        )
+    if caveat := scope(result).caveat:
+        return Statement(f"Flows {caveat}", "doubt", remarks)
+    return Statement("Secure", "good", remarks)
+
+
 def _headline(outcome: Verdict) -> tuple[str, Tone]:
     kinds = [PENALTIES[field] for field in paid(outcome) if field != "overflow_mwh"]
     clauses = _joined([kind.clause for kind in kinds])
@@ -132,7 +178,7 @@ def _headline(outcome: Verdict) -> tuple[str, Tone]:
     if outcome.secure is None:
         return "A schedule whose security has not been judged", ""
     if not outcome.secure:
-        return "Not secure: limits are exceeded" + f", and {clauses}" * bool(kinds), "bad"
+        return _NOT_SECURE + f", and {clauses}" * bool(kinds), "bad"
     but = f", but {clauses}" * bool(kinds)
     if outcome.caveat:
         load = clauses.capitalize() if shed else f"All load is served{but}"

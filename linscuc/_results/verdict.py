@@ -297,6 +297,22 @@ def conflicts(solution: xr.Dataset) -> list[Conflict]:
     ]
 
 
+def places(result: xr.Dataset, prefix: str) -> dict[str, list[str]]:
+    """As text, the outage and the moment of each `conflict`, or of each line at its `worst`."""
+    names = {name: f"{prefix}_{name}" for name in ("outage", "time", "period", "scenario")}
+    return {
+        key: list(map(label, result[name].data)) for key, name in names.items() if name in result
+    }
+
+
+def worst_lines(result: xr.Dataset) -> pd.DataFrame:
+    """Of `secure` or `screen`: each line at its highest loading, from the highest."""
+    mw = result["overflow"].max(set(result["overflow"].dims) - {"line"})
+    lines = {"line": list(map(label, result["line"].values)), "loading": result["loading"].values}
+    frame = pd.DataFrame(lines | {"overflow_mw": mw.values} | places(result, "worst"))
+    return frame.sort_values("loading", ascending=False, kind="stable")
+
+
 def label(value: Any) -> str:
     """A name or a period as text; nothing for a missing one."""
     if pd.isna(value):

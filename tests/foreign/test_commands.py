@@ -19,6 +19,7 @@ def run(insecure, tmp_path, monkeypatch):
 def test_screen_then_secure_then_report(run, verdict):
     before = run("screen plain.nc")
     assert before.exit_code == 1 and before.stdout.startswith("Not secure: ")
+    assert f"{verdict.overflow_mwh:,.1f} MWh of overloads" in before.stdout
     assert f"{verdict.loading.max().item():.1%}" in before.stdout
 
     solved = run("secure plain.nc -o out.nc --verdict verdict.nc --one-circuit --json")
@@ -42,14 +43,19 @@ def test_no_network_is_written_if_n_minus_1_cannot_be_met(run, insecure):
     n.export_to_netcdf("weak.nc")
     result = run("secure weak.nc -o out.nc --verdict verdict.nc --emergency-pu 0.01 --quiet")
     assert result.exit_code == 1 and not Path("out.nc").exists()
-    assert "would have to be exceeded" in result.stderr and not result.stdout
+    assert "Limits in conflict" in result.stderr and not result.stdout
     linscuc.report(linscuc.read("verdict.nc"), "page.html")
-    assert "Limits in conflict" in Path("page.html").read_text()
+    page = Path("page.html").read_text()
+    assert "<p>these limits cannot all hold</p>" in page and "<button>Outage</button>" in page
 
 
-def test_bad_files(run):
+def test_bad_files(run, insecure):
+    n = insecure.copy()
+    n.generators.loc["cheap", "bus"] = "nowhere"
+    n.export_to_netcdf("odd.nc")
     Path("text.nc").write_text("no network")
     for line, words in {
+        "secure odd.nc": "PyPSA refuses it",
         "screen absent.nc": "no such file",
         "screen text.nc": "PyPSA cannot read it",
         "secure plain.nc -o plain.nc": "is also the input",

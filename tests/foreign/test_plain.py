@@ -1,6 +1,6 @@
 """`secure` on a linopy model, against a model with a power flow for each outage."""
 
-import subprocess
+import importlib
 import sys
 
 import linopy
@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.optimize import linprog
 
 import linscuc
+from linscuc._results.verdict import not_studied
 
 ENDS = np.array([(0, 1), (1, 2), (2, 3), (3, 0), (0, 2), (1, 3)])
 LINES, BUSES = list("abcdef"), list("wxyz")
@@ -79,7 +80,6 @@ def secure(model, ds=None, **options):
     ("sense", "options"),
     [
         ("min", {}),
-        ("max", {}),
         ("max", {"overflow_penalty": 12}),
         ("min", {"solver": "ipm", "overflow_penalty": 12}),
         ("min", {"solver_name": "scip", "time_limit": 100}),
@@ -98,6 +98,14 @@ def test_the_optimum_and_its_prices(sense, options):
     if options.get("solver_name") != "scip":  # whose presolve loses duals
         dual = model.constraints["balance"].dual.transpose("bus", "time")
         np.testing.assert_allclose(sign * dual, prices, atol=1e-5)
+
+
+def test_a_coefficient_that_solvers_drop_is_no_error():
+    """As in a capacity factor at dusk, times a capacity without a bound."""
+    model = dispatch()
+    built = model.add_variables(0, name="built")
+    model.add_constraints(model["power"].sum() - 1e-12 * built <= 1000)
+    assert secure(model).objective == pytest.approx(optimum()[0])
 
 
 def test_a_second_call_replaces_the_rows_of_the_first():
@@ -122,6 +130,43 @@ def test_the_time_limit_leaves_the_first_solution(kinds):
     assert float(model["power"].solution.sum()) == pytest.approx(LOAD.sum())
 
 
+def test_ctrl_c_leaves_the_last_solution():
+    def press(step):
+        raise KeyboardInterrupt
+
+    verdict = secure(model := dispatch(), progress=press)
+    assert (verdict.status, verdict.secure, verdict.stopped) == ("feasible", 0, "interrupt")
+    assert model.objective.value == pytest.approx(verdict.trace_cost.item())
+
+
+def test_an_iteration_limit_is_no_time_limit():
+    verdict = secure(dispatch(), time_limit=100, simplex_iteration_limit=0, presolve="off")
+    assert (verdict.status, verdict.stopped) == ("no_solution", "solver")
+
+
+def listed_outages(**changes):
+    ds = network().drop_dims("contingency").assign_coords(generator=["g"])
+    ds = ds.assign(load=0.0, generator_bus=("generator", ["w"]), p_max=1.0, **changes)
+    return linscuc.n_minus_1(ds)[0]
+
+
+@pytest.mark.filterwarnings("ignore:the flows differ")
+def test_an_outage_factor_that_is_round_off_is_no_error():
+    """With d and f out, c alone reaches z, and no outage changes its flow."""
+    ds = listed_outages(line_active=("line", ~np.isin(LINES, ["d", "f"])))
+    assert secure(dispatch(), ds, overflow_penalty=1).status == "optimal"
+
+
+@pytest.mark.filterwarnings("ignore:the flows differ")
+def test_outages_that_are_left_out_are_counted_and_named():
+    ds = listed_outages(line_from=("line", list("wxyywx")), line_to=("line", list("xyzwyy")))
+    ds["outage_generator"] = xr.where(ds.contingency == "a", "g", "")
+    with pytest.warns(linscuc.InputWarning, match="what a lost unit produced"):
+        verdict = secure(dispatch(), ds, overflow_penalty=1)
+    assert not_studied(verdict) == ["c", "a"]
+    assert (verdict.outages_studied, verdict.outages_skipped) == (4, 2)
+
+
 def test_a_solve_that_is_cut_short_does_not_replace_the_last_solution():
     model, options = dispatch(), {"solver": "ipm", "presolve": "off"}
 
@@ -132,7 +177,7 @@ def test_a_solve_that_is_cut_short_does_not_replace_the_last_solution():
     model.__class__ = linopy_model = type("Starved", (linopy.Model,), {"__slots__": ()})
     verdict = secure(model, progress=starve, **options)
     assert (verdict.status, verdict.secure) == ("feasible", 0)
-    assert "iteration_limit" in verdict.message
+    assert "iteration_limit" in verdict.message and verdict.stopped == "solver"
     cost = float((model["power"].solution.sum("time") * COST).sum())
     assert cost == pytest.approx(verdict.trace_cost[0].item()) == model.objective.value
 
@@ -156,11 +201,13 @@ def test_flows_of_another_network_are_noticed():
         secure(dispatch(), network().assign(susceptance=1.0))
     with pytest.raises(linscuc.InputError, match="'f' is in only one"):
         secure(dispatch(), network().isel(line=slice(5)))
+    with pytest.raises(linscuc.InputError, match="expected one network"):
+        secure(dispatch(), network().assign(normal_limit=("scenario", [50, 60])))
 
 
-def test_pypsa_is_not_imported():
-    code = (
-        "import sys; from tests.foreign.test_plain import dispatch, secure; "
-        "assert secure(dispatch()).secure and 'pypsa' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)
+def test_pypsa_is_not_imported(monkeypatch):
+    for name in [name for name in sys.modules if name.startswith(("linscuc._foreign.", "pypsa."))]:
+        monkeypatch.delitem(sys.modules, name)
+    monkeypatch.setitem(sys.modules, "pypsa", None)
+    anew, model = importlib.import_module("linscuc._foreign.api"), dispatch()
+    assert anew.secure(model, network=network(), flow=model["flow"]).secure

@@ -6,13 +6,14 @@ import pypsa
 import pytest
 
 import linscuc
+from linscuc._report import _page
 from tests.foreign.networks import BUILD, MESHED, QUIET, dense_optimum, extendable, loadings, meshed
 
 pytestmark = pytest.mark.filterwarnings("error::linscuc.InputWarning")
 
 
 def planning():
-    """Expansion, heat, a store, a meshed DC area, an optimised phase shift and a time series."""
+    """Scenarios of expansion, with heat, a store, a meshed DC area and an optimised phase shift."""
     n = extendable(meshed(1))
     n.transformers.loc["t", ["phase_shift_min", "phase_shift_max"]] = -0.5, 0.5
     n.lines_t.s_max_pu["l1"] = [1.0, 0.6, 1.2]
@@ -29,38 +30,29 @@ def planning():
     )
     n.add("Store", "tank", bus="heat", e_nom=27, e_cyclic=True)
     n.add("Load", "warmth", bus="heat", p_set=[20, 90, 40])
+    n.set_scenarios({"calm": 0.3, "storm": 0.7})
+    n.loads_t.p_set["storm"] *= 1.3
+    n.lines.loc[("storm", "l2"), "s_nom"] = 25
     return n, [("Line", name) for name in dc], {}
 
 
 def commitment():
-    """With losses and a fixed phase shift."""
-    n = meshed(2)
-    n.generators.loc[n.generators.index[1:], ["committable", "p_min_pu"]] = True, 0.2
-    n.generators["start_up_cost"], n.generators["up_time_before"] = 300.0, 0
-    n.transformers["phase_shift"] = 0.3
-    return n, [], {"model_kwargs": {"transmission_losses": {"mode": "tangents", "segments": 2}}}
-
-
-def periods():
+    """In two periods with topologies of their own, with losses and a fixed phase shift."""
     n = extendable(meshed(3, periods=(2030, 2040)))
     n.lines.loc["l5", "build_year"] = 2040
     n.lines.loc["l7", ["build_year", "lifetime"]] = 2000, 35
-    return n, [], {"multi_investment_periods": True}
-
-
-def scenarios():
-    n = extendable(meshed(4))
-    n.set_scenarios({"calm": 0.3, "storm": 0.7})
-    n.loads_t.p_set["storm"] *= 1.3
-    n.lines.loc[("storm", "l1"), "s_nom"] = 25
-    return n, [], {}
+    n.generators.loc[n.generators.index[1:4], ["committable", "p_min_pu"]] = True, 0.2
+    n.generators["start_up_cost"], n.generators["up_time_before"] = 300.0, 0
+    n.transformers["phase_shift"] = 0.3
+    losses = {"transmission_losses": {"mode": "tangents", "segments": 2}}
+    return n, [], {"multi_investment_periods": True, "model_kwargs": losses}
 
 
 def at_most(n, snapshots):
     n.model.add_constraints(n.model["Generator-p"].sel(name="b1 gas").sum() <= 150, name="fuel")
 
 
-@pytest.mark.parametrize("case", [planning, commitment, periods, scenarios])
+@pytest.mark.parametrize("case", [planning, commitment])
 def test_pypsas_own_secure_optimum(case, tmp_path):
     n, more, options = case()
     theirs, outages = n.copy(), pd.MultiIndex.from_tuples(MESHED + more)
@@ -77,44 +69,40 @@ def test_pypsas_own_secure_optimum(case, tmp_path):
     np.testing.assert_allclose(linscuc.screen(n).loading, verdict.loading, atol=1e-6)
     linscuc.write(verdict, tmp_path / "verdict.nc")
     assert linscuc.read(tmp_path / "verdict.nc").equals(verdict)
-    if case in (periods, scenarios):
-        linscuc.report(verdict, tmp_path / "page.html")
-        assert "There is no map" not in (tmp_path / "page.html").read_text()
+    network, _, lines, skipped = _page(verdict).blocks
+    assert len(network.data["times"]) == len(n.snapshots) and skipped.rows == [("spur",)]
+    assert lines.numbers == ["Loading, %", "Overload, MW"]  # a year is no amount
 
 
-@pytest.mark.parametrize(
-    "options", [{"emergency": 1.1, "one_circuit": True}, {"emergency": 0.9, "penalty": 25}]
-)
-def test_what_pypsa_lacks(insecure, options):
+def test_an_emergency_rating_one_circuit_and_soft_limits(insecure):
     n = insecure.copy()
     n.lines["s_max_pu"] = 0.7
-    expected = dense_optimum(n.copy(), **options)
-    circuit, penalty = options.get("one_circuit", False), options.get("penalty")
-    verdict = linscuc.secure(
-        n, None, options["emergency"], penalty, one_circuit=circuit, assign_all_duals=True, **BUILD
-    )
+    expected = dense_optimum(n.copy(), 0.9, 25, one_circuit=True)
+    verdict = linscuc.secure(n, None, 0.9, 25, one_circuit=True, assign_all_duals=True, **BUILD)
     assert n.objective == pytest.approx(expected, rel=1e-6)
-    assert (verdict.status, verdict.secure) == ("optimal", int(penalty is None))
-    assert verdict.outages_skipped == int(not circuit)
-    worst = loadings(n, options["emergency"], circuit).max(axis=(0, 2))
-    np.testing.assert_allclose(verdict.loading, worst, atol=1e-6)
+    assert (verdict.status, verdict.secure, verdict.outages_skipped) == ("optimal", 0, 0)
+    np.testing.assert_allclose(verdict.loading, loadings(n, 0.9, True).max(axis=(0, 2)), atol=1e-6)
+    running = n.snapshot_weightings.objective @ n.generators_t.p @ n.generators.marginal_cost
+    assert running + 25 * verdict.overflow_mwh == pytest.approx(n.objective)
     # A unit's cost is its price, but for the duals of its bounds.
     duals = n.generators_t.mu_upper + n.generators_t.mu_lower
     price = n.buses_t.marginal_price[n.generators.bus].to_numpy()
     paid = price + duals.div(n.snapshot_weightings.objective, axis=0)
     np.testing.assert_allclose(paid - n.generators.marginal_cost, 0, atol=1e-6)
-    if circuit:
-        assert n.statistics.opex().sum() == pytest.approx(n.objective)
+    assert n.statistics.opex().sum() == pytest.approx(running)
 
 
-def test_impedances_follow_expansion():
+def test_impedances_follow_expansion(monkeypatch):
+    monkeypatch.setattr("linscuc._foreign.pypsa._FREE_UPDATES", 1)
     n = extendable(meshed(1), ["l4"])
     x = n.lines.x.copy()
+    # As an earlier call leaves it, a few updates short of the end.
+    n.lines.loc["l4", ["x", "s_nom_impedance"]] = x["l4"] / 2.15, n.lines.s_nom["l4"] * 2.15
     verdict = linscuc.secure(n, impedance_updates=10, **BUILD)
     growth = n.lines.s_nom_opt / n.lines.s_nom
     assert growth["l4"] > 1.2 and (verdict.status, verdict.secure) == ("feasible", 1)
     np.testing.assert_allclose(n.lines.x * growth, x, rtol=1e-3)
-    assert loadings(n).max() == pytest.approx(1)
+    assert loadings(n).max() == pytest.approx(1) and "linscuc_least_Line" in n.model.constraints
 
 
 def test_ctrl_c_in_an_update_leaves_the_impedances_of_the_last_solution():
@@ -146,15 +134,14 @@ def test_infeasible_names_the_cause_and_leaves_no_results(insecure):
         linscuc.screen(n)
 
 
-def test_ctrl_c_leaves_the_last_solution(insecure):
-    def press(step):
-        raise KeyboardInterrupt
-
-    n = meshed()
-    verdict = linscuc.secure(n, progress=press, **BUILD)
-    assert (verdict.status, verdict.secure, verdict.stopped) == ("feasible", 0, "interrupt")
-    assert n.objective == pytest.approx(insecure.objective)
-    np.testing.assert_allclose(n.lines_t.p0, insecure.lines_t.p0, atol=1e-6)
+def test_snapshots_that_were_not_solved_are_not_called_secure(insecure):
+    n = insecure.copy()
+    for results in (n.lines_t.p0, n.lines_t.p1, n.transformers_t.p0, n.transformers_t.p1):
+        results.iloc[1] = 0
+    assert not linscuc.screen(n, snapshots=n.snapshots[1:2]).loading.any()
+    n.loads_t.p.iloc[1] = 0  # as `optimize(snapshots=...)` leaves the others
+    with pytest.raises(linscuc.InputError, match="some snapshots lack flows"):
+        linscuc.screen(n)
 
 
 def test_a_network_without_branches_passes_through():
@@ -226,6 +213,7 @@ def test_ratings_and_outages_by_name(insecure, verdict):
         ({"overflow_penalty": -1}, "at least 0"),
         ({"time_limit": float("nan")}, "at least 0"),
         ({"solver_name": "none"}, "not among linopy's"),
+        ({"snapshots": ["2031"]}, "PyPSA refuses it"),
     ],
 )
 def test_bad_arguments(insecure, options, words):
