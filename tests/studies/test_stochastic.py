@@ -158,7 +158,7 @@ def test_the_search_agrees_with_the_extensive_form_on_a_network(network, time_li
     monkeypatch.setattr("linscuc._solvers.highs_lp._MANY_ROWS", 0)
     result = linscuc.solve_stochastic(ds, gap=0.001, time_limit=time_limit)
     assert result.attrs["status"] == "optimal"
-    assert result.trace_phase.values[1:5].tolist() == ["bound", "round", "dive", "bound"]
+    assert " ".join(result.trace_phase.values[1:7]) == "schedule bound round cut dive bound"
     assert np.nanmax(result.trace_bound) <= full["objective"] * (1 + 1e-9)
     assert full["bound"] * (1 - 1e-9) <= result.attrs["objective"] <= full["objective"] / 0.999
     assert linscuc.check(ds, result).ok

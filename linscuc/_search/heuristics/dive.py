@@ -31,7 +31,7 @@ _THRESHOLDS = (0.5, 1e-3, 1 - 1e-3)
 # Shares of the cost: a rise too small to try another rounding for, and one that calls for pricing.
 _HARMLESS_RISE, _NOTABLE_RISE = 1e-5, 2e-3
 _BACKTRACKS = 12
-# The tolerance of the LPs for rounding up.
+# Share of the cost: the tolerance for rounding up, and a rise that is worth a sub-MIP.
 _COARSE = 5e-3
 # Commitments that are free beyond the fractional ones, to stand in for them.
 _EXTRA_CELLS = 200
@@ -47,7 +47,7 @@ def dive(best: Incumbent, root: Node, top: Node, tolerance: float, gap: float) -
         node = diver.descend(node)
         bounds = node.bounds
         if node.feasible and problem.is_long:
-            node = _round_in_halves(diver.master, node)
+            node = _round_in_halves(diver.master, node, _raised(node, _COARSE))
         if node.feasible and len(_fractional(problem, node)):
             return _round_other_integers(best, root, node, gap)
         if node.feasible:
@@ -217,8 +217,8 @@ def _cheapest(
     return best
 
 
-def _round_in_halves(master: Master, node: Node) -> Node:
-    """Fix the integers that are no commitments, half or more at a time, for as far as that goes.
+def _round_in_halves(master: Master, node: Node, cutoff: float = math.inf) -> Node:
+    """Fix the integers that are no commitments, half or more at a time, as long as that is cheap.
 
     A sub-MIP does better, but its time grows much faster than the horizon.
     """
@@ -229,7 +229,7 @@ def _round_in_halves(master: Master, node: Node) -> Node:
         low, high = columns[: (len(columns) + 1) // 2], columns[len(columns) // 2 :]
         choices = (columns, np.ceil), (high, np.ceil), (low, np.floor)
         roundings = [node.bounds.fixing(some, way(node.values[some])) for some, way in choices]
-        if (child := _cheapest(master, node, roundings, math.inf)) is None:
+        if (child := _cheapest(master, node, roundings, cutoff)) is None:
             break
         node = child
     return node

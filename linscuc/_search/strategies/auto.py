@@ -28,6 +28,8 @@ _FAILURES = 3
 # Work with no time limit: this times (proven gap / gap asked for)^2, within these limits, as a
 # nearly closed gap is not worth a long wait. A small problem gets half of the most.
 _WORK_AT_GAP, _WORK_LIMITS = 3.0, (6.0, 28.0)
+# Share of that which a day of a long horizon gets: with no branching, its gap soon stops falling.
+_LONG_SHARE = 0.2
 
 
 def new_search(best: Incumbent, enough: float = 0.0) -> Search:
@@ -114,23 +116,30 @@ class Phases:
         """The root's relaxation, and a first schedule."""
         search, problem = self._search, self._search.problem
         free, several = problem.units.on[search.root.working.commitment], problem.scenarios > 1
-        slow = search.congested or (search.can_descend and len(np.unique(free)) > _MANY_CELLS)
+        many = search.can_descend and len(np.unique(free)) > _MANY_CELLS
+        slow = search.congested or (many and not problem.is_long)
         if slow:
-            self.run("descend", self._first_descent, Search.relax)
+            self.run("descend", self._first(Search.descend), Search.relax)
+        elif problem.is_long and not several and not search.tiny:
+            self.run("bound", self._first(Search.round_up), Search.relax)
         elif several:
+            self.run("schedule", Search.round_up)
             self._relax_and_round()
         if not search.root.feasible and (several or not slow):
             self.run("bound", Search.relax)
         if search.root.feasible and not search.congested:
             self.run("cut", Search.cut_capacity)
             # A dive through many scenarios might not end within a time limit.
-            backup = several and search.can_descend
+            backup = several and search.can_descend and not search.has_schedule
             self.run("dive", Search.dive, Search.descend if backup else None)
 
-    def _first_descent(self, search: Search) -> None:
-        search.descend()
-        if search.has_schedule and not search.within():
-            self._report("schedule")
+    def _first(self, heuristic: Step) -> Step:
+        def step(search: Search) -> None:
+            heuristic(search)
+            if search.has_schedule and not search.within():
+                self._report("schedule")
+
+        return step
 
     def _relax_and_round(self) -> None:
         master = Master(self._search.problem, self._search.root.bounds)
@@ -165,4 +174,6 @@ class Phases:
         if search.small:
             return _WORK_LIMITS[1] / 2 * search.problem.length
         wanted = _WORK_AT_GAP * (search.proven_gap / max(search.gap, 1e-9)) ** 2
-        return math.inf if patient else np.clip(wanted, *_WORK_LIMITS) * search.problem.length
+        length = search.problem.length
+        length = max(1, length * _LONG_SHARE) if search.problem.is_long else length
+        return math.inf if patient else np.clip(wanted, *_WORK_LIMITS) * length

@@ -16,7 +16,7 @@ from linscuc._search.branching.tree import Tree
 from linscuc._search.cuts.lift_and_project import lift_and_project_cuts
 from linscuc._search.cuts.rounding import capacity_cuts, flow_cuts
 from linscuc._search.heuristics.coordinate_descent import descend
-from linscuc._search.heuristics.dive import dive, round_without_pricing
+from linscuc._search.heuristics.dive import dive, round_up, round_without_pricing
 from linscuc._search.heuristics.local_search import Parts, groups, local_search, windows
 from linscuc._search.master.dispatch import redispatch
 from linscuc._search.master.lp import Master
@@ -193,6 +193,10 @@ class Search:
         self.descend()
         if self.has_schedule and self.proven_gap > WIDE_GAP:
             self._probed = probe(self.best, self.root, self._probed)
+
+    def round_up(self) -> None:
+        before = self.best.cost
+        self._keep(round_up(self.best, self.root), before)
 
     def round(self, master: Master) -> None:
         before, tolerance = self.best.cost, self._coarseness * self._tolerance
