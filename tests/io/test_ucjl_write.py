@@ -9,6 +9,7 @@ from linscuc import InputError, InputWarning
 from linscuc._instance.validate import validate
 from linscuc._io import ucjl
 from tests.io.test_ucjl_read import COST, HALF_HOURS, MW, STORE, case, line, unit
+from tests.model.test_interface import two_buses
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -167,3 +168,9 @@ def test_islands_are_refused():
 
 def test_an_instance_without_units():
     assert_round_trip(ucjl.read_instance(case({"Generators": {}})))
+
+
+def test_outages_that_were_left_out_are_not_lost_in_silence(tmp_path):
+    ds, _ = linscuc.n_minus_1(two_buses([100]))
+    with pytest.warns(linscuc.InputWarning, match="left out the outage of 'l1'"):
+        linscuc.write(ds, tmp_path / "case.json")

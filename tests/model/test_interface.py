@@ -16,7 +16,7 @@ import linscuc
 from tests import textbook
 from tests.tiny import tiny
 
-pytestmark = pytest.mark.filterwarnings("ignore::linscuc.InputWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::linscuc.InputWarning", "error::RuntimeWarning")
 METHODS = [
     {"method": "auto"},
     {"method": "full"},

@@ -10,6 +10,7 @@ import xarray as xr
 from linscuc._errors import warn
 from linscuc._instance.islands import islands
 from linscuc._instance.labels import listed
+from linscuc._instance.outage_list import left_out
 from linscuc._instance.schema import SCHEMA
 from linscuc._io.ucjl import keys
 from linscuc._io.ucjl.daily import daily_limits
@@ -113,6 +114,8 @@ def warn_of_unmodelled(ds: xr.Dataset) -> None:
         warn(f"generator {units}: fast_start is not written, as UnitCommitment.jl has no such key")
     if (ds.mean_time_to_repair > 0).any():
         warn("the mean times to failure and repair are not written: UnitCommitment.jl has none")
+    if names := left_out(ds):
+        warn(f"the file cannot say that n_minus_1 left out the outage of {listed(names)}")
     if ds.sizes["budget"]:
         warn("the daily energy limits are written, but UnitCommitment.jl 0.4 ignores them")
     negative = (ds["load"] < 0).any("time")

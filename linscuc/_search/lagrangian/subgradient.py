@@ -45,6 +45,12 @@ class Subgradient:
         self._values, self._cost = np.clip(0.0, *bounds), problem.cost.copy()
         columns = self._system.columns
         self._unowned = columns[problem.owner[columns] < 0]
+        # A user's variable may have no bound. It then answers with at most the peak load.
+        peak, now = np.abs(problem.flows.load).sum(axis=0).max(), self._values[self._unowned]
+        self._ends = [
+            np.where(np.isinf(side[self._unowned]), now + sign * peak, side[self._unowned])
+            for side, sign in zip(bounds, (-1, 1), strict=True)
+        ]
 
     def guess(self) -> Guess:
         steps, averaged, sizes = _STEPS, _AVERAGED, _SIZES
@@ -81,9 +87,7 @@ class Subgradient:
         cost[system.columns] = system.costs()
         relief = self._grid.charge(cost, system.energy_price) if self._grid else 0.0
         solve_units(problem, cost, bounds, self._values, ramp_limits_reserve=True)
-        self._values[unowned] = np.where(
-            cost[unowned] < 0, bounds.upper[unowned], bounds.lower[unowned]
-        )
+        self._values[unowned] = np.where(cost[unowned] < 0, self._ends[1], self._ends[0])
         return relief
 
 
