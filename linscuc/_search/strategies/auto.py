@@ -16,7 +16,7 @@ import numpy as np
 from linscuc._options import Options
 from linscuc._search.master.lp import Master
 from linscuc._search.problem.incumbent import Incumbent
-from linscuc._search.strategies.search import LEAST_PROGRESS, WIDE_GAP, Search
+from linscuc._search.strategies.search import LEAST_PROGRESS, Search
 from linscuc._search.strategies.threads import Step, side_by_side
 
 # Free commitments in the first LP. With more, a schedule should not wait for it.
@@ -154,8 +154,7 @@ class Phases:
             if search.cuts_pay:
                 yield "cut", Search.descend_and_probe, Search.cut
             # The LP is a poor guide to a schedule until the cuts have done their part.
-            is_wide = WIDE_GAP < search.proven_gap < math.inf
-            if is_wide and search.cuts_pay and not self._failures["cut"]:
+            if search.has_schedule and search.cuts_pay and not self._failures["cut"]:
                 return
             yield "descend", Search.descend_from_schedule, Search.descend
         elif search.has_schedule and search.cuts_pay:

@@ -18,9 +18,10 @@ from linscuc._search.cuts.rounding import capacity_cuts, flow_cuts
 from linscuc._search.heuristics.coordinate_descent import descend
 from linscuc._search.heuristics.dive import dive, round_up, round_without_pricing
 from linscuc._search.heuristics.local_search import Parts, groups, local_search, windows
+from linscuc._search.lagrangian.subgradient import Subgradient
 from linscuc._search.master.dispatch import redispatch
 from linscuc._search.master.lp import Master
-from linscuc._search.master.node import COMMITMENT_MARGIN, Node, extended, narrowed
+from linscuc._search.master.node import COMMITMENT_MARGIN, Node, extended, fraction, narrowed
 from linscuc._search.master.relaxation import first_node, pricing_rounds
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Bounds, widen
@@ -65,7 +66,8 @@ class Search:
     def __init__(self, best: Incumbent, bounds: Bounds, gap: float, enough: float = 0.0) -> None:
         self.best, self.problem, self.gap, self._enough = best, best.problem, gap, max(gap, enough)
         problem, on = best.problem, best.problem.units.on
-        self.root = first_node(problem, bounds)
+        guess = Subgradient(problem, bounds).guess()
+        self.root = first_node(problem, bounds, guess)
         self._tolerance = float(np.clip(_TOLERANCE_SHARE * gap, *_TOLERANCES))
         self._coarseness = min(problem.scenarios, _COARSEST)
 
@@ -75,6 +77,7 @@ class Search:
         self.can_descend = problem.integer[on].all() and not problem.integer[problem.unowned].any()
         dense = problem.flows.large_entries(self.root.flow_rows) > _CONGESTED * on.size
         self.congested = self.can_descend and not self.small and dense
+        self._mean_point = guess.mean_values if self.congested else None
         # How hard the next step tries; and whether the last cuts raised the bound by enough.
         self.effort, self.cuts_pay = 1, True
         self._capacity_cuts_pay = False
@@ -115,19 +118,28 @@ class Search:
         On a `master` that the caller keeps for `round`, the point may still need a little slack,
         which lingers for rounds in some scenario.
         """
-        problem, rounds, with_slack = self.problem, itertools.count(), master is not None
-        lp = master or Master(problem, self.root.bounds)
+        problem, rounds, with_slack = self.problem, _CUT_ROUNDS, master is not None
+        lp = master or Master(problem, self.root.bounds, self.congested)
 
         def add_cuts(node: Node) -> tuple[Node, bool]:
-            if next(rounds) >= _CUT_ROUNDS or lp.iterations > _CUT_ITERATIONS * problem.scenarios:
+            nonlocal rounds
+            if not rounds or lp.iterations > _CUT_ITERATIONS * problem.scenarios:
                 return node, False
             least = self._tolerance * abs(node.objective)
-            if not (cuts := flow_cuts(problem, node, _CUT_GAIN * least)):
+            cuts = flow_cuts(problem, node, _CUT_GAIN * least)
+            gain = sum(cut.gain for cut in cuts)
+            # Where an LP and a separation take seconds, cuts have to promise more.
+            rounds = 0 if self.congested and lp.iterations and gain < least else rounds - 1
+            if not cuts:
                 return node, False
-            # Where an LP takes seconds, cuts have to promise more.
-            pays = sum(cut.gain for cut in cuts) > least * (_CUT_GAIN if self.congested else 1)
+            pays = gain > least * (_CUT_GAIN if self.congested else 1)
             return extended(problem, node, rows=problem.dualised.append_cuts(cuts)), pays
 
+        if (point := self._mean_point) is not None and self.root.objective == math.inf:
+            # The mean of the guess's last points is near the LP's, so its cuts save a round.
+            mean = replace(self.root, values=point, fraction=fraction(problem, point))
+            working = add_cuts(replace(mean, objective=mean.bound))[0].working
+            self.root = replace(self.root, working=working)
         tolerance = self._coarseness * self._tolerance
         # Each round's node is kept, so that its bound survives a time limit.
         for node in pricing_rounds(
@@ -172,12 +184,15 @@ class Search:
             cuts += capacity_cuts(problem, root)
         if sum(cut.gain for cut in cuts) > LEAST_PROGRESS * gap:
             waiting = np.setdiff1d(root.working.rows, root.duals.dualised_rows)
-            node = narrowed(problem, root, root.values, widen(root.fraction > 0), COMMITMENT_MARGIN)
+            node, free = root, widen(root.fraction > 0)
+            # Narrowing spoils the basis, which a congested LP repays only if it is halved.
+            if not self.congested or 2 * free.sum() < root.working.commitment.sum():
+                node = narrowed(problem, root, root.values, free, COMMITMENT_MARGIN)
             node = replace(
                 node, bounds=self._probed, bound=root.bound, certificate=root.certificate
             )
             start = extended(problem, node, rows=np.r_[waiting, problem.dualised.append_cuts(cuts)])
-            master, several = Master(problem, start.bounds), problem.scenarios > 1
+            master, several = Master(problem, start.bounds, self.congested), problem.scenarios > 1
             for node in pricing_rounds(master, start, 2 * self._tolerance, stabilised=several):
                 self.root = node
         self.cuts_pay = self.root.bound - root.bound > LEAST_PROGRESS * gap
@@ -189,10 +204,15 @@ class Search:
         self._keep(redispatch(self.best, self.root, values), before)
 
     def descend_and_probe(self) -> None:
-        """What probing fixes enters the root with the next cuts."""
+        """What probing fixes enters the root with the next cuts.
+
+        A narrow gap gets a second descent instead, as two take about as long as the cuts.
+        """
         self.descend()
         if self.has_schedule and self.proven_gap > WIDE_GAP:
             self._probed = probe(self.best, self.root, self._probed)
+        elif self.has_schedule and not self.within():
+            self.descend_from_schedule()
 
     def round_up(self) -> None:
         before = self.best.cost
