@@ -32,8 +32,8 @@ def matched(ds: xr.Dataset, given: Any, scenario: Any = None) -> Earlier | None:
         if name in earlier and {*earlier[name].dims} <= {*dims} and earlier[name].size:
             arrays[name] = _aligned(ds, earlier[name], dims)
     if "commitment" in earlier and not {*earlier["commitment"].dims} <= {"generator", "time"}:
-        dims = ", ".join(map(str, earlier["commitment"].dims))
-        raise InputError(f"its commitments are by {dims}; expected generator, time", "warm_start")
+        axes = ", ".join(map(str, earlier["commitment"].dims))
+        raise InputError(f"its commitments are by {axes}; expected generator, time", "warm_start")
     if np.isnan(arrays.get("commitment", np.nan)).all():
         warn("warm_start has no commitment for any unit and period of the instance; it is not used")
         return None

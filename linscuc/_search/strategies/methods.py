@@ -105,7 +105,8 @@ def _run_warm(best: Incumbent, warm: Search) -> None:
     # The other methods start afresh, and only if the relaxation leaves them something to find.
     found = Incumbent(best.problem)
     try:
-        warm.relax()
+        if not warm.root.feasible:
+            warm.relax()
         if not warm.within():
             _run_method(found)
     finally:

@@ -7,6 +7,8 @@ import numpy as np
 from linscuc._results.earlier import Earlier
 from linscuc._results.schedule import model_variables
 from linscuc._search.lagrangian.subproblem import solve_units
+from linscuc._search.master.lp import Master
+from linscuc._search.master.relaxation import solve_relaxation
 from linscuc._search.problem.canonical import from_decisions
 from linscuc._search.problem.incumbent import Incumbent
 from linscuc._search.problem.problem import Problem
@@ -18,6 +20,8 @@ from linscuc._solvers.rows import slack
 
 # Beyond this gap the earlier schedule is no good guide, and the search dives after all.
 _NEAR = 0.005
+# With fewer units to fix, a guided dive is as long as a cold one.
+_GUIDED_UNITS = 4
 
 
 def warm_search(best: Incumbent, earlier: Earlier) -> Search:
@@ -27,7 +31,12 @@ def warm_search(best: Incumbent, earlier: Earlier) -> Search:
     as_before = options.gap is None and options.time_limit is None
     search = new_search(best, earlier.gap if as_before else 0.0)
     best.prove(search.bound)
-    search.adopt(values := _nearest(problem, earlier, search.root.reduced_cost))
+    values = _nearest(problem, earlier, search.root.reduced_cost)
+    if options.time_limit is None and not search.tiny and not search.congested:
+        # The dispatch is quicker from the relaxation's basis, and can wait for it.
+        best.offer(values, search.root.flow_rows)
+        search.relax()
+    search.adopt(values)
     if best.values is None and problem.integer[problem.unowned].any():
         # A schedule does not say what an extension's integers were.
         solve_milp(best, problem.bounds.fixing(on, values[on]), options.window_gap, share=0.5)
@@ -42,13 +51,32 @@ class WarmPhases(Phases):
         if not search.has_schedule or search.tiny or search.congested:
             super()._open()
             return
-        self.run("bound", Search.relax)
+        if not search.root.feasible:
+            self.run("bound", Search.relax)
         if search.root.feasible:
             self.run("cut", Search.cut_capacity)
+            if len(fixed := _agreeing(search)) >= _GUIDED_UNITS:
+                self.run("dive", lambda search: _guided_dive(search, fixed))
             self.run("improve", Search.improve_windows)
             self.run("improve", Search.improve_groups)
             if search.proven_gap > _NEAR:
                 self.run("dive", Search.dive)
+
+
+def _agreeing(search: Search) -> np.ndarray:
+    """The columns of the units that are fractional at the root, and round to the schedule."""
+    root, on = search.root, search.problem.units.on
+    assert search.best.values is not None
+    near = np.abs(root.values[on] - search.best.values[on]) < 0.5
+    return on[root.fraction.any(axis=1) & near.all(axis=1)]
+
+
+def _guided_dive(search: Search, fixed: np.ndarray) -> None:
+    root = search.root
+    bounds = root.bounds.fixing(fixed, np.round(root.values[fixed]))
+    top = solve_relaxation(Master(search.problem, bounds), root.within(bounds), search.gap / 5)
+    if top.is_below(search.best.cost):
+        search.dive(top)
 
 
 def _nearest(problem: Problem, earlier: Earlier, cost: np.ndarray) -> np.ndarray:
