@@ -27,7 +27,7 @@ def append(ds: xr.Dataset, keywords: Mapping[str, Any]) -> xr.Dataset:
     """The instance with the items that the keywords of `make_instance` describe. Not validated."""
     keywords = {name: value for name, value in keywords.items() if value is not None}
     if "in_service" in keywords:  # in the instance, that name may lie along other items
-        keywords["generator_in_service"] = keywords.pop("in_service")
+        keywords[_service_flag(keywords)] = keywords.pop("in_service")
     if taken := [name for name in own_names(ds) if name in keywords]:
         raise InputError(f"{name!r} is a name of your own here; rename it first" for name in taken)
     ds = with_plain_labels(set_aside(ds))
@@ -160,6 +160,14 @@ class _Growth:
         return xr.Variable(
             (), np.array(value if field.default is None else field.default, field.dtype)
         )
+
+
+def _service_flag(keywords: Mapping[str, Any]) -> str:
+    """What `in_service` stands for: the units' flag, as in `make_instance`, or the one kind's."""
+    flags = [f"{dim}_in_service" for dim in SERVICE_FLAGS["in_service"] if dim in keywords]
+    if len(flags) > 1 and "generator" not in keywords:
+        raise InputError(f"in_service could mean several kinds of item; give {' or '.join(flags)}")
+    return flags[0] if flags else "generator_in_service"
 
 
 def _labels(given: Any, dim: str) -> pd.Index:

@@ -120,6 +120,15 @@ def test_an_item_out_of_service_stays_in_the_instance():
     assert ds["in_service"].values.tolist() == [False, True, True]
 
 
+def test_in_service_is_of_the_kind_that_is_added():
+    ds, _ = linscuc.n_minus_1(corridor())
+    built = xr.DataArray([False, True], coords={"scenario": ["today", "built"]})
+    cases = add(ds, line=["l3"], **LINE, in_service=built)
+    assert [cost(cases.sel(scenario=name)) for name in ("today", "built")] == [5100, 2700]
+    with pytest.raises(InputError, match="line_in_service or storage_in_service"):
+        add(ds, line=["l3"], **LINE, **BATTERY, storage_bus="b", in_service=built)
+
+
 @pytest.mark.parametrize(
     ("keywords", "words"),
     [
