@@ -74,8 +74,8 @@ def read(
     """Read an instance, a solution or a study, in a format that is told by its content.
 
     The formats are UnitCommitment.jl JSON (instance or solution), PGLib-UC JSON and Egret's JSON,
-    plain or gzipped; linscuc's netCDF; PyPSA's netCDF or CSV folder; a MATPOWER case; an RTS-GMLC
-    folder; and an Excel workbook or a folder of CSV tables. An instance is validated.
+    plain or gzipped; linscuc's netCDF; PyPSA's netCDF, CSV folder or workbook; a MATPOWER case; an
+    RTS-GMLC folder; and an Excel workbook or a folder of CSV tables. An instance is validated.
 
     Args:
         path: A file or a folder.
@@ -87,7 +87,8 @@ def read(
         format_options: `encoding` for JSON, `lazy` for linscuc's netCDF, or the keywords of
             `from_pypsa`, `from_matpower`, `from_rts_gmlc` or `from_tables`, such as `columns`,
             `dayfirst`, `decimal` and `tz`. `losses=True` takes the lines' losses from their
-            resistances, also in Egret's JSON.
+            resistances, also in Egret's JSON. `emissions=True` reads a budget `CO2` from RTS-GMLC
+            or PyPSA.
 
     Raises:
         InputError: If the file cannot be read, with every fault found.
@@ -99,8 +100,9 @@ def read(
     dayfirst = format_options.get("dayfirst")
     if start is not None and "dayfirst" not in accepted:
         format_options.pop("dayfirst", None)  # It was given for `start`.
-    if not any(p.kind is p.VAR_KEYWORD for p in accepted.values()):
-        _check_options(format_options, list(accepted)[1:], str(path))
+    takes_tables = any(p.kind is p.VAR_KEYWORD for p in accepted.values())
+    given = [name for name in format_options if name in _ON_REQUEST or not takes_tables]
+    _check_options(given, list(accepted)[1:], str(path))
     if start is None and periods is None:
         return reader(path, **format_options)
     with blamed_on(str(path)):

@@ -120,6 +120,11 @@ def test_a_tables_resistance_is_named_when_unread_and_must_be_per_unit(tmp_path)
         linscuc.from_tables(tmp_path, lines=lines, losses=True)
 
 
+def test_tables_have_no_emission_rates(tmp_path):
+    with pytest.raises(InputError, match="emissions are asked for, but none are read from this"):
+        read(tables(tmp_path), emissions=True)
+
+
 def test_formats_without_resistances(tmp_path):
     linscuc.write(lossless := read(tables(tmp_path)), tmp_path / "case.json")
     assert read(tmp_path / "case.json", losses=False).sizes["line"] == 2
