@@ -67,9 +67,10 @@ def test_saved_days_and_scenarios_are_reused(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::linscuc.InputWarning")
-def test_format_2_means_the_same():
-    ds, solution, study = (linscuc.read(FOLDER / f"{kind}-2.nc") for kind in KINDS)
-    assert [each.attrs["linscuc_format"] for each in (ds, solution, study)] == [2, 2, 2]
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_later_format_means_the_same(version):
+    ds, solution, study = (linscuc.read(FOLDER / f"{kind}-{version}.nc") for kind in KINDS)
+    assert [each.attrs["linscuc_format"] for each in (ds, solution, study)] == [version] * 3
     report = linscuc.check(ds, solution)
     assert report.ok, report
     costs = [report.cost, study.objective.item(), linscuc.solve(ds, gap=0).attrs["objective"]]
