@@ -47,6 +47,24 @@ def test_cuts_branching_and_any_duals_stay_below_the_optimum(seed):
         assert -np.inf < bound <= optimum + tolerance
 
 
+@pytest.mark.parametrize("seed", range(200, 208))
+def test_an_interior_root_with_early_cuts_stays_below_the_optimum(seed, monkeypatch):
+    tuning = {"master.lp._INTERIOR_ROWS": 0, "strategies.search._SMALL": -1}
+    for name, value in (tuning | {"strategies.search._CONGESTED": -1.0}).items():
+        monkeypatch.setattr(f"linscuc._search.{name}", value)
+    ds = tiny(seed, ["pocket", "ramps", "spinning"])
+    optimum, problem = textbook.solve(ds).attrs["objective"], problem_of(ds)
+    search = Search(Incumbent(problem), problem.bounds, 0.0)
+    assert search.congested
+    search.relax()
+    assert search.root.feasible
+    assert search.bound == pytest.approx(search.root.objective, rel=1e-5)
+    search.cut()
+    search.dive()
+    tolerance = 1e-6 * abs(optimum)
+    assert search.bound - tolerance <= optimum <= search.best.cost + tolerance < np.inf
+
+
 @pytest.mark.parametrize("buses", ["abc", "bca", "cab"])
 def test_a_plant_behind_a_weak_line_is_not_run_on_a_fraction_of_its_commitment(buses):
     ds = linscuc.make_instance(
