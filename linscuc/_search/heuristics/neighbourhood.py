@@ -10,13 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from linscuc._search.lagrangian.subproblem import switching_costs
+from linscuc._search.master.lp import Master
 from linscuc._search.master.node import COMMITMENT_MARGIN, DISPATCH_MARGIN, Node, extended, narrowed
+from linscuc._search.master.relaxation import solve_relaxation
 from linscuc._search.master.working_set import near_margin
 from linscuc._search.problem.problem import Problem, widen
 from linscuc._search.tolerances import INTEGRALITY
 
 # Commitments that are freed for their low switching cost.
 EXTRA_CELLS = 500
+# Share of the peak load from which a unit is large; and the tolerance of the LP that holds those.
+_LARGE, _COARSE = 0.02, 1e-3
 
 
 def with_cheapest_switches(
@@ -45,3 +49,17 @@ def neighbourhood(
     columns |= problem.mask(units.segment[differs[units.output]])
     rows, flow_rows = root.binding_rows, root.flow_rows
     return extended(problem, node, columns=columns, rows=rows, flow_rows=flow_rows)
+
+
+def with_large_units_held(problem: Problem, root: Node, values: np.ndarray) -> Node:
+    """The relaxation with the large fractional units as in `values`; the root if there are none.
+
+    Their fractions mislead the LP about all the others, which are far easier to decide without.
+    """
+    large = problem.capacity > _LARGE * problem.flows.load.sum(axis=0).max()
+    on = problem.units.on[((root.fraction > 0) & large).any(axis=1)]
+    if not len(on):
+        return root
+    node = root.within(root.bounds.fixing(on, values[on]))
+    node = solve_relaxation(Master(problem, node.bounds), node, _COARSE, stabilised=True)
+    return node if node.feasible else root

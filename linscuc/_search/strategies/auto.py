@@ -156,7 +156,7 @@ class Phases:
             # The LP is a poor guide to a schedule until the cuts have done their part.
             if search.has_schedule and search.cuts_pay and not self._failures["cut"]:
                 return
-            yield "descend", Search.descend_from_schedule, Search.descend
+            yield "descend", Search.descend_from_schedule, Search.descend_around_large_units
         elif search.has_schedule and search.cuts_pay:
             yield "cut", Search.improve_groups, Search.cut
         elif search.can_descend and not search.has_schedule:

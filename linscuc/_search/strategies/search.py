@@ -18,6 +18,7 @@ from linscuc._search.cuts.rounding import capacity_cuts, flow_cuts
 from linscuc._search.heuristics.coordinate_descent import descend
 from linscuc._search.heuristics.dive import dive, round_up, round_without_pricing
 from linscuc._search.heuristics.local_search import Parts, groups, local_search, windows
+from linscuc._search.heuristics.neighbourhood import with_large_units_held
 from linscuc._search.lagrangian.subgradient import Subgradient
 from linscuc._search.master.dispatch import redispatch
 from linscuc._search.master.lp import Master
@@ -226,14 +227,16 @@ class Search:
         before, tolerance = self.best.cost, self._coarseness * self._tolerance
         self._keep(dive(self.best, self.root, top or self.root, tolerance, self.gap), before)
 
-    def descend(self, start: Node | None = None) -> None:
+    def descend(self, start: Node | None = None, bounds: Bounds | None = None) -> None:
         """From the root; and on from the dispatch, for as long as that gets less infeasible."""
         node, before, cutoff = start or self.root, self.best.cost, math.inf
         for _ in range(_DESCENTS):
             self._seed += 1
             node = extended(self.problem, node, flow_rows=self._flow_rows | self.root.flow_rows)
             if not (
-                found := descend(self.best, replace(node, bounds=self.root.bounds), self._seed)
+                found := descend(
+                    self.best, replace(node, bounds=bounds or self.root.bounds), self._seed
+                )
             ):
                 return
             self._keep(node := found, before)
@@ -241,6 +244,13 @@ class Search:
             if settled or node.objective > cutoff:
                 return
             cutoff = node.objective - LEAST_PROGRESS * abs(node.objective)
+
+    def descend_around_large_units(self) -> None:
+        """Twice if any are held, as a descent costs less than their LP and depends on its seed."""
+        node, values = self.root, self.best.values
+        node = node if values is None else with_large_units_held(self.problem, node, values)
+        for _ in range(1 if node is self.root else 2):
+            self.descend(node, node.bounds)
 
     def descend_from_schedule(self) -> None:
         self.descend(self._dispatch)
