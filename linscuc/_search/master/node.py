@@ -114,6 +114,9 @@ def narrowed(
     on = values[units.on]
     fractional = np.abs(on - np.round(on)) > INTEGRALITY
     values[units.on[~fractional]] = np.round(on[~fractional])
+    # A solver's tolerance leaves traces of output on a unit that is off, which would be held.
+    off = values[units.on] == 0
+    values[problem.mask(np.append(units.output[off], units.segment[off]))] = 0.0
     commitment = commitment | fractional
     columns = near_margin(problem, node.reduced_cost, commitment | (on > 0.5), margin)
     columns |= node.working.columns & problem.matrix.is_lazy
