@@ -12,30 +12,30 @@ nav:
       - Tutorial: tutorial.md
   - How to:
       - how-to/pypsa.md
-      - how-to/ac-power-flow.md
       - how-to/secure-plan.md
       - how-to/rts-gmlc.md
+      - how-to/infeasible.md
       - how-to/add.md
-      - how-to/warm-start.md
       - how-to/emission-cap.md
       - how-to/maintenance.md
       - how-to/own-constraint.md
+      - how-to/warm-start.md
       - how-to/scenarios.md
       - how-to/daily-loop.md
       - how-to/market-year.md
       - how-to/redispatch.md
       - how-to/adequacy.md
-      - how-to/infeasible.md
+      - how-to/ac-power-flow.md
   - Reference:
       - dataset.md
       - input.md
       - tables.md
       - pypsa.md
-      - secure.md
       - formats.md
       - cli.md
       - api.md
       - solvers.md
+      - secure.md
       - results.md
       - check.md
       - studies.md
