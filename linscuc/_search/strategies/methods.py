@@ -49,7 +49,7 @@ def corrected(best: Incumbent, held: np.ndarray | None = None) -> Incumbent:
         return with_least_shifts(best, only_shifters=True)
     true = with_true_losses(best, best.problem.integer if held is None else held)
     true.prove(best.bound)
-    return true
+    return with_least_shifts(true)
 
 
 def _search(problem: Problem, start: np.ndarray | None, earlier: Earlier | None) -> Incumbent:
