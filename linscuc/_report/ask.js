@@ -63,7 +63,10 @@ function aboutBranch(net, now, period, ask) {
   const limited = series.some(({ loading }) => !Number.isNaN(loading));
   const values = series.map(({ kind, loading, flow }) => (kind === OUT ? 0 : limited ? loading || 0 : Math.abs(flow)));
   const highest = Math.max(...values);
-  const worst = values.findIndex((value) => value >= highest - 1e-4);
+  // Of periods that tie, the first with the outage that the tables name.
+  const tied = [...values.keys()].filter((each) => values[each] >= highest - 1e-4);
+  const named = net.worstOutages[branch];
+  const worst = tied.find((each) => net.worstNames[net.value("worst", branch, each)] === named) ?? tied[0];
   const amount = limited ? `${percent(highest)} ${after(series[worst].outage)}` : `${net.megawatts(highest)} MW`;
   const [between, ...state] = net.words(now);
   const binding = net.limits[period].filter((limit) => limit.branch === branch);
@@ -75,7 +78,7 @@ function aboutBranch(net, now, period, ask) {
     ...amounts(net, "line", branch, period),
     overTime(values, period, limited, limited ? "Loading over time, at worst; the red line is the limit" : "Flow over time"),
     element("p", `${limited ? "Worst" : "Highest"}: ${amount}, at `, button(net.times[worst], () => ask({ branch }, worst))),
-    ...(overall ? [muted(`That is of the slider's periods. Of all, the worst is ${percent(overall.loading)} ${after(overall.outage)}.`)] : []),
+    ...(overall ? [muted(`That is of the slider's periods. Of all, the worst is ${percent(overall)} ${after(named)}.`)] : []),
   ];
 }
 

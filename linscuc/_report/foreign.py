@@ -43,7 +43,7 @@ def _pictures(verdict: xr.Dataset) -> list[Block]:
     total, title = verdict["overflow"].sum("line"), "Network"
     traces = [line("Overload", np.atleast_2d(total).max(axis=0))] if total.any() else []
     note = "The sum of each line's worst" + ", in the worst scenario" * (total.ndim > 1) + "."
-    chart = time_chart("Overloads", verdict, traces, "MW", note)
+    chart = time_chart("Overloads", verdict, traces, "MW", note, rangemode="tozero")
     if "scenario" in verdict.dims:
         label = verdict["worst_scenario"].values[verdict["loading"].values.argmax()]
         label = label if label in verdict.indexes["scenario"] else verdict.indexes["scenario"][0]

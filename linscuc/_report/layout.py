@@ -15,6 +15,8 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 def places(given: np.ndarray, source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, bool]:
     """The places, and whether they are computed. `given` is NaN where a bus has none."""
     graph, known = _connected(len(given), source, target), np.isfinite(given)
+    if (at_origin := given == 0).sum() > 1:  # where PyPSA puts those without coordinates
+        known &= ~at_origin
     if 2 * known.sum() < len(given) or len(np.unique(given[known])) < 2:
         return _by_stress(graph), True
     # A bus without a place stands beside the nearest one that has one.

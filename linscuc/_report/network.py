@@ -101,7 +101,8 @@ def network_map(solution: xr.Dataset, title: str = "Network") -> Map | None:
         "branches": texts(shown["line"][lines]) + (texts(shown["link"]) if link_flow else []),
         "arrays": arrays | price_arrays,
         "amounts": amounts,
-        "highest": {str(i): {"loading": overall[i], "outage": outage[i] or "none"} for i in missed},
+        "highest": {str(i): overall[i] for i in missed},
+        "worstOutages": [name or "none" for name in outage],
         "worstNames": np.array([*texts(ds["contingency"]), "none"], object)[named].tolist(),
         "outages": _changes(ds, outages, lines, after - flow[lines], step),
     }

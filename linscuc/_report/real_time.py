@@ -47,16 +47,19 @@ def _forecasts(result: xr.Dataset) -> Block:
 
 def _prices(result: xr.Dataset) -> Block:
     stages = [("Real time", "price", AMBER, "solid"), ("Day ahead", "day_ahead_price", BLUE, "dot")]
-    means = [(t, electric_mean(result, n).to_numpy(), *s) for t, n, *s in stages if n in result]
-    if not means:
+    traces = [
+        line(title, electric_mean(result, name).to_numpy(), colour, dash)
+        for title, name, colour, dash in stages
+        if name in result
+    ]
+    if not traces:
         return None
-    values = np.nan_to_num([mean for _, mean, *_ in means])
+    values = np.nan_to_num([trace["y"] for trace in traces])
     usual, note, axis = np.percentile(np.abs(values), 95), "The mean over buses.", {}
     if np.abs(values).max() > 10 * usual > 0:
         note += " The axis is cut; double-click to see the spikes."
         axis["range"] = [max(values.min(), -2 * usual), 2 * usual]
-    traces, unit = [line(*mean) for mean in means], f"{currency(result)}/MWh"
-    return time_chart("Both prices", result, traces, unit, note, **axis)
+    return time_chart("Both prices", result, traces, f"{currency(result)}/MWh", note, **axis)
 
 
 def _payments(result: xr.Dataset) -> Block:

@@ -93,7 +93,7 @@ def test_an_emergency_rating_one_circuit_and_soft_limits(insecure):
 
 
 def test_impedances_follow_expansion(monkeypatch):
-    monkeypatch.setattr("linscuc._foreign.pypsa._FREE_UPDATES", 1)
+    monkeypatch.setattr("linscuc._foreign.pypsa._FREE_UPDATES", 0)
     n = extendable(meshed(1), ["l4"])
     x = n.lines.x.copy()
     # As an earlier call leaves it, a few updates short of the end.

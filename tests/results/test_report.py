@@ -440,6 +440,26 @@ def test_ticks_of_time_keep_apart_on_a_phone(show, calm):
     assert len(boxes) > 1 and all(a["x"] + a["width"] < b["x"] for a, b in pairwise(boxes))
 
 
+def test_of_periods_that_tie_a_line_names_the_outage_of_the_table(show):
+    """Line a carries 60 MW in the first period if b is lost, and in the second if c is."""
+    ds = linscuc.make_instance(
+        **{"bus": list("uvw"), "load": {"v": [60, 0], "w": [0, 60]}, "time": ["first", "second"]},
+        **{"generator": ["g"], "generator_bus": "u", "p_max": 60, "committable": False},
+        **{"line": list("abc"), "line_from": list("vuu"), "line_to": list("wvw")},
+        **{"susceptance": 1, "normal_limit": 100},
+    )
+    solution = solved(linscuc.n_minus_1(ds)[0])
+    solution["worst_outage"].loc["a"] = "c"
+    page = show(solution)
+    page.locator(".lines").get_by_role("button", name="a", exact=True).click()
+    assert "Worst: 60.0% after c, at second" in page.inner_text(".answer")
+
+
+def test_buses_that_share_the_origin_have_no_coordinates():
+    place, computed = places(np.array([0, 0, 9 + 50j, 10 + 51j]), np.arange(3), np.arange(1, 4))
+    assert not computed and len(set(place)) == 4 and np.abs(place - (9 + 50j)).max() < 2
+
+
 def test_long_tables_are_folded_and_a_selection_has_no_map(show, solution):
     page = show(enlarged(solution, generator=4000, bus=3000, line=6000))
     assert "4,000 units" in page.inner_text("header")
