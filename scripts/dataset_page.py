@@ -71,9 +71,7 @@ Write `ds["load"]`, because `ds.load` is a method of xarray's own.
   and so on.
 - Dropping a line or a unit also drops the outage that `n_minus_1` named after it.
 - `n_minus_1` notes the lines that it saw, and the outages that it left out, in the attribute
-  `linscuc_n_minus_1`. Verdicts count the latter as skipped, and a line that comes later and has no outage
-  gets a warning. netCDF and tables keep the attribute; JSON does not.
-- A `fixed_commitment` of yours that fixes nothing gets a warning: `assign` drops unknown units and times.
+  `linscuc_n_minus_1`. Verdicts count the latter as skipped. netCDF and tables keep the attribute; JSON does not.
 - Any variable may have a `scenario` dimension, with an optional `scenario_weight`, for a
   [study](studies.md).
 - `linscuc.validate(ds)` returns the instance with every variable and default filled in.
@@ -95,11 +93,10 @@ Each keyword of `make_instance` is a variable, or a dimension with its labels.
 
 ## Variables of your own
 
-They have no effect, are kept in netCDF, and reach `extend`. One may bear a name that came with format 2,
-marked † below, or format 3, marked ‡: if its dimensions differ, if it was read from a file of an older
-format, or if you give it the attribute `linscuc_own=1`. A warning then says that it has no effect.
-A file is written in the oldest format that has all the variables it uses. Downward reserve and
-`in_service` need format 2.
+They have no effect, are kept in netCDF, and reach `extend`. One may bear a name that came with
+[format](input.md#the-stored-format) 2, marked † below, or format 3, marked ‡: if its dimensions differ, if it was read
+from a file of an older format, or if you give it the attribute `linscuc_own=1`. A warning then says that it has no effect.
+`carrier`, `zone`, `bus_x`, `bus_y` and `bus_carrier` only describe items, so they count in a file of any format.
 
 ## Instance variables
 """
@@ -108,8 +105,8 @@ SOLUTION_INTRODUCTION = """\
 ## Solution variables
 
 A solution has the variables of the features that its instance uses. With no schedule it has only
-the trace and the conflicts. It also repeats parts of its instance, and holds `dual_<name>` for each
-constraint of your own. [Results](results.md) lists those, and its attributes.
+the trace and the conflicts. It also repeats parts of its instance, which [results](results.md) lists with its
+attributes, and holds [your own variables and duals](formulation.md#your-own-rules).
 """
 
 

@@ -14,7 +14,7 @@ from linscuc._security.network import BASE_CASE, Network
 from linscuc._security.plan import OutagePlan
 from linscuc._security.transfers import Transfers
 
-# Factors in a chunk: a few milliseconds of work, to repay the cost of a dask task.
+# Factors in a chunk: a few milliseconds of work, to repay the cost of a thread's task.
 _CHUNK_FACTORS = 4_000_000
 _FLOAT32_ERROR = 2.0**-23
 # Post-contingency flows, up to which a screening takes less time than loading its compiled loop.
