@@ -22,7 +22,7 @@ from linscuc._search.strategies.threads import Step, side_by_side
 # Free commitments in the first LP. With more, a schedule should not wait for it.
 _MANY_CELLS = 900
 # Multiple of the gap asked for. From further off, a tree of large LPs does not close it.
-_TREE_REACH = 1.5
+_TREE_REACH = 1.75
 # Times that a phase may fail to pay; twice as many on a small problem, where a try is cheap.
 _FAILURES = 3
 # Work with no time limit: this times (proven gap / gap asked for)^2, within these limits, as a

@@ -50,7 +50,7 @@ _CUT_ROUNDS, _CUT_ITERATIONS, _CUT_GAIN = 5, 22_000, 10
 _LEAST_CUT, _WIDEST_GAP = 0.01, 3
 # Capacity cuts: their rounds; the share of the periods that are tried first; and the multiples of
 # the gap asked for that they must promise there, and then lift the bound by.
-_CAPACITY_ROUNDS, _SAMPLE, _CAPACITY_PROMISE, _CAPACITY_LIFT = 5, 0.15, 2.0, 0.2
+_CAPACITY_ROUNDS, _SAMPLE, _CAPACITY_PROMISE, _CAPACITY_LIFT = 5, 0.15, 0.5, 0.2
 # Descents in a row, each from an infeasible dispatch.
 _DESCENTS = 12
 _BRANCHING_WORK = 0.7

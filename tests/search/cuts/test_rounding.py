@@ -6,6 +6,7 @@ from dataclasses import replace
 import highspy
 import numpy as np
 import pytest
+import xarray as xr
 
 import linscuc
 from linscuc._search.cuts import rounding
@@ -120,6 +121,35 @@ def test_every_capacity_cut_holds_for_every_schedule(seed):
     problem = problem_of(
         tiny(seed, [*TIMING, *ports, "unlimited_lines"], buses=2, units=3, periods=3)
     )
+    assert_capacity_cuts_hold(problem)
+
+
+def test_capacity_cuts_hold_across_scenarios(monkeypatch):
+    ds = linscuc.make_instance(
+        p_max=[100, 90, 80],
+        p_min=20,
+        marginal_cost=[10, 11, 12],
+        no_load_cost=500,
+        ramp_up=50,
+        ramp_down=40,
+        start_limit=60,
+        stop_limit=50,
+        min_up=2,
+        load=[70.0, 130.0, 170.0, 80.0],
+    )
+    load, problems = ds["load"] * xr.DataArray([0.8, 1.1], {"scenario": ["low", "high"]}), []
+
+    def keep_uncut(search, master=None, relax=Search.relax):
+        problems.append(search.problem.fork())
+        relax(search, master)
+
+    monkeypatch.setattr(Search, "relax", keep_uncut)
+    linscuc.solve_stochastic(ds.assign(load=load), workers=0, threads=1)
+    assert_capacity_cuts_hold(next(problem for problem in problems if problem.scenarios == 2))
+
+
+def assert_capacity_cuts_hold(problem):
+    """By the least that each left-hand side can be, over the whole model, in the solver's MILP."""
     search = Search(Incumbent(problem), problem.bounds, 0.0)
     search.relax()
     cuts = rounding.capacity_cuts(problem, search.root)
