@@ -8,6 +8,7 @@ from __future__ import annotations
 import warnings
 from typing import NamedTuple
 
+import dask.threaded
 import numpy as np
 import xarray as xr
 from scipy import sparse
@@ -71,7 +72,10 @@ class Grid:
             after[:, cases] = (found.mw * found.direction)[:lines] / self.share[:, None]
             outage[:, cases] = found.outage[:lines]
 
-        in_chunks(screen, flow.shape[1], _CHUNK_CASES, available_cores())
+        chunks = in_chunks(lambda cases: (screen, cases), flow.shape[1], _CHUNK_CASES, 1)
+        tasks = {f"chunk-{number}": task for number, task in enumerate(chunks)}
+        # Empty callbacks keep a user's global dask progress bar out of our loops.
+        dask.threaded.get(tasks, list(tasks), num_workers=available_cores(), callbacks=())
         return after, outage
 
     def expect_dc_flows(self, flow: np.ndarray, shift: np.ndarray) -> None:

@@ -64,7 +64,9 @@ def mark_own(ds: xr.Dataset, kind: str) -> xr.Dataset:
         names = [n for n, since in RESULTS_SINCE.items() if since > stored and n in ds.variables]
     ds = ds.copy()
     for name in names:
-        if name not in DESCRIPTIVE and not _is_annotated(ds, name):
+        # Labels such as `carrier` have always counted in format 1 too.
+        counts = name in DESCRIPTIVE and NEW_NAMES[name] == 2
+        if not counts and not _is_annotated(ds, name):
             ds.variables[name].attrs[OWN_MARK] = int(stored)
     return ds
 

@@ -76,6 +76,15 @@ def test_a_file_opens_whole_with_own_variables_under_the_names_of_every_later_fo
         assert stamp(ds, tmp_path / "again.nc") == 1
 
 
+def test_an_own_bus_carrier_in_an_older_file_changes_no_total(tmp_path):
+    plain().assign(bus_carrier="gas").assign_attrs(linscuc_format=2).to_netcdf(tmp_path / "old.nc")
+    totals = (
+        linscuc.solve(ds)["total_load"] for ds in (plain(), linscuc.read(tmp_path / "old.nc"))
+    )
+    xr.testing.assert_equal(*totals)
+    assert stamp(plain().assign(bus_carrier="gas"), tmp_path / "new.nc") == 3
+
+
 def test_a_solution_has_the_format_of_its_newest_result(tmp_path):
     solution = linscuc.solve(plain())
     for name, since in RESULTS_SINCE.items():

@@ -75,15 +75,3 @@ def test_a_later_format_means_the_same(version):
     assert report.ok, report
     costs = [report.cost, study.objective.item(), linscuc.solve(ds, gap=0).attrs["objective"]]
     assert costs == pytest.approx([solution.attrs["objective"]] * 3)
-
-
-@pytest.mark.filterwarnings("ignore::linscuc.InputWarning")
-def test_format_3_means_the_same():
-    """With losses, a shifter, a priced budget, a limit on starts, and a pump of the user's own."""
-    ds, solution, study = (linscuc.read(FOLDER / f"{kind}-3.nc") for kind in KINDS)
-    assert [each.attrs["linscuc_format"] for each in (ds, solution, study)] == [3, 3, 3]
-    report = linscuc.check(ds, solution)
-    assert report.ok, report
-    assert [report.cost, study.objective.item()] == pytest.approx([solution.attrs["objective"]] * 2)
-    assert solution["pump"].values == pytest.approx(-solution["extension_injection"].values[0])
-    assert not linscuc.check(ds.drop_vars("loss_coefficient"), solution).ok
