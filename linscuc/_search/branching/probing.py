@@ -30,7 +30,7 @@ def probe(best: Incumbent, root: Node, bounds: Bounds) -> Bounds:
     on, master = problem.units.on, Master(problem, root.bounds)
     cells = (root.fraction > 0) & (np.abs(root.values - values)[on] < _NEAR)
     # A unit whose fixing the root has yet to see is done.
-    cells &= np.equal(bounds, root.bounds)[:, on].all(axis=(0, 2))[:, None]
+    cells &= (np.array(bounds) == root.bounds)[:, on].all(axis=(0, 2))[:, None]
     # The bound gains the fraction times the cost of a reversal, which rises steeply with size.
     gain = (cells * root.fraction * problem.capacity**3).sum(axis=1)
     units = np.argsort(-gain, kind="stable")[: np.count_nonzero(gain)]

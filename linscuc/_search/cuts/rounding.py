@@ -52,7 +52,8 @@ def flow_cuts(problem: Problem, root: Node, least_gain: float) -> list[Cut]:
     fraction, units = root.fraction, problem.units
     chosen = (root.duals.flow < 0) & (fraction.sum(axis=0) > 0)[root.duals.flow_rows.period]
     binding, shadow_price = root.duals.flow_rows[chosen], -root.duals.flow[chosen]
-    slack, cuts = problem.flows.slack(binding, root.values), []
+    slack = problem.flows.slack(binding, root.values)
+    cuts: list[Cut] = []
     values = np.append(root.values, 0.0)
     for t in np.unique(binding.period).tolist():
         now = binding.period == t
@@ -79,7 +80,8 @@ def capacity_cuts(problem: Problem, root: Node, share: float = 1.0) -> list[Cut]
 
     Only in a `share` of the periods, those whose fractional capacity is worth most.
     """
-    rows, values, cuts = problem.dualised.rows, np.append(root.values, 0.0), []
+    rows, values = problem.dualised.rows, np.append(root.values, 0.0)
+    cuts: list[Cut] = []
     standing = np.flatnonzero(~problem.dualised.lazy & (rows.lower > 0) & np.isinf(rows.upper))
     row, column = rows_touching(rows.matrix[standing], problem.mask(problem.units.spinning))
     reserves, period = standing[row], problem.matrix.period[column]
@@ -137,7 +139,8 @@ def _round(problem: Problem, modes: Modes, row: _Row, shares: tuple[float, ...])
     # Any other term is at most its highest value, or else is its lowest plus a part of s.
     others = ~is_output & ~is_reserve & (entries != 0)
     columns, entries = columns[others], entries[others]
-    lowest, highest = np.sort([entries * side[columns] for side in problem.bounds], axis=0)
+    at_lower, at_upper = (entries * side[columns] for side in problem.bounds)
+    lowest, highest = np.minimum(at_lower, at_upper), np.maximum(at_lower, at_upper)
     term = entries * values[columns]
     kept = highest - term > (CONTINUOUS_WEIGHT - 1) * (term - lowest)
     anchor = np.where(kept, lowest, highest)
