@@ -82,9 +82,11 @@ def own_names(ds: xr.Dataset) -> dict[str, str]:
     own = {name: why for name in NEW_NAMES if name in ds.variables and (why := _why_own(ds, name))}
     for dim, users in _NEW_DIMS.items():
         ours = users & (ds.variables.keys() - own.keys())
-        lacking = [name for name in users - ours if SCHEMA[name].default is None]
-        if dim not in ds.dims and lacking:
-            own |= dict.fromkeys(sorted(ours), f"there is no {lacking[0]}")
+        # The complete form has them all, along an empty dimension.
+        given = {name for name in ours if dim not in ds.variables[name].dims}
+        lacking = [name for name in users - given if SCHEMA[name].default is None]
+        if not ds.sizes.get(dim) and lacking:
+            own |= dict.fromkeys(sorted(given), f"there is no {lacking[0]}")
         if (dim in ds.dims or dim in ds.variables) and not ours - own.keys():
             own[dim] = ""
     return own
