@@ -6,6 +6,7 @@ import numpy as np
 
 from linscuc._check.audit import Audit, outside, previous
 from linscuc._check.schedule import Schedule
+from linscuc._check.units import budget_amounts
 
 _ST = ("storage", "time")
 
@@ -78,8 +79,12 @@ def budget_use(audit: Audit, schedule: Schedule) -> tuple[np.ndarray, np.ndarray
         on_level = audit["budget_level_weight"][budget]
         used[budget] += on_level @ fall[:, counts].sum(axis=1)
         heaviest = np.abs(weight).max(axis=0, initial=0).sum() + np.abs(on_level).max(initial=0)
-        for name in ("budget_on_weight", "budget_start_weight"):
+        for name in ("budget_on_weight", "budget_start_weight", "budget_start_amount"):
             heaviest += np.abs(audit[name][budget]).max(initial=0)
+        if (curve := audit["budget_curve"][budget]).any():
+            width = np.diff(audit["curve_mw"][..., counts], axis=1)
+            slope = np.diff(curve)[..., None] / np.where(width > 0, width, np.inf)
+            heaviest += slope.max(axis=(0, 1), initial=0) @ audit["duration"][counts]
         tolerance[budget] = audit.tolerance * heaviest
     return used, tolerance
 
@@ -91,6 +96,8 @@ def budget_use_by_unit(audit: Audit, schedule: Schedule) -> np.ndarray:
         hourly += audit["budget_on_weight"][budget][:, None] * schedule.on[:, counts]
         starts = audit["budget_start_weight"][budget] * schedule.start[:, counts].sum(axis=1)
         used[budget] = hourly @ audit["duration"][counts] + starts
+        if audit["budget_curve"][budget].any() or audit["budget_start_amount"][budget].any():
+            used[budget] += budget_amounts(audit, schedule, budget)[:, counts].sum(axis=1)
     return used
 
 

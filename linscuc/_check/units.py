@@ -22,10 +22,19 @@ def check_units(audit: Audit, schedule: Schedule) -> None:
     _check_ramps(audit, schedule, spinning)
 
     power = schedule.production
-    rate = audit["no_load_cost"] + audit["marginal_cost"] * power + _curve_cost(audit, power)
+    rate = audit["no_load_cost"] + audit["marginal_cost"] * power
+    rate = rate + _on_curve(audit, audit["curve_cost"], power)
     audit.pay_hourly("production", np.where(schedule.on, rate, 0))
-    audit.pay("start", _start_cost(audit, hours) * schedule.start)
+    audit.pay("start", _of_category(audit, audit["start_cost"], hours) * schedule.start)
     audit.pay("stop", audit["stop_cost"][:, None] * schedule.stop)
+
+
+def budget_amounts(audit: Audit, schedule: Schedule, budget: int) -> np.ndarray:
+    """By unit and period: what the budget counts on its curves and for the starts' categories."""
+    hourly = _on_curve(audit, audit["budget_curve"][budget][..., None], schedule.production)
+    hours_off = _hours_in_previous_state(audit, schedule)
+    start = _of_category(audit, audit["budget_start_amount"][budget], hours_off)
+    return hourly * schedule.on * audit["duration"] + start * schedule.start
 
 
 def _hours_in_previous_state(audit: Audit, schedule: Schedule) -> np.ndarray:
@@ -114,26 +123,24 @@ def _check_ramps(audit: Audit, schedule: Schedule, spinning: np.ndarray) -> None
     )
 
 
-def _curve_cost(audit: Audit, power: np.ndarray) -> np.ndarray:
-    """The curve at `power`, read from the last segment that begins below it, else the first."""
-    mw, dollars = audit["curve_mw"], audit["curve_cost"]
-    cost = np.nan_to_num(dollars[:, 0])
+def _on_curve(audit: Audit, values: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """A curve at `power`, read from the last segment that begins below it, else the first."""
+    mw, found = audit["curve_mw"], np.nan_to_num(values[:, 0])
     is_first = np.ones(power.shape, bool)
     for point in range(mw.shape[1] - 1):
-        width, rise = mw[:, point + 1] - mw[:, point], dollars[:, point + 1] - dollars[:, point]
+        width, rise = mw[:, point + 1] - mw[:, point], values[:, point + 1] - values[:, point]
         exists = width > 0
         slope = np.divide(rise, width, out=np.zeros(power.shape), where=exists)
         applies = exists & (is_first | (power >= mw[:, point]))
-        cost = np.where(applies, dollars[:, point] + slope * (power - mw[:, point]), cost)
+        found = np.where(applies, values[:, point] + slope * (power - mw[:, point]), found)
         is_first &= ~exists
-    return cost
+    return found
 
 
-def _start_cost(audit: Audit, hours_off: np.ndarray) -> np.ndarray:
-    """What a start would cost in each period."""
-    prices, delays = audit["start_cost"], audit["start_delay"]
-    cost = np.nan_to_num(prices[:, :1])
-    for category in range(1, prices.shape[1]):
-        price, delay = prices[:, [category]], delays[:, [category]]
-        cost = np.where(~np.isnan(price) & (delay <= hours_off + _TOLERANCE_HOURS), price, cost)
-    return cost
+def _of_category(audit: Audit, values: np.ndarray, hours_off: np.ndarray) -> np.ndarray:
+    """The value of the category that a start would have in each period."""
+    delays, found = audit["start_delay"], np.nan_to_num(values[:, :1])
+    for category in range(1, values.shape[1]):
+        reached = delays[:, [category]] <= hours_off + _TOLERANCE_HOURS
+        found = np.where(reached, values[:, [category]], found)
+    return found

@@ -20,7 +20,7 @@ from linscuc._instance.labels import (
     show,
 )
 from linscuc._instance.nesting import is_sequence, nested_array
-from linscuc._instance.schema import SCHEMA, Field
+from linscuc._instance.schema import BUDGET_AMOUNTS, SCHEMA, Field
 from linscuc._instance.service import SERVICE_FLAGS
 
 _DIMS = (*LABELLED_DIMS, "scenario")
@@ -110,13 +110,10 @@ def _from_dict(name: str, value: Mapping, labels: Mapping[str, pd.Index]) -> _Ar
         if field.dims[1] not in ("time", *PADDED_DIMS) and name != "reserve_eligible":
             table = table.where(table.notna(), field.default or field.dtype(0)).infer_objects()
         return _from_pandas(name, table, labels)
-    values = nested_array(name, list(value.values()), field.dims, field.dtype is object)
-    dims = field.dims
-    if (
-        name.startswith("budget_")
-        and values.ndim == 1
-        and not set(value) & set(labels.get("budget", ()))
-    ):
+    of_items = name.startswith("budget_") and not set(value) & set(labels.get("budget", ()))
+    dims = field.dims[1:] if of_items and name in BUDGET_AMOUNTS else field.dims
+    values = nested_array(name, list(value.values()), dims, field.dtype is object)
+    if of_items and values.ndim == 1:
         dims = (_flat_dim(name, labels),)
     return _Argument(
         xr.Variable(dims[: values.ndim], values), {dims[0]: as_labels(list(value), name)}

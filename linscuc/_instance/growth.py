@@ -108,7 +108,7 @@ class _Growth:
         dims = old.dims if old is not None and name in SERVICE_FLAGS else FIELDS[name].dims
         growing = [str(dim) for dim in dims if dim in self.new]
         if old is not None and not growing:
-            return old
+            return self.padded(old)
         default = self._default(name, others)
         region = {dim: slice(len(self.old[dim])) for dim in growing}
         variable = default.isel(region, "ignore") if old is None or not old.size else old
@@ -122,12 +122,10 @@ class _Growth:
             parts = [(variable, len(self.old[dim])), (more, len(self.new[dim]))]
             ragged = [d for d in dims if d in PADDED_DIMS and max(side[d] for side in sides) > 1]
             spanned = {d: n for part, _ in parts for d, n in part.sizes.items() if d not in ragged}
-            blocks = [
-                self.padded(
-                    part.set_dims(spanned | {dim: count} | {d: side[d] for d in ragged}), ragged
-                )
-                for (part, count), side in zip(parts, sides, strict=True)
-            ]
+            blocks = []
+            for (part, count), side in zip(parts, sides, strict=True):
+                widths = {d: max(side[d], part.sizes.get(d, 1)) for d in ragged}
+                blocks.append(self.padded(part.set_dims(spanned | {dim: count} | widths), ragged))
             variable = xr.Variable.concat(blocks if len(self.old[dim]) else blocks[1:], dim)
             del region[dim]
         variable.attrs = {} if old is None else old.attrs

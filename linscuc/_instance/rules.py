@@ -6,6 +6,7 @@ import numpy as np
 
 from linscuc._instance.draft import Draft, Place
 from linscuc._instance.labels import listed, locate, show
+from linscuc._instance.schema import BUDGET_AMOUNTS
 from linscuc._instance.tolerance import tolerance_mw
 
 # Real files round their costs, so a slope may lie this far below an earlier one ($/MWh).
@@ -13,6 +14,7 @@ SLOPE_TOLERANCE = 1e-5
 
 _IDLE = 10  # tolerances: what a unit that is off may be said to produce
 _ROUNDING_MW = 1e-9
+_ROUNDING_SLOPE = 1e-7  # as a share of it
 _FLOAT32_EPS = float(np.finfo(np.float32).eps)
 _MIN_MAX = (
     ("p_min", "p_max"),
@@ -249,8 +251,41 @@ def _budgets(draft: Draft) -> None:
     draft.report("budget_cost", np.asarray(on_levels & (draft["budget_cost"] != 0)), expected)
     weighted = draft["budget_weight"].any(axis=(1, 2)) | on_levels
     weighted |= draft["budget_on_weight"].any(axis=1) | draft["budget_start_weight"].any(axis=1)
+    for name, along in BUDGET_AMOUNTS.items():
+        if not draft.faulty & {name, along}:
+            _budget_amounts(draft, name, along)
+        # Only a budget that is better off with less fills segments in order, and matches truly.
+        given = draft[name].any(axis=(1, 2))
+        expected = f"for a budget with a {name}"
+        draft.report("budget_min", given & (draft["budget_min"] > -np.inf), f"none {expected}")
+        draft.report("budget_cost", given & (draft["budget_cost"] < 0), f"0 or more {expected}")
+        weighted = weighted | given
     if budgets := _names(draft, "budget", np.asarray(~weighted)):
         draft.warnings.append(f"{budgets}: nothing counts, as every weight is 0")
+
+
+def _budget_amounts(draft: Draft, name: str, along: str) -> None:
+    """A unit has an amount at each of its points or categories, or none. NaN becomes 0."""
+    filled = np.nan_to_num(draft[name])
+    if filled.any():
+        # By budget, unit, point or category, and period.
+        at = np.atleast_3d(_along_padding(draft, along)[0])
+        amount = np.broadcast_to(draft[name], draft.shape(name))[..., None]
+        exists, given = ~np.isnan(at), amount > 0
+        lacking = np.isnan(amount) & exists & given.any(axis=2, keepdims=True)
+        width, rise = _steps(at), np.diff(np.where(exists, amount, np.nan), axis=2, prepend=np.nan)
+        faults = {
+            f"0 or NaN where there is no {draft.word(along)}": given & ~exists,
+            f"one for each {draft.word(along)}": lacking,
+            "at least the one before": rise < 0,
+        }
+        if name == "budget_curve":
+            slope = rise / np.where(width > 0, width, np.nan)
+            falls = slope < np.fmax.accumulate(slope, axis=2) * (1 - _ROUNDING_SLOPE)
+            faults["a convex curve"] = falls | ((width == 0) & (rise > 0))
+        for expected, bad in faults.items():
+            draft.report(name, bad.any(axis=3), expected)
+    draft[name] = filled
 
 
 def _line_ends(draft: Draft) -> None:

@@ -137,6 +137,8 @@ SCHEMA: dict[str, Parameter] = {
     "budget_weight": Parameter(("budget", "generator", "time"), "1/MWh", None, "Amount for each MWh of output; tonnes, fuel, or 1 for energy", since=2),
     "budget_on_weight": Parameter(("budget", "generator"), "1/h", 0.0, "Amount for each hour on", since=3),
     "budget_start_weight": Parameter(("budget", "generator"), "", 0.0, "Amount for each start", since=3),
+    "budget_curve": Parameter(("budget", "generator", "point"), "1/h", 0.0, "Amount for each hour on at each breakpoint of curve_mw; rising and convex, on top of the weights", since=3, allowed=or_nan(AMOUNT), by_scenario=True),
+    "budget_start_amount": Parameter(("budget", *_START), "", 0.0, "Amount for a start in each category; rising with time off, on top of budget_start_weight", since=3, allowed=or_nan(AMOUNT)),
     "budget_level_weight": Parameter(("budget", "storage"), "1/MWh", 0.0, "Amount for each MWh by which the store's level falls", since=2),
     "budget_min": Parameter(("budget",), "", -inf, "Lower limit on the sum over time", since=2, allowed=LOWER, by_scenario=True),
     "budget_max": Parameter(("budget",), "", inf, "Upper limit on the sum over time", since=2, allowed=UPPER, by_scenario=True),
@@ -207,4 +209,6 @@ SCHEMA: dict[str, Parameter] = {
 }
 # fmt: on
 
+# A budget's amounts at the units' breakpoints and start categories, and what says where those are.
+BUDGET_AMOUNTS = {"budget_curve": "curve_mw", "budget_start_amount": "start_delay"}
 DESCRIPTIVE = tuple(name for name, field in SCHEMA.items() if field.descriptive)

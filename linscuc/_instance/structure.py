@@ -24,7 +24,7 @@ from linscuc._instance.labels import (
 from linscuc._instance.limits import require_size
 from linscuc._instance.schema import DESCRIPTIVE, FORMAT_VERSION, NEWEST_FORMAT, SCHEMA
 from linscuc._instance.service import in_service_only
-from linscuc._instance.versions import OWN_PREFIX, restore_own, set_aside
+from linscuc._instance.versions import OWN_PREFIX, own_names, restore_own, set_aside
 
 _SHOWN = 10
 # What other tools call the variables that have a default, and so would not be missed.
@@ -79,7 +79,11 @@ def require_instance(ds: object, source: str | None) -> None:
 
 def tidy(ds: xr.Dataset, source: str | None = None) -> xr.Dataset:
     """The items in service, with plain labels and periods in order. Loads no series."""
-    return restore_own(in_service_only(with_plain_labels(set_aside(ds), source), source))
+    aside = in_service_only(with_plain_labels(set_aside(ds), source), source)
+    restored = restore_own(aside)
+    # Beside the empty budgets of the complete form, a user's `budget_max` would pass for ours.
+    names = {str(n).removeprefix(OWN_PREFIX) for n in ds.variables if str(n).startswith(OWN_PREFIX)}
+    return aside if names & SCHEMA.keys() and names - own_names(restored).keys() else restored
 
 
 def with_plain_labels(ds: xr.Dataset, source: str | None = None) -> xr.Dataset:

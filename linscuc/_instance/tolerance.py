@@ -6,6 +6,7 @@ import numpy as np
 
 # By this much a system of ordinary size may miss a flow, a balance or a unit's limit.
 TOLERANCE_MW = 1e-4
+EPSILON_HOURS = 1e-9
 _ORDINARY_MW = (10.0, 5000.0)
 # No limit may be passed by more than this share of itself, down to what a solver resolves.
 _SHARE_OF_LIMIT, _FINEST = 1e-3, 1 / 50

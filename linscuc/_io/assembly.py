@@ -234,6 +234,9 @@ def _as_array(variable: str, values: Any, coords: dict[str, Any]) -> np.ndarray:
         return np.atleast_1d(np.asarray(values, field.dtype))
     labels = pd.Index(coords.get(field.dims[1], []))
     require_values(len(values), len(labels))
+    if field.dims[-1] in PADDED_DIMS:
+        rows = (pd.DataFrame(by_label).T.reindex(labels, fill_value=0.0) for by_label in values)
+        return np.stack([row.to_numpy(float) for row in rows])
     table: np.ndarray = np.zeros((len(values), len(labels)), field.dtype)
     for row, by_label in zip(table, values, strict=True):
         row[:] = pd.Series(by_label, dtype=float).reindex(labels, fill_value=0.0)

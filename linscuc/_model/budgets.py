@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from linscuc._instance.budgets import last_periods
-from linscuc._instance.schema import SCHEMA
+from linscuc._instance.budgets import amounts_used, last_periods
+from linscuc._instance.schema import BUDGET_AMOUNTS, SCHEMA
 from linscuc._instance.state import State, Variables, decision, value_of
+from linscuc._instance.versions import is_used
+from linscuc._model.output import budget_segments
+from linscuc._model.start_cost import start_savings
 from linscuc._model.terms import ABSENT, Builder, Measure, Role, Span, Term
 
 _DIMS = ("budget",)
-WEIGHED = ("production", "commitment", "start", "level")
+WEIGHED = ("production", "commitment", "start", "level", "segment_output", "start_match")
 
 
 class Use(NamedTuple):
@@ -29,6 +32,9 @@ _NO_USE = Use(np.zeros(0), np.zeros(0, int), 0.0)
 def add_budgets(builder: Builder) -> None:
     """Use is the sum over the active periods of
     h (weight p + on weight x) + start weight z + level weight (e[t-1] - e[t]).
+
+    A curve adds its first segment's line to the weights of p and x, and what the later segments
+    rise beyond it as weights of s. Start amounts add the coldest to z, less a saving on a match.
 
     budget_max: use - excess <= maximum
     budget_min: use + shortfall >= minimum
@@ -73,6 +79,14 @@ def use_terms(ds: xr.Dataset, labels: Mapping[str, np.ndarray], budget: int) -> 
         "commitment": np.outer(ds["budget_on_weight"].values[budget], hours),
         "start": np.outer(ds["budget_start_weight"].values[budget] * switches, active),
     }
+    if ds["budget_curve"].values[budget].any():
+        _, slope, at_minimum = budget_segments(ds, budget)
+        weights["production"] += slope[..., 0] * hours
+        weights["commitment"] += (at_minimum - slope[..., 0] * ds["p_min"].values) * hours
+        weights["segment_output"] = (slope - slope[..., :1]) * hours[:, None]
+    if (amount := ds["budget_start_amount"].values[budget]).any():
+        weights["start"] += np.outer(amount.max(axis=1) * switches, active)
+        weights["start_match"] = -start_savings(ds, budget) * active[:, None]
     given = 0.0
     if (on_fall := ds["budget_level_weight"].values[budget]).any():
         # A level counts against its own period, and for the next.
@@ -80,9 +94,10 @@ def use_terms(ds: xr.Dataset, labels: Mapping[str, np.ndarray], budget: int) -> 
         counts_next[:, -1] *= cyclic
         weights["level"] = on_fall[:, None] * (counts_next - active)
         given = active[0] * float(on_fall @ (ds["initial_level"].values * ~cyclic))
+    kept = {n: (w != 0) & (labels[n] != ABSENT) for n, w in weights.items() if n in labels}
     return Use(
-        np.concatenate([weight[weight != 0] for weight in weights.values()]),
-        np.concatenate([labels[name][weight != 0] for name, weight in weights.items()]),
+        np.concatenate([weights[name][where] for name, where in kept.items()]),
+        np.concatenate([labels[name][where] for name, where in kept.items()]),
         given,
     )
 
@@ -114,7 +129,10 @@ def _limits_after(ds: xr.Dataset, schedule: xr.Dataset) -> Variables:
     hourly = value_of(ds, "budget_weight", done) * decision(ds, schedule, "production")
     hourly = hourly + value_of(ds, "budget_on_weight") * on
     starts = value_of(ds, "budget_start_weight") * (on & ~was_on & value_of(ds, "committable"))
-    use = (hourly * value_of(ds, "duration", done) + starts).sum("generator")
+    use = hourly * value_of(ds, "duration", done) + starts
+    if any(is_used(ds, name) for name in BUDGET_AMOUNTS):
+        use = use + amounts_used(ds, on, decision(ds, schedule, "production"))
+    use = use.sum("generator")
     if ds.sizes.get("storage"):
         level = decision(ds, schedule, "level")
         before = level.shift(time=1).fillna(value_of(ds, "initial_level"))

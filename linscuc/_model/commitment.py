@@ -9,10 +9,10 @@ import xarray as xr
 from scipy import sparse
 
 from linscuc._instance.state import State, Variables, decision, value_of
+from linscuc._instance.tolerance import EPSILON_HOURS as EPSILON_HOURS
 from linscuc._model.terms import UNIT_TIME, Builder, Role, Span, shift
 
 # Durations are sums of floats; times this close count as equal.
-EPSILON_HOURS = 1e-9
 _EPSILON_MW = 1e-7
 
 

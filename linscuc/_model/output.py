@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from linscuc._instance.budgets import charges
+from linscuc._instance.budgets import amount_charges, charges
 from linscuc._instance.units import terminals
 from linscuc._model.commitment import Timing
 from linscuc._model.terms import ABSENT, UNIT_TIME, Builder, Role, Span, Term, shift
@@ -111,8 +111,23 @@ def _limit(
 
 def cost_segments(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The whole cost between the output limits: edges, slopes, and the cost at minimum output."""
+    cost, charged = ds["curve_cost"].values, amount_charges(ds, "budget_curve")
+    edges, slope, on_curve = _segments(ds, cost + charged if charged.any() else cost)
+    marginal = ds["marginal_cost"].values + charges(ds, "budget_weight")
+    no_load = ds["no_load_cost"].values + charges(ds, "budget_on_weight")
+    at_minimum = on_curve + no_load + marginal * ds["p_min"].values
+    return edges, slope + marginal[..., None], at_minimum
+
+
+def budget_segments(ds: xr.Dataset, budget: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same of a `budget_curve`. It has the cost's edges."""
+    return _segments(ds, ds["budget_curve"].values[budget][..., None])
+
+
+def _segments(ds: xr.Dataset, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`values` are at the breakpoints, by unit, point and period."""
     p_min, p_max = ds["p_min"].values[..., None], ds["p_max"].values[..., None]
-    mw, cost = (np.moveaxis(ds[name].values, 1, 2) for name in ("curve_mw", "curve_cost"))
+    mw, cost = (np.moveaxis(a, 1, 2) for a in np.broadcast_arrays(ds["curve_mw"].values, values))
     if mw.strides[1] == cost.strides[1] == 0:
         mw, cost = mw[:, :1], cost[:, :1]
     if mw.shape[2] == 1:
@@ -133,8 +148,4 @@ def cost_segments(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     travelled = np.where(real, np.clip(p_min, low, high), 0) - np.where(
         real, np.clip(first, low, high), 0
     )
-    on_curve = np.nan_to_num(cost[..., 0]) + (slope * travelled).sum(axis=2)
-    marginal = ds["marginal_cost"].values + charges(ds, "budget_weight")
-    no_load = ds["no_load_cost"].values + charges(ds, "budget_on_weight")
-    at_minimum = on_curve + no_load + marginal * ds["p_min"].values
-    return edges, slope + marginal[..., None], at_minimum
+    return edges, slope, np.nan_to_num(cost[..., 0]) + (slope * travelled).sum(axis=2)

@@ -8,8 +8,8 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from linscuc._instance.budgets import charges
-from linscuc._model.commitment import EPSILON_HOURS, Timing, clock
+from linscuc._instance.budgets import amount_charges, charges
+from linscuc._model.commitment import EPSILON_HOURS, Timing
 from linscuc._model.terms import ABSENT, UNIT_TIME, Builder, Measure, Role, Span, shift
 
 # Units x periods x lags up to which every unit has a place, so that users' variables line up.
@@ -26,8 +26,9 @@ def lag_counts(ds: xr.Dataset) -> np.ndarray:
     longest = np.max(ds["start_delay"].values, axis=1, where=costs < np.inf, initial=0.0)
     delays, which = np.unique(longest, return_inverse=True)
     lags = [max((now - np.searchsorted(hours, hours - delay)).max(), 0) + 1 for delay in delays]
-    differ = (np.abs(np.diff(costs, axis=1)) > 0).any(axis=1) & ds["committable"].values
-    counts = np.array(lags, int)[which] * differ
+    differ = (np.abs(np.diff(costs, axis=1)) > 0).any(axis=1)
+    differ |= (np.diff(ds["budget_start_amount"].values, axis=2) > 0).any(axis=(0, 2))
+    counts = np.array(lags, int)[which] * (differ & ds["committable"].values)
     is_small = len(counts) * len(now) * counts.max(initial=0) <= _FEW_PLACES
     return np.maximum(counts, 1) if is_small else counts
 
@@ -43,26 +44,33 @@ def add_start_cost(builder: Builder, timing: Timing) -> None:
     on, start, stop = (builder.labels[name] for name in ("commitment", "start", "stop"))
     dearest = np.nanmax(builder["start_cost"], axis=1, initial=-np.inf)
     dearest[np.isinf(dearest) | ~builder["committable"]] = 0.0
-    charged = charges(builder.ds, "budget_start_weight") * builder["committable"][:, None]
-    builder.cost(dearest[:, None] + charged, start)
+    ds = builder.ds
+    charged = charges(ds, "budget_start_weight") + amount_charges(ds, "budget_start_amount").max(1)
+    builder.cost(dearest[:, None] + charged * builder["committable"][:, None], start)
 
-    units = np.flatnonzero(counts := lag_counts(builder.ds))
-    builder = builder.of_units(
-        units, ["start_cost", "start_delay", "initial_status", "committable"]
-    )
+    units = np.flatnonzero(counts := lag_counts(ds))
+    builder = builder.of_units(units, ["start_cost", "committable"])
     on, start, stop, timing = (
         on[units],
         start[units],
         stop[units],
         Timing(*(a[units] for a in timing)),
     )
-    discount = _discounts(builder, timing, dearest[units], counts.max(initial=1))
+    discount = np.nan_to_num(
+        dearest[units, None, None] - _by_lag(ds, ds["start_cost"].values, counts)
+    )
+    saves = discount > 0
+    for budget in np.flatnonzero(ds["budget_start_amount"].values.any(axis=(1, 2))):
+        saving = start_savings(ds, int(budget))
+        price = ds["budget_cost"].values[budget] * ds["budget_active"].values[budget]
+        discount += price[:, None] * saving
+        saves |= saving > 0
     # Lag 0 stands for the stop before the horizon.
     match = builder.variable(
         "start_match",
         (*UNIT_TIME, "lag"),
         upper=np.ones(discount.shape),
-        where=discount > 0,
+        where=saves & _possible(builder, timing, discount.shape[2]),
         measure=Measure.COUNT,
     )
     builder.cost(-discount, match)
@@ -94,19 +102,32 @@ def add_start_cost(builder: Builder, timing: Timing) -> None:
         )
 
 
-def _discounts(builder: Builder, timing: Timing, dearest: np.ndarray, lags: int) -> np.ndarray:
-    """Unit by period of the start by periods since the stop."""
-    costs, delays, hours = builder["start_cost"], builder["start_delay"], clock(builder)
-    now = np.arange(len(hours))
-    then = now[:, None] - np.arange(lags)
-    shape = (len(costs), *then.shape)
+def start_savings(ds: xr.Dataset, budget: int) -> np.ndarray:
+    """For each place of `start_match`: what it takes off the amount of a coldest start."""
+    amount = ds["budget_start_amount"].values[budget]
+    return _by_lag(ds, amount.max(axis=1, keepdims=True) - amount, lag_counts(ds))
+
+
+def _by_lag(ds: xr.Dataset, values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The value of a start's category, by unit that has lags, period and lag."""
+    units, duration = counts > 0, ds["duration"].values
+    values, delays = values[units], ds["start_delay"].values[units]
+    hours = np.cumsum(duration) - duration
+    then = np.arange(len(hours))[:, None] - np.arange(counts.max(initial=1))
+    shape = (len(values), *then.shape)
     off = np.broadcast_to(hours[:, None] - hours[np.maximum(then, 0)], shape).copy()
-    off[..., 0] = hours - builder["initial_status"][:, None]
-    cost = np.broadcast_to(costs[:, :1, None], shape).copy()
-    for category in range(1, costs.shape[1]):
-        price, delay = costs[:, category, None, None], delays[:, category, None, None]
-        np.copyto(cost, price, where=(off + EPSILON_HOURS >= delay) & ~np.isnan(price))
+    off[..., 0] = hours - ds["initial_status"].values[units, None]
+    found = np.broadcast_to(values[:, :1, None], shape).copy()
+    for category in range(1, values.shape[1]):
+        value, delay = values[:, category, None, None], delays[:, category, None, None]
+        np.copyto(found, value, where=off + EPSILON_HOURS >= delay)
+    return found
+
+
+def _possible(builder: Builder, timing: Timing, lags: int) -> np.ndarray:
+    """Unit by period of the start by periods since the stop."""
+    now = np.arange(len(builder.hours))
+    then = now[:, None] - np.arange(lags)
     possible = (then >= 0) & (timing.down_until[:, np.maximum(then, 0)] <= now[:, None])
     possible[..., 0] = ~timing.initially_on[:, None]
-    possible &= builder["committable"][:, None, None]
-    return np.where(possible, np.nan_to_num(dearest[:, None, None] - cost), 0.0)
+    return possible & builder["committable"][:, None, None]

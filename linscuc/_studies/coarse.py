@@ -17,7 +17,7 @@ from linscuc._instance.schema import SCHEMA
 from linscuc._instance.state import value_of
 from linscuc._instance.validate import validate
 from linscuc._model.budgets import budget_periods, has_budgets
-from linscuc._model.output import cost_segments
+from linscuc._model.output import budget_segments, cost_segments
 from linscuc._studies.inputs import load
 
 # Blocks times units and stores, the limits on the number of blocks, and the fewest for a stage.
@@ -110,6 +110,23 @@ def _without_commitment(part: xr.Dataset) -> xr.Dataset:
     )
 
 
+def _with_chords(ds: xr.Dataset) -> xr.Dataset:
+    """Add each `budget_curve` to the weights, as its chord between the unit's limits."""
+    if not len(budgets := np.flatnonzero(ds["budget_curve"].values.any(axis=(1, 2)))):
+        return ds
+    weight, on_weight = ds["budget_weight"].copy(), ds["budget_on_weight"].copy()
+    p_min, p_max = ds["p_min"].values, ds["p_max"].values
+    for budget in budgets:
+        edges, slope, at_minimum = budget_segments(ds, int(budget))
+        rise = (slope * np.diff(edges)).sum(axis=2)
+        chord = np.divide(rise, p_max - p_min, out=slope[..., 0] + 0 * rise, where=p_max > p_min)
+        # An on weight has no periods, so the line goes from its mean to the amount at full output.
+        idle = (at_minimum - chord * p_min).mean(axis=1, keepdims=True)
+        weight[budget] += np.divide(at_minimum + rise - idle, p_max, out=chord, where=p_max > 0)
+        on_weight[budget] += idle[:, 0]
+    return ds.assign(budget_weight=weight, budget_on_weight=on_weight)
+
+
 def _convex(ds: xr.Dataset) -> xr.Dataset:
     """Spread the cost of being on over the output, up to the level of least average cost."""
     edges, slope, at_minimum = cost_segments(ds)
@@ -124,6 +141,7 @@ def _convex(ds: xr.Dataset) -> xr.Dataset:
     slope = np.maximum.accumulate(np.where(width > 0, slope, -np.inf), axis=2)
     rise = np.where(width > 0, slope, 0.0) * width
     curve = ("generator", "time", "point")
+    ds = _with_chords(ds)
     if ds["budget_on_weight"].any():
         # Hours on are counted at their fewest: as if a unit that switches ran at full output.
         spread = ds["budget_on_weight"] * (ds["always_on"].broadcast_like(ds["p_max"]) < 1).any(

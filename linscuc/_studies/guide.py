@@ -9,6 +9,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from linscuc._instance.budgets import has_amounts
 from linscuc._model.budgets import WEIGHED, Use, packed, use_terms
 
 # The name of its constraint, which a user is unlikely to take.
@@ -73,6 +74,10 @@ class Guide(NamedTuple):
         }
         use = linopy.LinearExpression(xr.Dataset(terms, {"plan_item": coords["plan_item"]}), model)
         target = xr.DataArray(self.target - given, {"plan_item": coords["plan_item"]})
-        model.add_constraints(use - (steps * by_step(sign)).sum("plan_step") == target, name=PLAN)
+        # A budget with amounts has no negative price, and must not gain by overstating its use.
+        at_most = np.pad(has_amounts(ds)[self.budgets], (0, len(self.stores)))
+        sense = target.copy(data=np.where(at_most, "<=", "="))
+        strayed = (steps * by_step(sign)).sum("plan_step")
+        model.add_constraints(use - strayed, sense, target, name=PLAN)
         cost = (steps * by_step(sign * self.prices)).sum()
         model.add_objective(model.objective.expression + cost, overwrite=True)

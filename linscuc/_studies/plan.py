@@ -209,7 +209,8 @@ def _extreme_rates(
     for pick, of_stores in ((np.minimum, slowest), (np.maximum, fastest)):
         of_budgets = pick(weight * data["p_min"], weight * data["p_max"]).sum(axis=1)
         of_budgets += pick(on_fall * slowest, on_fall * fastest).sum(axis=1)
-        switching = data["budget_on_weight"] + pick(data["budget_start_weight"] / shortest, 0)
+        start = data["budget_start_weight"] + pick.reduce(data["budget_start_amount"], axis=2)
+        switching = data["budget_on_weight"] + pick(start / shortest, 0)
         of_budgets += switching.sum(axis=1, keepdims=True)
         extremes.append(np.vstack([of_budgets * data["budget_active"], of_stores]))
     return extremes

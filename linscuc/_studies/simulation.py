@@ -16,6 +16,7 @@ import xarray as xr
 
 from linscuc._api import open_context
 from linscuc._errors import InputError, SolverError, require_counts, warn
+from linscuc._instance.budgets import on_curve
 from linscuc._instance.labels import show
 from linscuc._instance.schema import FORMAT_VERSION
 from linscuc._instance.state import value_of
@@ -280,6 +281,8 @@ def _only_grows(horizon: xr.Dataset) -> xr.Variable:
         negative("p_min") & (value_of(horizon, "budget_weight") != 0)
     )
     shrinks = shrinks | negative("budget_on_weight") | negative("budget_start_weight")
+    if "budget_curve" in horizon:  # its first segment extends
+        shrinks = shrinks | (on_curve(horizon, value_of(horizon, "p_min")) < 0)
     shrinks = shrinks | value_of(horizon, "budget_level_weight").any()
     return ~shrinks.any([dim for dim in shrinks.dims if dim != "budget"]).compute()
 

@@ -85,6 +85,12 @@ def test_an_own_bus_carrier_in_an_older_file_changes_no_total(tmp_path):
     assert stamp(plain().assign(bus_carrier="gas"), tmp_path / "new.nc") == 3
 
 
+@pytest.mark.filterwarnings("ignore:.*variable of your own")
+def test_an_own_budget_variable_stays_own_in_the_complete_form():
+    complete = linscuc.validate(plain().assign(budget_max=5.0))
+    assert linscuc.validate(complete).identical(complete)
+
+
 def test_a_solution_has_the_format_of_its_newest_result(tmp_path):
     solution = linscuc.solve(plain())
     for name, since in RESULTS_SINCE.items():

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from pytest import approx
 
 import linscuc
@@ -35,17 +36,21 @@ def burnt(solution):
 
 @needs_rts
 def test_rts_gmlc_counts_the_fuel_burnt_and_a_cap_holds():
-    with pytest.warns(linscuc.InputWarning, match="CO2"):
-        ds = linscuc.read(RTS, start="2020-07-06", periods=6, emissions=True)
+    ds = linscuc.read(RTS, start="2020-07-06", periods=6, emissions=True)
+    # A gas turbine and a coal unit have to stop and start again.
+    fixed = xr.full_like(ds["p_max"], np.nan)
+    fixed.loc["113_CT_1"], fixed.loc["101_STEAM_3"] = [0, 0, 0, 1, 1, 1], [0, 0, 0, 0, 1, 1]
+    ds["fixed_commitment"] = fixed
     free = linscuc.solve(ds, gap=0.01, threads=1)
     cap = 0.85 * burnt(free).sum()
     capped = linscuc.solve(ds.assign(budget_max=cap), gap=0.01, threads=1)
     for solution in (free, capped):
         true = burnt(solution)
         use = solution["budget_use"].sel(budget="CO2").to_series()
-        assert (use[true.index] >= true - 1e-3).all()
-        assert use.sum() == approx(true.sum(), rel=0.025)
-    assert burnt(capped).sum() <= cap
+        assert use[true.index].values == approx(true.values, rel=1e-6)
+        assert use.sum() == approx(true.sum(), rel=1e-6)
+        assert solution["start"].sel(generator="101_STEAM_3").sum() == 1
+    assert burnt(capped).sum() == approx(cap, rel=1e-6)
 
 
 @needs_rts

@@ -31,6 +31,8 @@ _WORDS = {
     "curve_cost": "the fuel cost from HR_avg_0 and HR_incr",
     "start_delay": "Start Time",
     "start_cost": "the cost of Start Heat",
+    "budget_curve": "the CO2 from HR_avg_0 and HR_incr",
+    "budget_start_amount": "the CO2 of Start Heat",
     "line_from": "From Bus",
     "line_to": "To Bus",
     "normal_limit": "Cont Rating",

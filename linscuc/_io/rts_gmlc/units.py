@@ -86,14 +86,14 @@ def _read_thermal(units: Table, every_unit: list[str], emissions: bool) -> None:
     # The format has no history and no start or stop limits. These are the ones that Egret assumes.
     units.put(start_limit=p_min, stop_limit=p_min, stop_limits_reserve=True)
     _read_history(units, every_unit, np.array([min_up + 1, p_min]))
-    mw, heat = _read_curves(units, price)
+    heat = _read_curves(units, price)
     start_heat = _read_starts(units, price, min_down)
     if emissions:
-        read_emissions(units, mw, heat, start_heat)
+        read_emissions(units, heat, start_heat)
 
 
-def _read_curves(units: Table, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Returns MW and MMBTU/h, by unit and point."""
+def _read_curves(units: Table, price: np.ndarray) -> np.ndarray:
+    """Returns MMBTU/h, by unit and point."""
     shares = [units.number("Output_pct_0")]
     rates = [units.number("HR_avg_0")]
     for point in range(1, _POINTS):
@@ -116,7 +116,7 @@ def _read_curves(units: Table, price: np.ndarray) -> tuple[np.ndarray, np.ndarra
         for table in (mw, heat):
             table[alone, :2] = table[alone, :1] * [0, 1]
     units.put(curve_mw=mw, curve_cost=heat * price[:, None])
-    return mw, heat
+    return heat
 
 
 def _read_starts(units: Table, price: np.ndarray, min_down: np.ndarray) -> np.ndarray:

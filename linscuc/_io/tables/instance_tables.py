@@ -12,7 +12,7 @@ import xarray as xr
 from linscuc._errors import InputError, warn
 from linscuc._instance.labels import PADDED_DIMS, as_text, listed
 from linscuc._instance.periods import default_duration
-from linscuc._instance.schema import SCHEMA
+from linscuc._instance.schema import BUDGET_AMOUNTS, SCHEMA
 from linscuc._instance.service import SERVICE_FLAGS
 from linscuc._instance.structure import dimension_labels
 from linscuc._instance.versions import own_names
@@ -29,6 +29,9 @@ def writable(ds: xr.Dataset) -> xr.Dataset:
     ours = {*SCHEMA, *SERVICE_FLAGS, *ds.dims, "scenario_weight"} - set(own_names(ds))
     if own := [name for name in ds.variables if name not in ours]:
         warn(f"tables do not hold variables of your own, so {listed(own)} is left out; .nc does")
+    for name in BUDGET_AMOUNTS:
+        if name in ds and name not in own and (ds[name] > 0).any():
+            raise InputError(f"tables cannot hold {name}; write .nc")
     implied = {d: i for d, i in dimension_labels(ds).items() if len(i) and d not in PADDED_DIMS}
     ds = _with_flags_by_scenario(ds.drop_vars(own)).assign_coords(implied)
     ds = ds.drop_dims([dim for dim, size in ds.sizes.items() if not size])

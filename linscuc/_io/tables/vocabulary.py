@@ -35,7 +35,8 @@ def _pair_tables() -> dict[str, tuple[str, ...]]:
     """For the variables over two kinds of item: both kinds, and then a column a variable."""
     tables: dict[str, tuple[str, ...]] = {}
     for name, field in SCHEMA.items():
-        if len(pair := field.dims[:2]) == 2 and pair[1] not in ("time", *PADDED_DIMS):
+        pair = field.dims[:2]
+        if len(pair) == 2 and pair[1] != "time" and not set(field.dims) & set(PADDED_DIMS):
             table = _PAIRS.get((pair[0], pair[1]), "_".join(pair))
             tables[table] = *tables.get(table, pair), name
     return tables

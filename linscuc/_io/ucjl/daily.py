@@ -44,5 +44,6 @@ def daily_limits(ds: xr.Dataset) -> dict[str, float] | None:
         and (ds.budget_max.values == [limits[unit] for unit in units]).all()
     )
     plain = np.isinf(ds.budget_min) & np.isinf(ds.budget_penalty) & (ds.budget_max >= 0)
-    others = ("budget_level_weight", "budget_on_weight", "budget_start_weight", "budget_cost")
+    others = ["budget_level_weight", "budget_on_weight", "budget_start_weight", "budget_cost"]
+    others += ["budget_curve", "budget_start_amount"]
     return limits if same and plain.all() and not any(ds[name].any() for name in others) else None

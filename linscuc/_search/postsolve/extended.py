@@ -12,9 +12,10 @@ import numpy as np
 import xarray as xr
 
 from linscuc._errors import SolverError
-from linscuc._instance.budgets import charges, use_by_unit
+from linscuc._instance.budgets import amount_charges, charges, use_by_unit
 from linscuc._instance.reserves import counts_towards
 from linscuc._instance.validate import validate
+from linscuc._model.output import budget_segments
 from linscuc._search.master.lp import Master
 from linscuc._search.master.relaxation import first_node, solve_relaxation
 from linscuc._search.postsolve.duals import lmp
@@ -22,12 +23,12 @@ from linscuc._search.problem.problem import Problem
 from linscuc._search.tolerances import SAME_COST
 
 
-def extended_prices(problem: Problem, commitment: np.ndarray) -> np.ndarray:
+def extended_prices(problem: Problem, commitment: np.ndarray, production: np.ndarray) -> np.ndarray:
     context = replace(problem.context, extend=None)
     available = problem.bounds.upper[problem.units.on] > 0
     if context.options.extended_prices == "online":
         available = commitment > 0
-    convex = Problem(context, validate(_convexified(problem, available, commitment)))
+    convex = Problem(context, validate(_convexified(problem, available, commitment, production)))
     if losses := problem.flows.losses:
         convex = convex.linearised(losses.flows * problem.scale.power / convex.scale.power)
     master, node = Master(convex, convex.bounds), first_node(convex, convex.bounds)
@@ -36,7 +37,9 @@ def extended_prices(problem: Problem, commitment: np.ndarray) -> np.ndarray:
     return lmp(convex, dispatch.duals)
 
 
-def _convexified(problem: Problem, available: np.ndarray, commitment: np.ndarray) -> xr.Dataset:
+def _convexified(
+    problem: Problem, available: np.ndarray, commitment: np.ndarray, production: np.ndarray
+) -> xr.Dataset:
     ds, units = problem.ds, problem.units
     cost, hours = np.append(problem.matrix.own_cost, 0.0), ds["duration"].values
     committable = ds["committable"].values[:, None]
@@ -46,7 +49,7 @@ def _convexified(problem: Problem, available: np.ndarray, commitment: np.ndarray
     running = cost[units.on] / hours
     first = np.divide(running, p_min, out=np.zeros(p_min.shape), where=has_minimum)
     spread = np.nan_to_num(ds["start_cost"].values[:, :1]) + np.where(has_minimum, 0, running)
-    spread += charges(ds, "budget_start_weight")
+    spread += charges(ds, "budget_start_weight") + amount_charges(ds, "budget_start_amount")[:, 0]
     spread = np.divide(spread, p_max, out=np.zeros(p_max.shape), where=committable & (p_max > 0))
     slope = np.dstack([first, cost[units.segment] / hours[:, None]]) + spread[..., None]
     width = np.dstack([p_min * has_minimum, np.diff(units.edges) * problem.scale.power])
@@ -59,12 +62,15 @@ def _convexified(problem: Problem, available: np.ndarray, commitment: np.ndarray
     free += ["initial_status", "initial_power", "charge_min", "discharge_min", "one_way"]
     # The budgets' prices are in the curves. Hours on and starts take what they do in the schedule.
     free += ["budget_cost", "budget_on_weight", "budget_start_weight"]
-    taken = use_by_unit(ds, commitment, np.zeros(p_min.shape)).sum(axis=1)
+    weight = _with_tangents(ds, production)
+    taken = use_by_unit(ds, commitment, production).sum(axis=1)
+    taken -= np.einsum("bgt,gt,bt->b", weight, production * hours, ds["budget_active"].values)
     return (
         ds.drop_dims("point")
         .drop_vars(free)
         .assign(
             committable=xr.zeros_like(ds["committable"]),
+            budget_weight=(ds["budget_weight"].dims, weight),
             budget_min=ds["budget_min"] - taken,
             budget_max=ds["budget_max"] - taken,
             p_min=(unit_time, lowest),
@@ -75,6 +81,17 @@ def _convexified(problem: Problem, available: np.ndarray, commitment: np.ndarray
             reserve_requirement=ds["reserve_requirement"].where(~_needs_idle_units(ds), 0.0),
         )
     )
+
+
+def _with_tangents(ds: xr.Dataset, production: np.ndarray) -> np.ndarray:
+    """`budget_weight`, plus the slope of `budget_curve` at the scheduled output."""
+    weight, curved = ds["budget_weight"].values, ds["budget_curve"].values.any(axis=(1, 2))
+    weight = weight.copy() if curved.any() else weight
+    for budget in np.flatnonzero(curved):
+        edges, slope, _ = budget_segments(ds, int(budget))
+        reached = edges[..., :-1] <= np.maximum(production[..., None], edges[..., :1])
+        weight[budget] += (slope * reached).max(axis=2)
+    return weight
 
 
 def _needs_idle_units(ds: xr.Dataset) -> xr.DataArray:

@@ -89,7 +89,9 @@ def _checked(best: Incumbent, values: np.ndarray) -> xr.Dataset:
         arrays |= market(ds, arrays, lmp(problem, best.duals), duals)
         if context.options.extended_prices:
             with suppress(OutOfTime):
-                arrays["extended_price"] = extended_prices(problem, arrays["commitment"])
+                arrays["extended_price"] = extended_prices(
+                    problem, arrays["commitment"], arrays["production"]
+                )
     solution = scheduled(ds, arrays).assign_attrs(_claims(best, values))
     solution = solution.assign(user_duals(solution, added))
     padded = np.append(values * problem.scale.columns, np.nan)

@@ -57,6 +57,15 @@ class Realised:
         self.own, self.users = problem.mask(np.concatenate([[-1], *own])), is_users(problem)
         self.fixed = is_switching(problem) | (self.own & problem.integer)
         self._means, self._switches, self.levels = map(self._paired, (_MEANS, _SWITCHES, ["level"]))
+        if problem.ds["budget_curve"].any():
+            self._means = np.hstack([self._means, self._paired_segments()])
+        self._match = self._planned_matches()
+        # A match counts only if the start that it was planned for is made. They come first.
+        match, start = self._match[:, period], actual.units.start
+        unmatched = [problem.units.start[:, period], np.full_like(start, -1)]
+        self._switches = np.hstack(
+            [np.where(match >= 0, [match, start], unmatched), self._switches]
+        )
         told = np.vstack([self._means[0], self._switches[0], self.levels[0]])
         self._untold = ~problem.mask(told) & ~self.own & (matrix.period >= 0)
         self._broken = np.zeros(len(self.users), bool)
@@ -81,6 +90,21 @@ class Realised:
                 theirs = np.full_like(ours, -1) if theirs is None else theirs
                 pairs.append(np.reshape([ours, theirs], (2, -1, steps)))
         return np.concatenate(pairs, axis=1)
+
+    def _paired_segments(self) -> np.ndarray:
+        ours, theirs = self._forecast.units.segment[:, self._period], self._actual.units.segment
+        count = min(ours.shape[2], theirs.shape[2])
+        pairs = np.array([ours[..., :count], theirs[..., :count]])
+        return pairs.swapaxes(2, 3).reshape(2, -1, len(self._period))
+
+    def _planned_matches(self) -> np.ndarray:
+        """By unit and period: the column of `start_match` that is planned, if budgets weigh any."""
+        units = self._forecast.units
+        planned = np.full(units.on.shape, -1)
+        if self._forecast.ds["budget_start_amount"].any():
+            chosen = np.where(self.plan[units.match] > 0.5, units.match, -1)
+            planned[units.lags > 0] = chosen.max(axis=2)
+        return planned
 
     def follow(self, rows: np.ndarray, present: np.ndarray, future: np.ndarray) -> None:
         """Steps stand in for the mask `present`, and the LP has the columns `future`."""
@@ -126,8 +150,10 @@ class Realised:
         units, h = self._forecast.units, self._period[t]
         planned = self.plan[units.on[:, h:]] > 0.5
         unit = np.flatnonzero(~planned[:, 0] & planned.any(axis=1))
-        start = units.start[unit, h + planned[unit].argmax(axis=1)]
-        return Terms(start, self._actual.units.on[unit, t], -np.ones(len(unit)))
+        when = h + planned[unit].argmax(axis=1)
+        saved = np.append(units.start[unit, when], self._match[unit, when])
+        on = np.tile(self._actual.units.on[unit, t], 2)[saved >= 0]
+        return Terms(saved[saved >= 0], on, -np.ones(len(on)))
 
     def _point(self, t: int, values: np.ndarray, *terms: Terms) -> np.ndarray:
         """The forecast's point, but for the future's columns. The rest of the period is to plan."""
@@ -184,10 +210,20 @@ class Realised:
             self._done[ours] += weight * values[theirs]
         if self.left[t]:
             return
+        self._drop_savings(t, values)
         point = self._point(t, values, self._early(t))
         point[self._future] = self.plan[self._future] = future[: len(self._future)]
         now = self._forecast.matrix.period == self._period[t]
         self._done[now] = point[now]
+
+    def _drop_savings(self, t: int, values: np.ndarray) -> None:
+        """A unit that is off against the plan starts colder; its later starts count as coldest."""
+        h = self._period[t]
+        planned = self.plan[self._forecast.units.on[:, h]] > 0.5
+        strayed = np.flatnonzero(planned & (values[self._actual.units.on[:, t]] < 0.5))
+        later = self._match[strayed, h + 1 :]
+        self.plan[later[later >= 0]] = 0.0
+        self._match[strayed, h + 1 :] = self._switches[1, strayed, t + 1 :] = -1
 
     def unkept(self) -> list[str]:
         """The user's constraints that the steps broke, or that hold what no step tells."""

@@ -44,7 +44,8 @@ def end_to_end(instances: Sequence[xr.Dataset], names: pd.Index) -> xr.Dataset:
     for name, field in SCHEMA.items():
         values = first.variables[name].values
         if "point" in field.dims:
-            values = np.tile(values[:, :0], len(names))
+            values = values.take([], field.dims.index("point"))
+            values = np.tile(values, len(names)) if "time" in field.dims else values
         elif "time" in field.dims:
             values = np.concatenate(stacked(instances, name, labels).values, axis=-1)
         variables[name] = xr.Variable(field.dims, values, fastpath=True)
