@@ -101,7 +101,9 @@ def read(
     if start is not None and "dayfirst" not in accepted:
         format_options.pop("dayfirst", None)  # It was given for `start`.
     takes_tables = any(p.kind is p.VAR_KEYWORD for p in accepted.values())
-    given = [name for name in format_options if name in _ON_REQUEST or not takes_tables]
+    # JSON's options are judged once its keys have told the format.
+    checked = () if isinstance(reader, partial) else _ON_REQUEST
+    given = [name for name in format_options if name in checked or not takes_tables]
     _check_options(given, list(accepted)[1:], str(path))
     if start is None and periods is None:
         return reader(path, **format_options)

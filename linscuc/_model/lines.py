@@ -21,6 +21,8 @@ from linscuc._security.losses import Losses, loss_coefficients
 ONE = "own constant"
 # Solvers drop factors this small.
 NEGLIGIBLE = 2e-9
+# Of r (f1 - f0). A tangent that is any closer to the first adds nothing.
+_LEAST_SLOPE = 1e-4
 
 
 def add_shifters(builder: Builder) -> None:
@@ -90,33 +92,40 @@ def with_losses(
     )
 
 
-def relaxed(
-    matrix: Matrix, ds: xr.Dataset, losses: Losses, mw: float, earlier: list[Matrix]
-) -> Matrix:
+def relaxed(matrix: Matrix, ds: xr.Dataset, losses: Losses, mw: float) -> Matrix:
     """The matrix of `with_losses`, widened to admit every schedule with its true losses.
 
     A line loses r (f - f0)^2 more than its tangent, and a hard limit F caps that at r (F + |f0|)^2.
-    The balances of `earlier` tangents hold too, as supply >= load + tangent.
     """
     hard = np.isinf(ds["overflow_penalty"].values)
     limit = np.where(hard, ds["normal_limit"].values / mw, np.inf)
     most = losses.coefficient * np.where(losses.coefficient > 0, limit + abs(losses.flows), 0) ** 2
     excess, upper = matrix.grid.excess_loss, matrix.upper.copy()
     upper[excess[excess != ABSENT]] = most[excess != ABSENT]
+    return replace(matrix, upper=upper)
 
-    is_excess = np.isin(np.arange(len(upper)), excess)
-    balance = matrix.grid.balance[matrix.grid.balance != ABSENT]
-    blocks, lower = [matrix.rows], [matrix.row_lower]
-    for other in earlier:
-        rows = other.rows[balance]
-        # That takes delivery factors of 0 or more, so that no excess loss helps.
-        valid = (rows.maximum(0) @ is_excess) == 0
-        blocks.append(rows[valid] @ sparse.diags_array(1.0 * ~is_excess))
-        lower.append(other.row_lower[balance[valid]])
+
+def with_tangents(
+    matrix: Matrix,
+    losses: Losses,
+    flow: sparse.csr_array,
+    idle: np.ndarray,
+    points: list[np.ndarray],
+) -> Matrix:
+    """With the tangents at other flows f1 too. By (line, period), f = `flow` @ x + `idle`.
+
+    excess >= r (f1 - f0) (2 f - f1 - f0)
+    """
+    blocks, lower, columns = [matrix.rows], [matrix.row_lower], matrix.grid.excess_loss.ravel()
+    excess = sparse.eye_array(len(matrix.cost), format="csr")[columns]
+    for other in points:
+        slope = (losses.coefficient * (other - losses.flows)).ravel()
+        new = np.flatnonzero(np.abs(slope) > _LEAST_SLOPE)
+        blocks.append(sparse.csr_array(excess - sparse.diags_array(2 * slope) @ flow)[new])
+        lower.append((slope * (2 * idle - other - losses.flows).ravel())[new])
     added = 0, sum(map(len, lower[1:]))
     return replace(
         matrix,
-        upper=upper,
         rows=sparse.vstack(blocks, "csr"),
         row_lower=np.concatenate(lower),
         row_upper=np.pad(matrix.row_upper, added, constant_values=np.inf),

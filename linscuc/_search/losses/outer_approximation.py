@@ -15,7 +15,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from linscuc._model.matrix import Matrix
 from linscuc._search.losses.successive_lp import multistart, with_true_losses
 from linscuc._search.master.lp import Master, Unbounded
 from linscuc._search.master.relaxation import first_node, solve_relaxation
@@ -35,6 +34,10 @@ _MOST_ERROR = 0.005
 _NEWTON_STEPS = 5
 # MILPs at most; and the commitments up to which all are solved, schedule or not.
 _ROUNDS, _FEW_CELLS = 8, 400
+# Share of the cost. A MILP that gains less on either side is the last, whatever the gap asked for.
+_LEAST_GAIN = 1e-6
+# Lines x periods up to which earlier tangents stay, each as a dense row.
+_FEW_FLOWS = 600
 
 
 def outer_approximation(
@@ -45,7 +48,7 @@ def outer_approximation(
     It is no dearer than `start`, if that is such a schedule.
     """
     options, clock = problem.context.options, problem.context.clock
-    best, earlier = Incumbent(problem), list[Matrix]()
+    best, earlier = Incumbent(problem), list[np.ndarray]()
     (flows, bound, error), burns, is_convex = _first_tangents(problem), False, True
     if start is not None:
         own = problem
@@ -65,7 +68,7 @@ def outer_approximation(
             # A gap far below the tangents' own error is not worth proving.
             milp.context = replace(milp.context, options=replace(options, gap=error))
         found = solve(milp)
-        bound = max(bound, found.bound) if relaxed else bound
+        proven, bound = bound, max(bound, found.bound) if relaxed else bound
         if found.values is None:
             # Only the relaxation can prove that there is no schedule.
             best, burns = found if best.values is None and relaxed else best, False
@@ -77,19 +80,21 @@ def outer_approximation(
         is_convex &= not burns
         with suppress(OutOfTime):
             true = with_true_losses(found)
-        gained = best.cost - true.cost > options.target_gap * abs(true.cost) / 10
+        least = max(options.target_gap / 10, _LEAST_GAIN) * abs(found.cost)
+        gained = best.cost - true.cost > least
         best = true if true.cost < best.cost else best
         best.prove(bound)
         best.record("losses")
         if clock.stopped or best.within(options.target_gap):
             break
         # Another MILP can close only the part of the gap that the tangents caused.
-        misled = best.cost - found.cost > options.target_gap * abs(found.cost) / 10
+        misled = best.cost - found.cost > least and (burns or bound - proven > least)
         again = thorough and (gained or misled or not relaxed)
         again |= burns and best.cost - found.cost > _MUCH_DEARER * abs(found.cost)
         if best.values is not None and not again:
             break
-        earlier.append(problem.linearised(flows).matrix)
+        if flows.size <= _FEW_FLOWS:
+            earlier += [flows, milp.flows.line_flows(found.values)]
         last = found if true.values is None else true
         flows = last.problem.flows.line_flows(found.values if true.values is None else true.values)
     is_open = best.values is not None and not best.within(options.target_gap)

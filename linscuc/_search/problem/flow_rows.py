@@ -15,7 +15,7 @@ from scipy import sparse
 from linscuc._model.matrix import Matrix
 from linscuc._search.problem.context import Context
 from linscuc._search.tolerances import VIOLATION
-from linscuc._security.flow_index import FlowIndex
+from linscuc._security.flow_index import BASE_CASE, FlowIndex, pair_key
 from linscuc._security.losses import Losses
 from linscuc._security.screening import Overloads
 from linscuc._security.security import ROWS_PER_PERIOD, Security
@@ -97,6 +97,15 @@ class FlowRows(Security):
     def line_flows(self, values: np.ndarray) -> np.ndarray:
         """In each period's own network."""
         return self.plan.from_intact(self.state(values)[: self.network.lines])
+
+    def of_columns(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """Every line's flow in every period, as a matrix over the columns plus a constant."""
+        lines, count = np.arange(self.network.lines), len(self._matrix.cost)
+        pairs = pair_key(lines, np.full(len(lines), BASE_CASE), np.ones(len(lines), int))
+        rows, none = FlowIndex.of(pairs[:, None], np.arange(self.periods)), np.zeros(count)
+        flows = self.over(rows, np.arange(count), none).matrix
+        flows.data[np.isin(flows.indices, self.overflow)] = 0.0
+        return flows, self.line_flows(none)
 
     def screen(self, state: np.ndarray, exact: bool = True) -> Overloads:
         with self._trace.timing("screen"):

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from linscuc._instance.tolerance import power_scale
 from linscuc._model.export import export
-from linscuc._model.lines import relaxed, with_losses
+from linscuc._model.lines import relaxed, with_losses, with_tangents
 from linscuc._model.matrix import Matrix
 from linscuc._model.terms import Role
 from linscuc._search.problem.context import Context
@@ -107,7 +107,7 @@ class Problem:
         )
         self.slack_cost = max(2 * self.highest_price, 100 * float(highest_slope))
 
-    def linearised(self, flows: np.ndarray, earlier: list[Matrix] | None = None) -> Problem:
+    def linearised(self, flows: np.ndarray, earlier: list[np.ndarray] | None = None) -> Problem:
         """With the losses' tangents at these scaled flows. With `earlier` ones, a relaxation."""
         twin, matrix, scale = copy.copy(self), self._lossless, self.scale
         # Of what is cached, only this depends on the entries that change.
@@ -120,7 +120,10 @@ class Problem:
                 on_load = sparse.diags_array(per_row) @ matrix.load_effect
             matrix = with_losses(matrix, losses, self.flows.load, on_load)
             if earlier is not None:
-                matrix = relaxed(matrix, self.ds, losses, scale.power, earlier)
+                matrix = relaxed(matrix, self.ds, losses, scale.power)
+            if earlier:
+                of_columns = self.flows.with_losses(matrix, losses).of_columns()
+                matrix = with_tangents(matrix, losses, *of_columns, earlier)
             twin._split(matrix, self.flows.with_losses(matrix, losses))
         return twin
 
