@@ -29,7 +29,7 @@ _LP_TOLERANCES = (1e-2, 2e-3, 1e-3)
 # further MILP only if the true schedule costs this much more.
 _BURNT, _MUCH_DEARER = 0.01, 0.02
 # The most by which the tangents' error widens the gap asked of the MILP.
-_MOST_ERROR = 0.005
+_MOST_ERROR = 0.01
 # Of a power flow with losses.
 _NEWTON_STEPS = 5
 # MILPs at most; and the commitments up to which all are solved, schedule or not.
@@ -65,7 +65,7 @@ def outer_approximation(
         relaxed = not burns
         milp = problem.linearised(flows, earlier if relaxed else None)
         if not thorough and options.method == "auto" and error > options.target_gap:
-            # A gap far below the tangents' own error is not worth proving.
+            # A gap near the tangents' own error is not worth proving.
             milp.context = replace(milp.context, options=replace(options, gap=error))
         found = solve(milp)
         proven, bound = bound, max(bound, found.bound) if relaxed else bound
@@ -107,9 +107,11 @@ def outer_approximation(
 
 
 def _first_tangents(problem: Problem) -> tuple[np.ndarray, float, float]:
-    """The LP relaxation's flows, its bound, and the share of its cost that it gets wrong.
+    """The LP relaxation's flows, its bound, and the share of its cost that a MILP gets wrong.
 
-    That is the sum over the lines of their mean price * (true loss - tangent - excess).
+    That is about twice the LP's own error, which is the sum over the lines of
+
+        mean price * (true loss - tangent - excess)
     """
     tangent = mean = np.zeros(problem.matrix.grid.shifter.shape)
     node, bound, error = None, -math.inf, 0.0
@@ -125,7 +127,10 @@ def _first_tangents(problem: Problem) -> tuple[np.ndarray, float, float]:
             burnt = np.append(node.values, 0.0)[excess]
             price = np.append(node.reduced_cost, 0.0)[excess]
             error = (
-                min(abs(np.vdot(price, losses.error(flows) - burnt) / node.objective), _MOST_ERROR)
+                min(
+                    2 * abs(np.vdot(price, losses.error(flows) - burnt) / node.objective),
+                    _MOST_ERROR,
+                )
                 if node.objective
                 else 0.0
             )

@@ -164,6 +164,9 @@ class Phases:
         if search.has_schedule:
             yield "improve", Search.improve_groups, Search.improve_windows
             in_reach = patient or search.small or search.proven_gap < _TREE_REACH * search.gap
+            # Where capacity cuts fail, nothing else raises a day's bound.
+            is_day = not search.problem.is_long and search.problem.scenarios == 1
+            in_reach |= is_day and not search.capacity_cuts_pay
             if in_reach and not search.congested:
                 # Small LPs leave the interpreter no time for a second thread.
                 yield "branch", Search.branch, None if search.small else Search.improve_groups

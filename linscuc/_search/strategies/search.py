@@ -81,7 +81,7 @@ class Search:
         self._mean_point = guess.mean_values if self.congested else None
         # How hard the next step tries; and whether the last cuts raised the bound by enough.
         self.effort, self.cuts_pay = 1, True
-        self._capacity_cuts_pay = False
+        self.capacity_cuts_pay = False
 
         # The dispatch of the best schedule, and the flow rows that any dispatch has needed.
         self._dispatch: Node | None = None
@@ -172,8 +172,8 @@ class Search:
         master, start = Master(problem, root.bounds), add_cuts(root)[0]
         for node in pricing_rounds(master, start, 2 * self._tolerance, add_cuts=add_cuts):
             self.root = node
-        self._capacity_cuts_pay = self.root.bound - root.bound > _CAPACITY_LIFT * gap
-        if not self._capacity_cuts_pay:
+        self.capacity_cuts_pay = self.root.bound - root.bound > _CAPACITY_LIFT * gap
+        if not self.capacity_cuts_pay:
             self._proven, self.root, problem.dualised = self.bound, root, uncut
 
     def cut(self) -> None:
@@ -181,7 +181,7 @@ class Search:
         problem, root = self.problem, self.root
         gap = min(self.proven_gap, _WIDEST_GAP * max(self.gap, 1e-4)) * abs(root.objective)
         cuts = lift_and_project_cuts(problem, root, _LEAST_CUT * gap)
-        if self._capacity_cuts_pay:
+        if self.capacity_cuts_pay:
             cuts += capacity_cuts(problem, root)
         if sum(cut.gain for cut in cuts) > LEAST_PROGRESS * gap:
             waiting = np.setdiff1d(root.working.rows, root.duals.dualised_rows)
