@@ -96,7 +96,7 @@ Each keyword of `make_instance` is a variable, or a dimension with its labels.
 They have no effect, are kept in netCDF, and reach `extend`. One may bear a name that came with
 [format](input.md#the-stored-format) 2, marked † below, or format 3, marked ‡: if its dimensions differ, if it was read
 from a file of an older format, or if you give it the attribute `linscuc_own=1`. A warning then says that it has no effect.
-`carrier`, `zone`, `bus_x`, `bus_y` and `bus_carrier` only describe items, so they count in a file of any format.
+`carrier`, `zone`, `bus_x` and `bus_y` only describe items, so they count in a file of any format.
 
 ## Instance variables
 """

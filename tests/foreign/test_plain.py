@@ -206,7 +206,10 @@ def test_flows_of_another_network_are_noticed():
 
 
 def test_pypsa_is_not_imported(monkeypatch):
-    for name in [name for name in sys.modules if name.startswith(("linscuc._foreign.", "pypsa."))]:
+    # The package goes too, or it would keep the modules that are imported anew.
+    importlib.import_module("linscuc._foreign.api")
+    monkeypatch.delattr(linscuc, "_foreign")
+    for name in [name for name in sys.modules if name.startswith(("linscuc._foreign", "pypsa."))]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "pypsa", None)
     anew, model = importlib.import_module("linscuc._foreign.api"), dispatch()
